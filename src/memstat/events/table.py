@@ -1,0 +1,76 @@
+"""The table of measured events that both methods read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from memstat.physics.collisions import Collisions
+from memstat.physics.kinematics import azimuth, pseudorapidity, transverse
+from memstat.support.types import Floats, Integers, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """n events with k massless leptons each: one, or ℓ⁺ then ℓ⁻. Momenta are in GeV."""
+
+    #: (n, k, 3): px, py, pz.
+    leptons: Floats
+    #: (n, 2): the measured missing transverse momentum, if the source has one.
+    met: "Floats | None" = None
+    #: (n,): signed weights; None for unweighted events.
+    weights: "Floats | None" = None
+    #: (n,): each event's place in its input, from 0, counted before any selection.
+    index: "Integers | None" = None
+
+    def __len__(self) -> int:
+        return len(self.leptons)
+
+    @property
+    def pt(self) -> Floats:
+        return transverse(self.leptons)
+
+    @property
+    def eta(self) -> Floats:
+        return pseudorapidity(self.leptons)
+
+    @property
+    def phi(self) -> Floats:
+        return azimuth(self.leptons)
+
+    @property
+    def recoil(self) -> Floats:
+        """(n, 2): the transverse momentum of leptons and invisibles together."""
+        visible: Floats = self.leptons[:, :, :2].sum(axis=1)
+        return np.zeros_like(visible) if self.met is None else visible + self.met
+
+    @property
+    def numbers(self) -> Integers:
+        """What messages and outputs call each event."""
+        return np.arange(len(self)) if self.index is None else self.index
+
+    def take(self, rows: "Integers | Mask | slice") -> "Events":
+        return Events(
+            self.leptons[rows],
+            None if self.met is None else self.met[rows],
+            None if self.weights is None else self.weights[rows],
+            self.numbers[rows],
+        )
+
+    @staticmethod
+    def concatenate(parts: Sequence["Events"]) -> "Events":
+        """Join tables; an optional column is kept if every part has it."""
+
+        def joined(name: str) -> "Floats | None":
+            columns = [getattr(part, name) for part in parts]
+            return None if any(c is None for c in columns) else np.concatenate(columns)
+
+        leptons = np.concatenate([part.leptons for part in parts])
+        return Events(leptons, joined("met"), joined("weights"))
+
+    @staticmethod
+    def from_collisions(collisions: Collisions, *, weighted: bool) -> "Events":
+        """What is seen of collisions whose leptons the detector has already measured."""
+        met = collisions.invisibles[:, :, 1:3].sum(axis=1)
+        leptons = np.ascontiguousarray(collisions.leptons[:, :, 1:])
+        return Events(leptons, met, collisions.weights if weighted else None)

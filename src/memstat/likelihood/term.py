@@ -1,0 +1,131 @@
+"""One term of −2 ln L: a channel's data, or a constraint."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from memstat.errors import UsageError
+from memstat.support.types import Floats, Values
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A term taken apart: −2 ln L = −2 Σ weights · log_rates + remainder.
+
+    An entry is an event or a bin. Derivatives of `log_rates` are the scores, from which come a
+    first Hessian, the Fisher information and the sandwich covariance. The remainder holds the
+    expected total of an extended term. `squared_weights` is None for unweighted data.
+    """
+
+    log_rates: Floats
+    weights: Floats
+    squared_weights: Floats | None = None
+    remainder: float = 0.0
+
+    @property
+    def twice_nll(self) -> float:
+        return -2.0 * float(np.sum(self.weights * self.log_rates)) + self.remainder
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """`statistic` is χ²-distributed with `bins` degrees of freedom, less the fitted parameters.
+
+    `bins` is already reduced by one where the total is not predicted.
+    """
+
+    test: str
+    statistic: float
+    bins: int
+    pearson: float | None = None
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Data and expectation along one observable. Arrays hold underflow, the bins, overflow."""
+
+    channel: str
+    observable: str
+    label: str
+    edges: Floats
+    observed: Floats
+    variances: Floats
+    expected: Mapping[str, Floats]
+
+
+class Term(ABC):
+    """Terms do not change, apart from caches, and can be pickled without the files behind them.
+
+    `values` always holds every parameter, derived ones too.
+    """
+
+    name: str
+    #: "mem", "template", "histfactory" or "constraint". For reports: inference never reads it.
+    method: str
+    #: The parameters that it reads, derived or not.
+    names: frozenset[str]
+
+    @property
+    def events(self) -> float | None:
+        """The number of observed events; None for a constraint, which is no channel."""
+        return None
+
+    def expected_events(self, values: Values) -> float | None:
+        """The predicted total, or None if the term does not predict one."""
+        return None
+
+    @abstractmethod
+    def twice_nll(self, values: Values) -> float:
+        """−2 ln L up to a constant; +inf at an unphysical point or one that rules the data out."""
+
+    def observations(self, values: Values) -> Observations | None:
+        """The same, entry by entry; None if the term has no such form, or where it is +inf."""
+        return None
+
+    @abstractmethod
+    def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Any:
+        """Pseudo-data for `with_data`.
+
+        A term that predicts its total fluctuates about it and ignores `events`. Any other draws
+        exactly `events`, or as many as were observed.
+        """
+
+    @abstractmethod
+    def with_data(self, data: Any) -> "Term":
+        """This term on other data: from `draw` or `split`, or a table of events."""
+
+    @abstractmethod
+    def asimov(self, values: Values, events: float | None) -> "Term":
+        """This term on data without fluctuations, so that its minimum is exactly at `values`."""
+
+    def split(self, events: int) -> Sequence[Any]:
+        """The observed events cut into consecutive samples of this size, for `with_data`."""
+        raise UsageError(f"channel {self.name!r} has no list of events to cut into samples")
+
+    def adapted(self, values: Values) -> "Term":
+        """This term with its integration tuned at `values`; itself if it is still accurate there.
+
+        Between adaptations −2 ln L is smooth. Values from before and after are not comparable.
+        """
+        return self
+
+    def check(self, values: Values) -> None:
+        """Raise an error that names the event, bin or parameter for which −2 ln L is infinite."""
+        return
+
+    def notes(self, values: Values) -> list[str]:
+        """Warnings that belong in a result at these values."""
+        return []
+
+    def priors(self) -> dict[str, tuple[float, float]]:
+        """Mean and width of each parameter that this term constrains, for pulls and ranking."""
+        return {}
+
+    def goodness_of_fit(self, values: Values) -> GoodnessOfFit | None:
+        return None
+
+    def projections(self, values: Values) -> list[Projection]:
+        return []

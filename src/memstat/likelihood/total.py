@@ -1,0 +1,67 @@
+"""A sum of terms over shared, named parameters."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from memstat.likelihood.parameters import ParameterSet
+from memstat.likelihood.term import Term
+from memstat.support.types import Values
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Terms have distinct names. In every method, parameters not in `values` take start values."""
+
+    parameters: ParameterSet
+    terms: tuple[Term, ...]
+    poi: tuple[str, ...] = ()
+
+    @property
+    def channels(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if term.events is not None)
+
+    def twice_nll(self, values: Values | None = None) -> float:
+        resolved = self.parameters.resolve(values)
+        total = sum(term.twice_nll(resolved) for term in self.terms)
+        return total if math.isfinite(total) else math.inf
+
+    def check(self, values: Values | None = None) -> None:
+        resolved = self.parameters.resolve(values)
+        for term in self.terms:
+            term.check(resolved)
+
+    def notes(self, values: Values | None = None) -> list[str]:
+        resolved = self.parameters.resolve(values)
+        return list(dict.fromkeys(note for term in self.terms for note in term.notes(resolved)))
+
+    def draw(
+        self, values: Values, rng: np.random.Generator, events: int | None = None
+    ) -> dict[str, Any]:
+        resolved = self.parameters.resolve(values)
+        return {term.name: term.draw(resolved, rng, events) for term in self.terms}
+
+    def with_data(self, data: Mapping[str, Any]) -> "Likelihood":
+        """Terms that `data` does not name keep theirs."""
+        terms = (t.with_data(data[t.name]) if t.name in data else t for t in self.terms)
+        return replace(self, terms=tuple(terms))
+
+    def asimov(self, values: Values, events: float | None = None) -> "Likelihood":
+        resolved = self.parameters.resolve(values)
+        return replace(self, terms=tuple(term.asimov(resolved, events) for term in self.terms))
+
+    def adapted(self, values: Values) -> "Likelihood":
+        """Itself, unless some term retunes its integration at `values`."""
+        resolved = self.parameters.resolve(values)
+        terms = tuple(term.adapted(resolved) for term in self.terms)
+        unchanged = all(new is old for new, old in zip(terms, self.terms, strict=True))
+        return self if unchanged else replace(self, terms=terms)
+
+    def starting_at(self, values: Values) -> "Likelihood":
+        return replace(self, parameters=self.parameters.starting_at(values))
+
+    def fixing(self, values: Values) -> "Likelihood":
+        return replace(self, parameters=self.parameters.fixing(values))

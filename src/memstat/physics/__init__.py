@@ -1,0 +1,1 @@
+"""Parton densities, processes, phase space and the detector response."""

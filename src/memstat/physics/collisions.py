@@ -1,0 +1,60 @@
+"""Simulated collisions with their full truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from memstat.support.types import Floats, Integers, Mask
+
+
+@dataclass(frozen=True)
+class Collisions:
+    """n collisions with k leptons each: one, or ℓ⁺ then ℓ⁻. Four-momenta are (E, px, py, pz).
+
+    The weights, in pb, sum to the cross section; in the narrow-width limit, where that is
+    infinite, to the limit of σ × (Γ / GeV)ᵏ.
+    """
+
+    #: (n, 2): the momentum fractions of the partons that move along +z and −z.
+    fractions: Floats
+    #: (n,): the part of each weight in which the quark, not the antiquark, moves along +z.
+    forward_share: Floats
+    #: (n, k, 4)
+    leptons: Floats
+    #: (n, k, 4): the partner of each lepton.
+    invisibles: Floats
+    #: (n,)
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, rows: Integers | Mask | slice) -> "Collisions":
+        return Collisions(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Collisions"]) -> "Collisions":
+        names = [field.name for field in fields(Collisions)]
+        return Collisions(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+
+
+@dataclass(frozen=True)
+class Record:
+    """Unweighted collisions with what an LHE file says about them besides momenta."""
+
+    collisions: Collisions
+    #: (n, 2): PDG ids of the partons that move along +z and −z.
+    partons: Integers
+    #: (n,): the factorisation scale in GeV.
+    scales: Floats
+    #: The charge of each of the k leptons.
+    charges: tuple[int, ...]
+    invisible_mass: float
+    #: In pb, inside the cuts.
+    cross_section: float
+    sqrt_s: float
+    #: PDG ids of the beams.
+    beams: tuple[int, int]
+    #: The LHAPDF id of the member, or 0 if the set has none.
+    pdf_id: int

@@ -1,0 +1,70 @@
+"""What every topology offers to the generator, the templates and the MEM."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from memstat.physics.collisions import Collisions
+from memstat.physics.detector import Detector
+from memstat.physics.luminosity import Luminosity
+from memstat.physics.point import Point
+from memstat.support.types import Floats
+
+#: |M|², averaged over spins and colours, from (quark, antiquark, leptons, invisibles, point).
+#: The partons have the shape (n, 4), the others (n, k, 4) as in `Collisions`.
+MatrixElement = Callable[[Floats, Floats, Floats, Floats, Point], Floats]
+
+
+class Reaction(Protocol):
+    """A process at a collider. Implementations are frozen dataclasses that can be pickled.
+
+    In the narrow-width limit, weights and cross sections are the limits of σ × (Γ / GeV)ᵏ, for k
+    parents.
+    """
+
+    @property
+    def luminosity(self) -> Luminosity: ...
+
+    @property
+    def charges(self) -> tuple[int, ...]:
+        """The charges of the leptons: (1,), (-1,) or (1, -1)."""
+
+    @property
+    def dimensions(self) -> int:
+        """The count of uniform numbers that `sample` takes per collision."""
+
+    def with_luminosity(self, luminosity: Luminosity) -> "Reaction": ...
+
+    def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
+        """Weighted true collisions, one per row of `unit`, as a smooth function of both.
+
+        The detector is not applied. It only says which region matters: collisions that cannot pass
+        its cuts may be left out of the map, and the weights then sum to the rest.
+        """
+
+    def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
+        """σ in pb of what the detector keeps, smooth in every number.
+
+        `recoil` is the transverse momentum of the whole system, as `kinematics.add_recoil` adds it.
+        """
+
+
+@dataclass(frozen=True)
+class ProcessType:
+    """What a `type` in a spec stands for."""
+
+    name: str
+    #: "single" or "pair".
+    topology: str
+    #: From the spec's values by key: masses, width, `g_q`, `g_l` and those own keys that are given.
+    point: Callable[[Mapping[str, float]], Point]
+    #: From the luminosity and the lepton charges.
+    reaction: Callable[[Luminosity, tuple[int, ...]], Reaction]
+    #: The factor, by the quark's PDG id, with which a flavour enters the luminosity.
+    flavour_weight: Callable[[int], float] | None = None
+    #: The own keys of a user's process, with their defaults.
+    extras: Mapping[str, float] = field(default_factory=dict)
+    #: Changes whenever the matrix element does, so that stale templates are not reused.
+    digest: str = ""
+    #: Warnings about ambiguities, from the spec keys that depend on free parameters.
+    notes: Callable[[frozenset[str]], list[str]] | None = None

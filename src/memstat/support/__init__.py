@@ -1,0 +1,1 @@
+"""Services without physics that every layer may use: files, threads, progress, types."""
