@@ -1,0 +1,60 @@
+"""Paths as users write them: relative to a folder, with either separator, perhaps a glob."""
+
+import glob
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from memstat.errors import DataError
+
+
+def portable(text: str) -> str:
+    """The path with forward slashes and with `~` expanded."""
+    return os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (Path's raises on ~unknown)
+
+
+def resolve(folder: Path, text: str) -> Path:
+    return folder / portable(text)
+
+
+def resolve_pdf(folder: Path, text: str) -> str:
+    """An absolute path if `text` is one, or names something beside the spec; else a set's name."""
+    path = resolve(folder, text)
+    name, _, member = portable(text).rpartition("/")
+    is_member = bool(name) and member.isdigit()
+    exists = os.path.exists(path.parent if is_member else path)  # noqa: PTH110 (never raises)
+    has_folder = "/" in name if is_member else bool(name)
+    return str(path) if exists or has_folder else text
+
+
+def _natural_order(name: str) -> list[str]:
+    """Puts run_2 before run_10."""
+    return [part.zfill(32) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+
+@dataclass(frozen=True)
+class PathPattern:
+    """A path or glob. The folder is kept apart, so that nothing in its name is a wildcard."""
+
+    folder: Path
+    pattern: str
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.pattern
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def files(self) -> tuple[Path, ...]:
+        """The file of exactly this name, or else the matches in natural order."""
+        if os.path.exists(self.path):  # noqa: PTH110 (never raises)
+            return (self.path,)
+        if not any(wildcard in self.pattern for wildcard in "*?["):
+            raise DataError(f"{self}: no such file")
+        names = glob.glob(self.pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
+        matches = [self.folder / name for name in sorted(names, key=_natural_order)]
+        if files := tuple(match for match in matches if not match.is_dir()):
+            return files
+        raise DataError(f"{self}: no file matches")

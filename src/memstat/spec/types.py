@@ -1,0 +1,296 @@
+"""A checked spec as frozen objects. Defaults are filled in, and every value is an `Expression`.
+
+Energies are in GeV, angles in degrees, cross sections in pb and luminosity in fb⁻¹. Bin contents
+are flat tuples in which the last axis runs fastest; `Channel.flow_in_counts` says what they cover.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from memstat.spec.expression import Expression, Selection
+from memstat.spec.paths import PathPattern
+
+Range: TypeAlias = tuple[float, float]
+Method: TypeAlias = Literal["mem", "template", "histfactory"]
+Topology: TypeAlias = Literal["single", "pair"]
+
+OPEN: Range = (0.0, math.inf)
+ZERO, ONE = Expression(0), Expression(1)
+
+
+@dataclass(frozen=True)
+class CustomType:
+    """What validation needs to know of a process type that a user registered."""
+
+    topology: Topology
+    keys: frozenset[str] = frozenset()
+    """Its own value keys, beyond masses, width, g_q and g_l. A spec may leave any of them out."""
+
+
+@dataclass(frozen=True)
+class Collider:
+    sqrt_s: float
+    beams: tuple[str, str] = ("p", "p")
+    pdf: str | None = None
+    """`name`, `name/member` or an absolute path; None for the bundled set."""
+    scale: float | None = None
+    """A fixed factorisation scale; None for √ŝ."""
+    scale_factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Constraint:
+    mean: float
+    sigma: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter with a value of its own. Only a fixed one can have infinite bounds."""
+
+    name: str
+    init: float
+    bounds: Range
+    fixed: bool = False
+    constraint: Constraint | None = None
+    unit: str | None = None
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class DerivedParameter:
+    name: str
+    expression: Expression
+    unit: str | None = None
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class PartonPair:
+    """The quark comes first, whatever the spec's order: ("u", "dbar") or ("d", "ubar")."""
+
+    quark: str
+    antiquark: str
+    mixing: float = 1.0
+    """|V|, not its square."""
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    type: str
+    topology: Topology | None
+    """None for a type that is known only by the name of its entry point."""
+    values: Mapping[str, Expression]
+    """Always parent_mass, invisible_mass, width, g_q and g_l. The type's own value keys
+    (cos_sq_phi_rel, phi_q, phi_l or a custom type's) appear only if the spec gives them."""
+    charge: int | None = None
+    """None for pairs."""
+    partons: tuple[PartonPair, ...] = ()
+    """Empty for pairs."""
+    quarks: tuple[str, ...] = ()
+    """Empty for single production."""
+
+
+@dataclass(frozen=True)
+class Observable:
+    name: str
+    variable: str
+    edges: tuple[float, ...]
+    uniform: bool = False
+    flow: bool = True
+    test_mass: float = 0.0
+    lepton: Literal["plus", "minus"] = "plus"
+    label: str | None = None
+
+    def bin_count(self, *, flow: bool = True) -> int:
+        """The number of bins; with `flow`, including the flow bins if this observable has them."""
+        return len(self.edges) - 1 + 2 * (flow and self.flow)
+
+
+@dataclass(frozen=True)
+class EventFiles:
+    """Event files and how to read them. None leaves a choice to the reader."""
+
+    paths: tuple[PathPattern, ...]
+    max_events: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """From memstat's column name to the file's."""
+    tree: str | None = None
+    units: Literal["GeV", "MeV"] | None = None
+    select: Selection | None = None
+    format: str | None = None
+    flavour: Literal["electron", "muon"] | None = None
+    invisible_ids: tuple[int, ...] = ()
+
+    def files(self) -> tuple[Path, ...]:
+        """Every file, in the order given. A DataError if a pattern matches none."""
+        return tuple(file for pattern in self.paths for file in pattern.files())
+
+
+@dataclass(frozen=True)
+class Simulate:
+    events: int | None = None
+    """None in an extended channel: a Poisson number around the expected yield."""
+    seed: int | None = None
+    at: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Counts:
+    values: tuple[float, ...]
+    errors: tuple[float, ...] | None = None
+    """Only an anchor can have errors."""
+
+
+@dataclass(frozen=True)
+class RootHistogram:
+    path: PathPattern
+    name: str
+
+
+@dataclass(frozen=True)
+class Anchor:
+    at: Mapping[str, float]
+    source: EventFiles | RootHistogram | Counts
+
+
+@dataclass(frozen=True)
+class Modifier:
+    name: str
+    type: str
+    data: Any = None
+    """As in pyhf's JSON: None, a list, or a dict."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Exactly one of `process`, `anchors`, `counts` (the key `data`) and `events` is set."""
+
+    name: str
+    process: Process | None = None
+    anchors: tuple[Anchor, ...] = ()
+    counts: tuple[float, ...] | None = None
+    events: EventFiles | None = None
+    bandwidth: float = 1.0
+    """A factor on the automatic bandwidth of the density estimated from `events`."""
+    yield_: Expression | None = None
+    cross_section: Expression | None = None
+    modifiers: tuple[Modifier, ...] = ()
+    stat_uncertainty: bool = True
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """An open end is 0 or infinity."""
+
+    lepton_pt: Range = OPEN
+    lepton_abs_eta: Range = OPEN
+
+
+@dataclass(frozen=True)
+class Efficiency:
+    """Rows in pT of columns in |η|, and the edges *between* cells: the outer cells have no end."""
+
+    pt_steps: tuple[float, ...] = ()
+    eta_steps: tuple[float, ...] = ()
+    values: tuple[tuple[Expression, ...], ...] = ((ONE,),)
+
+
+@dataclass(frozen=True)
+class RecoilSpectrum:
+    edges: tuple[float, ...]
+    weights: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The default is a perfect detector. A plain `lepton_pt_resolution` is `constant`."""
+
+    constant: Expression = ZERO
+    stochastic: Expression = ZERO
+    tail_fraction: Expression = ZERO
+    tail_factor: Expression = ONE
+    scale: Expression = ONE
+    efficiency: Efficiency = Efficiency()
+    recoil: bool = False
+    recoil_spectrum: RecoilSpectrum | None = None
+
+
+@dataclass(frozen=True)
+class Integration:
+    accuracy: float | None = None
+    points: int | None = None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A `mem` or `template` channel."""
+
+    name: str
+    method: Literal["mem", "template"]
+    samples: tuple[Sample, ...]
+    data: EventFiles | Simulate | Counts | None = None
+    observables: tuple[Observable, ...] = ()
+    cuts: Cuts = Cuts()
+    detector: Detector = Detector()
+    luminosity: Expression | None = None
+    lumi_uncertainty: float | None = None
+    integration: Integration = Integration()
+    charges: tuple[int, ...] | None = None
+    """The leptons of an event: (1,), (-1,) or (1, -1). None if the spec does not tell."""
+    topology: Topology | None = None
+    flow_in_counts: bool = True
+    """False if bin counts or modifier data leave out the flow bins: the fit then drops those."""
+
+    @property
+    def extended(self) -> bool:
+        """False for a shape-only fit: one sample, not of fixed counts, with no yield."""
+        first, *others = self.samples
+        normalised = (self.luminosity, first.yield_, first.counts)
+        return bool(others) or any(given is not None for given in normalised)
+
+
+@dataclass(frozen=True)
+class WorkspaceChannel:
+    """A `histfactory` channel: a whole pyhf workspace."""
+
+    name: str
+    workspace: Path
+    patches: tuple[Path, ...] = ()
+    measurement: str | None = None
+    method: Literal["histfactory"] = "histfactory"
+
+
+@dataclass(frozen=True)
+class Theory:
+    pdf_members: bool = False
+    pdf_sets: tuple[str, ...] = ()
+    """Each like `Collider.pdf`."""
+    scale_factors: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Spec:
+    channels: tuple[Channel | WorkspaceChannel, ...]
+    collider: Collider | None
+    """Never None if a channel has a process."""
+    parameters: tuple[Parameter, ...]
+    """Those that the spec lists. Modifiers and workspaces can bring more."""
+    derived: tuple[DerivedParameter, ...]
+    """Each comes after those that it reads."""
+    processes: Mapping[str, Process]
+    observables: Mapping[str, Observable]
+    poi: tuple[str, ...]
+    theory: Theory | None
+    description: str | None
+    path: Path | None
+    """None for a spec given as a mapping."""
+    folder: Path
+    """What relative paths were resolved against."""
+    patches: tuple[Path, ...]
+    digest: str
+    """SHA-256 of the patched document, whatever its layout, encoding and order of keys."""
