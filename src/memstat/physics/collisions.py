@@ -12,8 +12,7 @@ from memstat.support.types import Floats, Integers, Mask
 class Collisions:
     """n collisions with k leptons each: one, or ℓ⁺ then ℓ⁻. Four-momenta are (E, px, py, pz).
 
-    The weights, in pb, sum to the cross section; in the narrow-width limit, where that is
-    infinite, to the limit of σ × (Γ / GeV)ᵏ.
+    Weights are in pb; in the narrow-width limit, where σ is infinite, in pb × GeVᵏ.
     """
 
     #: (n, 2): the momentum fractions of the partons that move along +z and −z.

@@ -79,7 +79,9 @@ class Detector:
         """Edges in measured pT and |η| inside the cuts, and the efficiency of each cell."""
 
         def edges(limits: Range, steps: tuple[float, ...]) -> Floats:
-            return np.array([limits[0], *(s for s in steps if limits[0] < s < limits[1]), limits[1]])
+            return np.array(
+                [limits[0], *(s for s in steps if limits[0] < s < limits[1]), limits[1]]
+            )
 
         pt, eta = edges(self.cuts.pt, self.pt_steps), edges(self.cuts.abs_eta, self.eta_steps)
         rows = np.searchsorted(self.pt_steps, pt[:-1], side="right")

@@ -36,11 +36,14 @@ class Reaction(Protocol):
     def with_luminosity(self, luminosity: Luminosity) -> "Reaction": ...
 
     def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
-        """Weighted true collisions, one per row of `unit`, as a smooth function of both.
+        """True collisions, one per row of `unit`, as a smooth function of both.
 
-        The detector is not applied. It only says which region matters: collisions that cannot pass
-        its cuts may be left out of the map, and the weights then sum to the rest.
+        The *mean* of their weights is the cross section. The detector is not applied. It only says
+        which region matters: collisions that cannot pass its cuts may be left out of the map.
         """
+
+    def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
+        """The weights of `sample` alone, which spares building the momenta of rejected trials."""
 
     def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
         """σ in pb of what the detector keeps, smooth in every number.

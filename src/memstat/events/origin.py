@@ -1,0 +1,169 @@
+"""Where a sample's events come from, as a function of named parameters."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from memstat.events.table import Events
+from memstat.physics.collisions import Record
+from memstat.physics.detector import Detector
+from memstat.physics.generator import Generator
+from memstat.physics.point import Point
+from memstat.physics.reaction import ProcessType, Reaction
+from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.support.types import Formula, Values
+
+_DETECTOR = "detector."
+
+
+class Origin(Protocol):
+    """Methods that take `values` raise `UnphysicalError` where these describe no process."""
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The parameters that it reads."""
+
+    @property
+    def digest(self) -> str:
+        """Covers everything but the coordinates that `weighted` depends on."""
+
+    def coordinates(self, values: Values) -> dict[str, float]:
+        """The physical numbers on which the distribution depends."""
+
+    def weighted(self, coordinates: Values, count: int, stream: int = 0) -> Events:
+        """Measured events inside the cuts, from `count` fixed quasi-random points.
+
+        The weights sum to the cross section at unit `strength`, and are linear in `chirality`.
+        """
+
+    def strength(self, values: Values) -> float:
+        """What multiplies the weights to give pb."""
+
+    def cross_section(self, values: Values) -> float:
+        """σ in pb of what the detector keeps."""
+
+    def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
+        """Unweighted measured events inside the cuts."""
+
+    def notes(self, values: Values) -> list[str]:
+        """Warnings that belong in a result."""
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessOrigin:
+    """A process seen through a detector."""
+
+    kind: ProcessType
+    reactions: RecoilClasses
+    #: The process's values by spec key.
+    settings: Mapping[str, Formula]
+    detector: Detector = field(default_factory=Detector)
+    #: What `Detector.with_numbers` takes.
+    detector_settings: Mapping[str, Formula] = field(default_factory=dict)
+    spectrum: RecoilSpectrum | None = None
+    standing_notes: tuple[str, ...] = ()
+    _generators: dict[tuple[Point, Detector], Generator] = field(default_factory=dict, init=False)
+
+    @property
+    def reaction(self) -> Reaction:
+        return self.reactions.reaction
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        formulas = (*self.settings.values(), *self.detector_settings.values())
+        return frozenset().union(*(formula.names for formula in formulas))
+
+    @property
+    def digest(self) -> str:
+        process = (self.kind.name, self.kind.digest, self.reaction.charges)
+        recoil = (self.spectrum, self.reactions.radiative)
+        inputs = (process, self.reaction.luminosity.digest, self.detector, recoil)
+        return hashlib.sha256(repr(inputs).encode()).hexdigest()
+
+    def point(self, values: Values) -> Point:
+        return self.kind.point({key: formula(values) for key, formula in self.settings.items()})
+
+    def detector_at(self, values: Values) -> Detector:
+        return self.detector.with_numbers(self._detector_numbers(values))
+
+    def coordinates(self, values: Values) -> dict[str, float]:
+        numbers = self._detector_numbers(values)
+        self.detector.with_numbers(numbers)  # refuses unphysical ones
+        return self.point(values).coordinates() | {_DETECTOR + k: v for k, v in numbers.items()}
+
+    def weighted(self, coordinates: Values, count: int, stream: int = 0) -> Events:
+        numbers = {
+            name.removeprefix(_DETECTOR): value
+            for name, value in coordinates.items()
+            if name.startswith(_DETECTOR)
+        }
+        point, detector = Point.from_coordinates(coordinates), self.detector.with_numbers(numbers)
+        collisions = self._generator(point, detector).weighted(count, stream)
+        return Events.from_collisions(collisions, weighted=True)
+
+    def strength(self, values: Values) -> float:
+        return self.point(values).strength
+
+    def cross_section(self, values: Values) -> float:
+        point, detector = self.point(values), self.detector_at(values)
+        if self.spectrum is None:
+            return self.reaction.cross_section(point, detector)
+        recoils = self.spectrum.draw((np.arange(64) + 0.5) / 64)
+        classes = self.reactions.classify(recoils)
+        acceptance = 0.0
+        for number in np.unique(classes):
+            reaction, own = self.reactions[number], recoils[classes == number]
+            if total := reaction.cross_section(point, Detector()):
+                kept = reaction.cross_section(point, detector, float(own.mean()))
+                acceptance += len(own) / len(recoils) * kept / total
+        return acceptance * self.reaction.cross_section(point, Detector())
+
+    def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
+        generator = self._generator(self.point(values), self.detector_at(values))
+        return Events.from_collisions(generator.unweighted(count, rng), weighted=False)
+
+    def record(self, values: Values, count: int, rng: np.random.Generator) -> Record:
+        """The events of `generate`, with the truth that an LHE file holds."""
+        point, luminosity = self.point(values), self.reaction.luminosity
+        collider = luminosity.collider
+        collisions = self._generator(point, self.detector_at(values)).unweighted(count, rng)
+        return Record(
+            collisions,
+            luminosity.draw_partons(collisions.fractions, collisions.forward_share, rng),
+            collider.scales(collider.sqrt_s * np.sqrt(collisions.fractions.prod(axis=1))),
+            self.reaction.charges,
+            point.invisible_mass,
+            self.cross_section(values),
+            collider.sqrt_s,
+            collider.beams,
+            collider.pdf.lhapdf_id,
+        )
+
+    def notes(self, values: Values) -> list[str]:
+        collider = self.reaction.luminosity.collider
+        threshold = len(self.reaction.charges) * self.point(values).parent_mass
+        scale = float(collider.scales(np.array(threshold)))
+        low, high = collider.pdf.q_range
+        if low <= scale <= high:
+            return list(self.standing_notes)
+        return [
+            *self.standing_notes,
+            f"the scale {scale:.4g} GeV is outside the grid of {collider.pdf.name} "
+            f"({low:.4g} to {high:.4g} GeV), where the PDFs are frozen",
+        ]
+
+    def _detector_numbers(self, values: Values) -> dict[str, float]:
+        return {key: formula(values) for key, formula in self.detector_settings.items()}
+
+    def _generator(self, point: Point, detector: Detector) -> Generator:
+        """The latest generator is kept, because toys ask for the same one again and again."""
+        key = (replace(point, strength=1.0), detector)
+        if (generator := self._generators.get(key)) is None:
+            generator = Generator(self.reactions, *key, self.spectrum)
+            self._generators.clear()
+            self._generators[key] = generator
+        return generator

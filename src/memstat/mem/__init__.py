@@ -1,0 +1,1 @@
+"""The Matrix Element Method: per-event densities and the unbinned likelihood."""

@@ -1,0 +1,165 @@
+"""Collisions as the detector sees them: weighted on fixed points, or unweighted and random."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from memstat.errors import UnphysicalError
+from memstat.physics.collisions import Collisions
+from memstat.physics.detector import Detector
+from memstat.physics.importance import ImportanceMap
+from memstat.physics.kinematics import add_recoil, pseudorapidity, transverse
+from memstat.physics.point import Point
+from memstat.physics.reaction import Reaction
+from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.physics.sobol import sobol_points
+from memstat.support.types import Floats
+
+#: Small enough for the arrays of a batch to stay in the processor's cache.
+_BATCH = 1 << 14
+_FRUITLESS_BATCHES = 300
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A row of uniform numbers holds the reaction's, two for the recoil, and two per lepton."""
+
+    reactions: RecoilClasses
+    point: Point
+    detector: Detector
+    spectrum: RecoilSpectrum | None = None
+
+    def weighted(self, count: int, stream: int = 0) -> Collisions:
+        """Those of `count` fixed points that pass the cuts. They move smoothly with the point."""
+        leptons = len(self._reaction.charges)
+        extra = 2 * bool(self.spectrum) + leptons * self.detector.smears
+        unit = sobol_points(count, self._reaction.dimensions + extra, stream)
+        parts = []
+        for start in range(0, count, _BATCH):
+            mapped, jacobian = self._map(unit[start : start + _BATCH])
+            collisions, efficiency = self._measured(mapped)
+            weights = collisions.weights * jacobian * efficiency / count
+            parts.append(replace(collisions, weights=weights).take(np.flatnonzero(weights > 0)))
+        return Collisions.concatenate(parts)
+
+    def unweighted(self, count: int, rng: np.random.Generator) -> Collisions:
+        """Exactly `count` collisions of unit weight, by accepting and rejecting.
+
+        A trial of weight w is kept while w / u exceeds the largest weight seen. When that grows,
+        earlier events are thinned again, so no weight is ever cut off.
+        """
+        parts: list[Collisions] = []
+        kept, ceiling, fruitless = 0, self._pilot_ceiling, 0
+        batch = min(_BATCH, 1024 + 8 * count)
+        extra = 2 * bool(self.spectrum) + len(self._reaction.charges) * self.detector.smears
+        while kept < count or not parts:
+            mapped, jacobian = self._map(rng.random((self._reaction.dimensions + extra, batch)).T)
+            weights = self._true_weights(mapped) * jacobian
+            if weights.max() > ceiling:
+                ceiling = 1.05 * float(weights.max())
+                parts = [part.take(part.weights > ceiling) for part in parts]
+                kept = sum(map(len, parts))
+            scores = weights / (1 - rng.random(batch))
+            rows = np.flatnonzero(scores > ceiling)
+            collisions, efficiency = self._measured(mapped[rows])
+            scores = scores[rows] * efficiency / self._best_efficiency
+            parts.append(replace(collisions, weights=scores))
+            if not (passing := scores > ceiling).all():
+                parts[-1] = parts[-1].take(passing)
+            kept += len(parts[-1])
+            fruitless = 0 if len(parts[-1]) else fruitless + 1
+            if fruitless == _FRUITLESS_BATCHES:
+                raise UnphysicalError("no events can be generated: hardly any pass the cuts")
+        return replace(Collisions.concatenate(parts).take(slice(count)), weights=np.ones(count))
+
+    @property
+    def _reaction(self) -> Reaction:
+        return self.reactions.reaction
+
+    @property
+    def _best_efficiency(self) -> float:
+        return max(float(self.detector.cells()[2].max()) ** len(self._reaction.charges), 1e-300)
+
+    @cached_property
+    def _sampled_detector(self) -> Detector:
+        """Recoil carries leptons across the cuts, so then all of phase space is sampled."""
+        return Detector() if self.spectrum else self.detector
+
+    @cached_property
+    def _importance(self) -> ImportanceMap:
+        def weights(unit: Floats) -> Floats:
+            return self._reaction.weights(self.point, self._sampled_detector, unit)
+
+        return ImportanceMap.adapted(weights, self._reaction.dimensions)
+
+    @cached_property
+    def _pilot_ceiling(self) -> float:
+        """A first largest weight, so that even a handful of events is drawn without bias."""
+        unit = sobol_points(2 * _BATCH, self._reaction.dimensions + 2, stream=1)
+        mapped, jacobian = self._map(unit)
+        return 1.05 * float(np.max(self._true_weights(mapped) * jacobian))
+
+    def _map(self, unit: Floats) -> tuple[Floats, Floats]:
+        own = self._reaction.dimensions
+        mapped, jacobian = self._importance(unit[:, :own])
+        return (np.hstack([mapped, unit[:, own:]]) if unit.shape[1] > own else mapped), jacobian
+
+    def _true_weights(self, unit: Floats) -> Floats:
+        own = unit[:, : self._reaction.dimensions]
+        if self.spectrum is None:
+            return self._reaction.weights(self.point, self.detector, own)
+        classes = self.reactions.classify(self.spectrum.draw(unit[:, own.shape[1]]))
+        weights = np.zeros(len(unit))
+        for number in np.unique(classes):
+            rows = classes == number
+            found = self.reactions[number].weights(self.point, Detector(), own[rows])
+            weights[rows] = found * self._class_factor(number)
+        return weights
+
+    @cached_property
+    def _class_totals(self) -> dict[int, float]:
+        return {}
+
+    def _class_factor(self, number: int) -> float:
+        """Gives each class the Born cross section, so that the recoil follows the spectrum."""
+        totals = self._class_totals
+        for needed in {0, number} - totals.keys():
+            totals[needed] = self.reactions[needed].cross_section(self.point, Detector())
+        return totals[0] / totals[number] if totals[number] > 0 else 0.0
+
+    def _recoiling(self, spectrum: RecoilSpectrum, unit: Floats) -> Collisions:
+        own = self._reaction.dimensions
+        born = self._reaction.sample(self.point, Detector(), unit[:, :own])
+        angle = 2 * np.pi * unit[:, own + 1]
+        recoil = (spectrum.draw(unit[:, own]) * np.array([np.cos(angle), np.sin(angle)])).T
+        system = (born.leptons + born.invisibles).sum(axis=1, keepdims=True)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            leptons = add_recoil(born.leptons, system, recoil[:, None])
+            invisibles = add_recoil(born.invisibles, system, recoil[:, None])
+        return replace(
+            born, leptons=leptons, invisibles=invisibles, weights=self._true_weights(unit)
+        )
+
+    def _measured(self, unit: Floats) -> tuple[Collisions, Floats]:
+        """The collisions with measured leptons, and the chance that each is kept."""
+        detector = self.detector
+        if self.spectrum:
+            collisions = self._recoiling(self.spectrum, unit)
+        else:
+            collisions = self._reaction.sample(
+                self.point, detector, unit[:, : self._reaction.dimensions]
+            )
+        true = collisions.leptons
+        pt = transverse(true)
+        if detector.smears or detector.scale != 1:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratio = detector.measure(pt, unit[:, -true.shape[1] :]) / pt
+            leptons, pt = true * ratio[..., None], pt * ratio
+            # What a lepton is mismeasured by goes missing; the hadronic recoil stays.
+            invisibles = collisions.invisibles.copy()
+            invisibles[..., 1:3] += (true - leptons)[..., 1:3]
+            squares = np.sum(invisibles[..., 1:] ** 2, axis=-1)
+            invisibles[..., 0] = np.sqrt(squares + self.point.invisible_mass**2)
+            collisions = replace(collisions, leptons=leptons, invisibles=invisibles)
+        return collisions, detector.efficiency(pt, pseudorapidity(true)).prod(axis=1)

@@ -1,0 +1,182 @@
+"""Parton luminosities: Σ weight × x₁f(x₁) x₂f(x₂), for both directions of the quark.
+
+The scale is a function of x₁x₂, so the whole sum is one surface over (x₁, x₂). It is tabulated
+once as a cubic spline in ξ = −ln x + 5 (1 − x), which spreads the knots where PDFs fall fast.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from memstat.physics.compiled import inlined, kernel
+from memstat.physics.pdf import GLUON, Pdf
+from memstat.physics.radiation import jet_emissions
+from memstat.physics.vector_math import bicubic, log
+from memstat.support.cache import cached_arrays
+from memstat.support.types import Floats, Integers
+
+PROTON = 2212
+_STRETCH = 5.0
+#: ξ at the smallest x, about 1e-9; below it the luminosity is frozen.
+_XI_RANGE = 25.7
+_CELLS = 512
+_CELLS_WITH_RECOIL = 192
+
+
+@dataclass(frozen=True)
+class Collider:
+    sqrt_s: float
+    pdf: Pdf
+    #: PDG ids of the beams that move along +z and −z.
+    beams: tuple[int, int] = (PROTON, PROTON)
+    #: The factorisation scale in GeV, or None for √ŝ; `scale_factor` multiplies either.
+    scale: float | None = None
+    scale_factor: float = 1.0
+
+    def scales(self, mass: Floats) -> Floats:
+        return self.scale_factor * (mass if self.scale is None else np.full_like(mass, self.scale))
+
+    def xf(self, beam: int, flavour: int, x: Floats, scales: Floats) -> Floats:
+        conjugate = self.beams[beam] != PROTON and flavour != GLUON
+        return self.pdf.xf(-flavour if conjugate else flavour, x, scales)
+
+
+@dataclass(frozen=True)
+class Luminosity:
+    """With `recoil` > 0, the luminosity of a system that recoils against a jet of that pT."""
+
+    collider: Collider
+    #: PDG ids of quark and antiquark, and their weight.
+    partons: tuple[tuple[int, int, float], ...]
+    recoil: float = 0.0
+
+    @property
+    def digest(self) -> str:
+        c = self.collider
+        inputs = (c.sqrt_s, c.pdf.digest, c.beams, c.scale, c.scale_factor, self.partons)
+        layout = (_STRETCH, _XI_RANGE, _CELLS, _CELLS_WITH_RECOIL)
+        return hashlib.sha256(repr((inputs, self.recoil, layout)).encode()).hexdigest()
+
+    @cached_property
+    def table(self) -> Floats:
+        """What `position` and `lookup` read."""
+        stored = cached_arrays("luminosity", self.digest, lambda: {"table": self._tabulate()})
+        return np.ascontiguousarray(stored["table"])
+
+    def __call__(self, x1: Floats, x2: Floats) -> tuple[Floats, Floats]:
+        """The luminosities with the quark along +z (it has x₁) and along −z; 0 where an x ≥ 1."""
+        x1, x2 = np.broadcast_arrays(x1, x2)
+        out = np.empty((2, x1.size))
+        _look_up_all(self.table, x1.flatten(), x2.flatten(), out)
+        return out[0].reshape(x1.shape), out[1].reshape(x1.shape)
+
+    def by_partons(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
+        """Straight from the PDFs, with one leading entry per pair of partons."""
+        scales = self.collider.scales(self.collider.sqrt_s * np.sqrt(x1 * x2))
+        terms = []
+        for quark, antiquark, weight in self.partons:
+            first, second = (quark, antiquark) if forward else (antiquark, quark)
+            xf1, xf2 = (
+                self.collider.xf(0, first, x1, scales),
+                self.collider.xf(1, second, x2, scales),
+            )
+            terms.append(weight * xf1 * xf2)
+        return np.array(terms)
+
+    def draw_partons(
+        self, fractions: Floats, forward_share: Floats, rng: np.random.Generator
+    ) -> Integers:
+        """PDG ids of the partons along +z and −z, in proportion to their share of each event."""
+        forward = rng.random(len(fractions)) < forward_share
+        x1, x2 = fractions.T
+        shares = np.where(
+            forward, self.by_partons(x1, x2, forward=True), self.by_partons(x1, x2, forward=False)
+        )
+        running = np.cumsum(np.maximum(shares, 0), axis=0)
+        chosen = np.argmax(running >= rng.random(len(fractions)) * running[-1], axis=0)
+        pairs = np.array([pair[:2] for pair in self.partons])[chosen]
+        return np.where(forward[:, None], pairs, pairs[:, ::-1])
+
+    def _with_jet(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
+        collider = self.collider
+        scales = collider.scales(collider.sqrt_s * np.sqrt(x1 * x2))
+        total = np.zeros(scales.shape)
+        for jet in jet_emissions(x1, x2, self.recoil / collider.sqrt_s):
+            gluon1, gluon2 = (
+                collider.xf(0, GLUON, jet.x1, scales),
+                collider.xf(1, GLUON, jet.x2, scales),
+            )
+            for quark, antiquark, weight in self.partons:
+                first, second = (quark, antiquark) if forward else (antiquark, quark)
+                xf1, xf2 = (
+                    collider.xf(0, first, jet.x1, scales),
+                    collider.xf(1, second, jet.x2, scales),
+                )
+                total += weight * (
+                    jet.annihilation * xf1 * xf2
+                    + jet.gluon_second * xf1 * gluon2
+                    + jet.gluon_first * gluon1 * xf2
+                )
+        return total
+
+    def _tabulate(self) -> Floats:
+        cells = _CELLS_WITH_RECOIL if self.recoil else _CELLS
+        x = _fractions_at(np.linspace(0, _XI_RANGE, cells + 1))
+        x1, x2 = np.meshgrid(x, x, indexing="ij")
+
+        def surface(*, forward: bool) -> Floats:
+            if self.recoil:
+                return self._with_jet(x1, x2, forward=forward)
+            summed: Floats = self.by_partons(x1, x2, forward=forward).sum(axis=0)
+            return summed
+
+        forward = surface(forward=True)
+        same_beams = self.collider.beams[0] == self.collider.beams[1]
+        backward = forward.T if same_beams else surface(forward=False)
+        to_spline = _spline_matrix(cells)
+        return np.stack([to_spline @ values @ to_spline.T for values in (forward, backward)], -1)
+
+
+def _fractions_at(xi: Floats) -> Floats:
+    """Invert ξ(x) by Newton's method in ln x, which converges from above."""
+    log_x = np.zeros_like(xi)
+    for _ in range(30):
+        x = np.exp(log_x)
+        log_x += (_STRETCH * (1 - x) - log_x - xi) / (1 + _STRETCH * x)
+    return np.exp(log_x)
+
+
+def _spline_matrix(cells: int) -> Floats:
+    """Turns values at the knots into B-spline coefficients, with not-a-knot ends."""
+    size = cells + 3
+    system = (np.eye(size, k=-1) + 4 * np.eye(size) + np.eye(size, k=1)) / 6
+    system[0, :5] = system[-1, -5:] = (1, -4, 6, -4, 1)
+    return np.linalg.inv(system)[:, 1:-1]
+
+
+@inlined
+def position(table: Floats, x: float) -> float:
+    """Where a momentum fraction lies in the table; 0 for x ≥ 1. Loops over this vectorise."""
+    cells = table.shape[0] - 3
+    place = (_STRETCH * (1 - x) - log(x)) * (cells / _XI_RANGE)
+    place = place if place > 0 else 0.0  # NaN lands here too
+    return place if place < cells - 1e-9 else cells - 1e-9
+
+
+@inlined
+def lookup(table: Floats, position1: float, position2: float) -> tuple[float, float]:
+    """The luminosities with the quark along +z and along −z; negative ones count as 0."""
+    if position1 == 0 or position2 == 0:
+        return 0.0, 0.0
+    forward, backward = bicubic(table, position1, position2)
+    return (forward if forward > 0 else 0.0), (backward if backward > 0 else 0.0)
+
+
+@kernel
+def _look_up_all(table: Floats, x1: Floats, x2: Floats, out: Floats) -> None:
+    for n in range(len(x1)):
+        out[0, n], out[1, n] = position(table, x1[n]), position(table, x2[n])
+    for n in range(len(x1)):
+        out[0, n], out[1, n] = lookup(table, out[0, n], out[1, n])
