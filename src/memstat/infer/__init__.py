@@ -1,0 +1,1 @@
+"""Inference on any likelihood: fits, scans, toys, comparisons, limits and rankings."""
