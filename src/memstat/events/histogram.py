@@ -1,0 +1,48 @@
+"""Joint histograms of one or two observables. Each axis holds underflow, the bins, overflow."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from memstat.events.observables import Observable
+from memstat.events.table import Events
+from memstat.support.types import Floats
+
+if TYPE_CHECKING:
+    import hist
+
+
+def full_shape(observables: Sequence[Observable]) -> tuple[int, ...]:
+    return tuple(len(observable.edges) + 1 for observable in observables)
+
+
+def fitted_bins(observables: Sequence[Observable]) -> tuple[slice, ...]:
+    """The index that drops the flow bins of the observables that do without them."""
+    return tuple(slice(None) if observable.flow else slice(1, -1) for observable in observables)
+
+
+def fill(observables: Sequence[Observable], events: Events) -> tuple[Floats, Floats]:
+    """The sums of weights and of squared weights, with flow bins whatever `flow` says."""
+    shape = full_shape(observables)
+    places = [np.searchsorted(o.edges, o(events), side="right") for o in observables]
+    bins, size = np.ravel_multi_index(places, shape), math.prod(shape)
+    sums = np.bincount(bins, events.weights, size).astype(float).reshape(shape)
+    if events.weights is None:
+        return sums, sums.copy()
+    return sums, np.bincount(bins, events.weights**2, size).astype(float).reshape(shape)
+
+
+def to_hist(observables: Sequence[Observable], sums: Floats, squares: Floats) -> "hist.Hist":
+    """What `fill` returns as a `hist.Hist`: `to_hist(observables, *fill(observables, events))`."""
+    import hist
+
+    axes = [
+        hist.axis.Variable(o.edges, name=o.name, label=o.axis_label, flow=o.flow)
+        for o in observables
+    ]
+    histogram = hist.Hist(*axes, storage=hist.storage.Weight())
+    view, kept = histogram.view(flow=True), fitted_bins(observables)
+    view.value, view.variance = sums[kept], squares[kept]
+    return histogram
