@@ -1,0 +1,103 @@
+"""The `observables` of a spec, and the bin counts that must fit them."""
+
+import math
+from dataclasses import dataclass
+from itertools import chain
+
+from memstat.spec.entries import Entry, check_increasing
+from memstat.spec.problems import json_path
+from memstat.spec.types import Observable, Topology
+
+#: The variables that only one topology has.
+TOPOLOGY_OF: dict[str, Topology] = {
+    "M_T": "single",
+    **dict.fromkeys(["M_T2", "M_CT", "m_ll", "P_lz_max", "P_lz_min"], "pair"),
+}
+
+
+def read_observable(entry: Entry) -> Observable:
+    variable = entry.get("variable", "")
+    if variable and entry.get("test_mass") and variable not in ("M_T", "M_T2"):
+        entry["test_mass"].complain(f"only M_T and M_T2 have a test mass, not {variable}")
+    if "lepton" in entry and variable in TOPOLOGY_OF:
+        entry["lepton"].complain(f"only P_lT, P_lz and eta_l choose a lepton, not {variable}")
+    return Observable(
+        name=entry.get("name"),
+        variable=variable,
+        edges=_edges(entry["bins"]),
+        uniform=entry["bins"].is_a(dict),
+        flow=entry.get("flow", True),
+        test_mass=float(entry.get("test_mass", 0)),
+        lepton="minus" if entry.get("lepton") in ("minus", "negative") else "plus",
+        label=entry.get("label"),
+    )
+
+
+def _edges(bins: Entry) -> tuple[float, ...]:
+    """Empty if they are wrong."""
+    if bins.is_a(list):
+        edges = bins.floats()
+    else:
+        ends, count = bins["range"].floats(), bins.integer("count")
+        if not (ends and check_increasing(bins["range"], ends) and count):
+            return ()
+        low, high = ends
+        edges = (*(low + (high - low) * index / count for index in range(count)), high)
+    return edges if check_increasing(bins, edges) else ()
+
+
+@dataclass
+class Binning:
+    """Reads the per-bin lists of one channel, which must all cover the same bins."""
+
+    observables: tuple[Observable, ...] | None
+    """None if a problem hides the bins."""
+    first: tuple[Entry, int] | None = None
+    """The first list that fitted, and its length."""
+
+    @property
+    def covers_flow(self) -> bool:
+        return not (self.first and self.observables) or self.first[1] == self.size(flow=True)
+
+    def shape(self, *, flow: bool) -> tuple[int, ...]:
+        return tuple(observable.bin_count(flow=flow) for observable in self.observables or ())
+
+    def size(self, *, flow: bool) -> int:
+        return math.prod(self.shape(flow=flow))
+
+    def read(self, entry: Entry, *, signed: bool = True) -> tuple[float, ...]:
+        """The numbers as a flat tuple."""
+        if not entry.sound:
+            return ()
+        lengths = {len(row) if isinstance(row, list) else None for row in entry.raw}
+        if len(lengths) > 1:
+            entry.complain("must be a flat list of numbers, or rows of equal length")
+            return ()
+        (columns,) = lengths
+        numbers = tuple(map(float, chain.from_iterable(entry.raw) if columns else entry.raw))
+        if not signed and min(numbers) < 0:
+            entry.complain(f"must not be negative, but holds {min(numbers):.10g}")
+        self._check_shape(entry, (len(entry.raw), columns) if columns else (len(numbers),))
+        return numbers
+
+    def _check_shape(self, entry: Entry, shape: tuple[int, ...]) -> None:
+        if self.observables is None:
+            return
+        inner, outer = self.shape(flow=False), self.shape(flow=True)
+        size = math.prod(shape)
+        if len(shape) == 2 and len(inner) != 2:
+            entry.complain("must be a flat list, as the channel does not have two observables")
+        elif inner and shape not in (inner, outer, (math.prod(inner),), (math.prod(outer),)):
+            flow = f" ({_times(outer)} with the flow bins)" if outer != inner else ""
+            bins = f"{_times(inner)} bins{flow}"
+            entry.complain(f"has {_times(shape)} numbers, but the channel has {bins}")
+        elif self.first is None:
+            self.first = entry, size
+        elif size != self.first[1]:
+            other = f"{json_path(self.first[0].location)} has {self.first[1]}"
+            hint = "; give the flow bins everywhere or nowhere" if inner else ""
+            entry.complain(f"has {size} numbers, but {other}{hint}")
+
+
+def _times(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape))
