@@ -17,11 +17,11 @@ class Events:
     #: (n, k, 3): px, py, pz.
     leptons: Floats
     #: (n, 2): the measured missing transverse momentum, if the source has one.
-    met: "Floats | None" = None
+    met: Floats | None = None
     #: (n,): signed weights; None for unweighted events.
-    weights: "Floats | None" = None
+    weights: Floats | None = None
     #: (n,): each event's place in its input, from 0, counted before any selection.
-    index: "Integers | None" = None
+    index: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.leptons)
@@ -49,7 +49,7 @@ class Events:
         """What messages and outputs call each event."""
         return np.arange(len(self)) if self.index is None else self.index
 
-    def take(self, rows: "Integers | Mask | slice") -> "Events":
+    def take(self, rows: Integers | Mask | slice) -> "Events":
         return Events(
             self.leptons[rows],
             None if self.met is None else self.met[rows],
@@ -61,7 +61,7 @@ class Events:
     def concatenate(parts: Sequence["Events"]) -> "Events":
         """Join tables; an optional column is kept if every part has it."""
 
-        def joined(name: str) -> "Floats | None":
+        def joined(name: str) -> Floats | None:
             columns = [getattr(part, name) for part in parts]
             return None if any(c is None for c in columns) else np.concatenate(columns)
 

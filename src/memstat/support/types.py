@@ -8,9 +8,12 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-Floats: TypeAlias = "NDArray[np.floating[Any]]"
-Integers: TypeAlias = "NDArray[np.integer[Any]]"
-Mask: TypeAlias = "NDArray[np.bool_]"
+    Floats: TypeAlias = NDArray[np.floating[Any]]
+    Integers: TypeAlias = NDArray[np.integer[Any]]
+    Mask: TypeAlias = NDArray[np.bool_]
+else:
+    Floats = Integers = Mask = Any
+
 Values: TypeAlias = Mapping[str, float]
 
 
