@@ -69,6 +69,13 @@ class Detector:
         sigma: Floats = np.sqrt(true_pt * (self.constant**2 * true_pt + self.stochastic**2))
         return sigma
 
+    def true_range(self, pt: Floats, reach: float) -> tuple[Floats, Floats]:
+        """The true pT for which this unscaled measured pT lies `reach` σ above, and below."""
+        middle = pt + (reach * self.stochastic) ** 2 / 2
+        flatness = 1 - (reach * self.constant) ** 2
+        far = middle + np.sqrt(np.maximum(middle**2 - flatness * pt**2, 0))
+        return pt**2 / far, far / max(flatness, 1e-9)
+
     def efficiency(self, pt: Floats, eta: Floats) -> Floats:
         """The chance to keep a lepton with these measured values: 0 outside the cuts."""
         row = np.searchsorted(self.pt_steps, pt, side="right")

@@ -88,8 +88,11 @@ class Generator:
 
     @cached_property
     def _importance(self) -> ImportanceMap:
+        """The same at every chirality, so that weighted samples stay linear in it."""
+        point = replace(self.point, chirality=0.5)
+
         def weights(unit: Floats) -> Floats:
-            return self._reaction.weights(self.point, self._sampled_detector, unit)
+            return self._reaction.weights(point, self._sampled_detector, unit)
 
         return ImportanceMap.adapted(weights, self._reaction.dimensions)
 

@@ -44,6 +44,21 @@ def log(x: float) -> float:
     return logarithm
 
 
+@inlined
+def exp_both(x: float) -> tuple[float, float]:
+    """eˣ and e⁻ˣ for |x| < 700, to 1e-13: x = k ln 2 + r, with series for cosh r and sinh r."""
+    whole = np.floor(x * (1 / _LOG_2) + 0.5)
+    r = x - whole * _LOG_2
+    r2 = r * r
+    r4 = r2 * r2
+    cosh = (1 + r2 / 2) + r4 * ((1 / 24 + r2 / 720) + r4 * (1 / 40320 + r2 / 3628800))
+    sinh = r * ((1 + r2 / 6) + r4 * ((1 / 120 + r2 / 5040) + r4 * (1 / 362880 + r2 / 39916800)))
+    k = np.int64(np.int32(whole))
+    return (cosh + sinh) * _from_bits((1023 + k) << 52), (cosh - sinh) * _from_bits(
+        (1023 - k) << 52
+    )
+
+
 #: The four cubic B-splines on [0, 1), times 6, from the t³ term down.
 _B_SPLINES = ((-1, 3, -3, 1), (3, -6, 3, 0), (-3, 0, 3, 0), (1, 4, 1, 0))
 

@@ -1,0 +1,29 @@
+"""q q̄′ → H → ℓ ν through a spin-0 parent with chiral Yukawa couplings, as a charged Higgs has:
+
+    |M|² = 1/3 |V|² g_q² g_ℓ² (p_q·p_q̄)(p_ℓ·p_ν) / [(ŝ − M²)² + M²Γ²]
+
+The decay is isotropic, whatever the chirality. The luminosity holds |V|².
+"""
+
+from memstat.physics.luminosity import Luminosity
+from memstat.physics.point import Point
+from memstat.physics.reaction import ProcessType
+from memstat.physics.single.amplitude import Resonant, SpinSum
+from memstat.physics.single.reaction import SingleReaction
+from memstat.support.types import Values
+
+
+def spin_sum(point: Point, charge: int) -> SpinSum:
+    return SpinSum(quark_antiquark=point.strength / 3)
+
+
+def _point(keys: Values) -> Point:
+    strength = (keys.get("g_q", 1) * keys.get("g_l", 1)) ** 2
+    return Point(keys["parent_mass"], keys["invisible_mass"], keys["width"], strength)
+
+
+def _reaction(luminosity: Luminosity, charges: tuple[int, ...]) -> SingleReaction:
+    return SingleReaction(luminosity, charges, Resonant(spin_sum, charges[0]))
+
+
+SINGLE_SCALAR = ProcessType("single_scalar", "single", _point, _reaction)
