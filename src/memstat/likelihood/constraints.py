@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from memstat.likelihood.term import Term
+from memstat.likelihood.term import GoodnessOfFit, Term
 from memstat.support.types import Values
 
 
@@ -35,3 +35,7 @@ class GaussianConstraint(Term):
 
     def priors(self) -> dict[str, tuple[float, float]]:
         return {self.parameter: (self.mean, self.sigma)}
+
+    def goodness_of_fit(self, values: Values) -> GoodnessOfFit:
+        chi_squared = self.twice_nll(values)
+        return GoodnessOfFit("saturated", chi_squared, 1, chi_squared)

@@ -17,7 +17,8 @@ class Observations:
 
     An entry is an event or a bin. Derivatives of `log_rates` are the scores, from which come a
     first Hessian, the Fisher information and the sandwich covariance. The remainder holds the
-    expected total of an extended term. `squared_weights` is None for unweighted data.
+    expected total of an extended term, and the constraints that the term lists in `priors`.
+    `squared_weights` is None for unweighted data.
     """
 
     log_rates: Floats
@@ -28,6 +29,11 @@ class Observations:
     @property
     def twice_nll(self) -> float:
         return -2.0 * float(np.sum(self.weights * self.log_rates)) + self.remainder
+
+    @property
+    def variances(self) -> Floats:
+        """The sum of squared weights of each entry, whether or not the data are weighted."""
+        return self.weights if self.squared_weights is None else self.squared_weights
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,17 @@ class Likelihood:
         resolved = self.parameters.resolve(values)
         return list(dict.fromkeys(note for term in self.terms for note in term.notes(resolved)))
 
+    def priors(self) -> dict[str, tuple[float, float]]:
+        """Mean and width of each constrained parameter; constraints on the same one combine."""
+        combined: dict[str, tuple[float, float]] = {}
+        for name, (mean, sigma) in (item for t in self.terms for item in t.priors().items()):
+            if name in combined:
+                other_mean, other_sigma = combined[name]
+                share = sigma**2 / (sigma**2 + other_sigma**2)
+                mean, sigma = mean + share * (other_mean - mean), other_sigma * math.sqrt(share)
+            combined[name] = (mean, sigma)
+        return combined
+
     def draw(
         self, values: Values, rng: np.random.Generator, events: int | None = None
     ) -> dict[str, Any]:

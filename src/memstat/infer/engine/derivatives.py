@@ -1,0 +1,257 @@
+"""Finite differences whose steps follow the errors.
+
+Differences of the log rates are the scores s. The *information* 2 Σ w s sᵀ estimates the Hessian
+of −2 ln L at no cost beyond the gradient's (Berndt, Hall, Hall and Hausman), and is never negative.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from memstat.infer.engine.objective import Objective, Point
+from memstat.infer.engine.surface import Surface
+from memstat.support.types import Floats, Mask
+
+#: The step of a gradient, in standard deviations, and the most it may be of a parameter's range.
+GRADIENT_STEP = 0.02
+#: Second differences need longer steps to stay clear of rounding and interpolation noise.
+HESSIAN_STEP = 0.1
+
+
+@dataclass(frozen=True)
+class Slope:
+    """Derivatives in a surface's coordinates. Column k of `tangents` is ∂x / ∂ coordinate k.
+
+    `steps` are the differences to use next, for every parameter.
+    """
+
+    gradient: Floats
+    information: Floats
+    tangents: Floats
+    steps: Floats
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Derivatives in all parameters. `information` has the Hessian of the opaque terms added.
+
+    `scatter` is half the covariance of the gradient, and equals `hessian` for unweighted data:
+
+        scatter = 2 Σ w² s sᵀ + k (hessian − 2 Σ w s sᵀ),   k = Σw² / Σw, term by term.
+
+    The bracket vanishes on average. It makes equal weights give exactly the unweighted errors.
+    """
+
+    gradient: Floats
+    hessian: Floats
+    information: Floats
+    opaque: Floats
+    scatter: Floats
+
+
+def first_steps(objective: Objective) -> Floats:
+    return 1e-4 * objective.extents
+
+
+def slope(surface: Surface, point: Point, steps: Floats) -> Slope:
+    """One forward difference per coordinate, less its bias ½ H h; opaque terms take two."""
+    objective, count = surface.objective, len(surface.moving)
+    steps = steps.copy()
+    gradient, bends = np.zeros(count), np.zeros(count)
+    tangents = np.zeros((len(steps), count))
+    scores = _Scores(objective, point, count)
+    for row, index in enumerate(surface.moving.tolist()):
+        longest = GRADIENT_STEP * objective.spans[index]
+        for _ in range(5):
+            probe = _probe(surface, point, index, steps[index])
+            if probe is None:
+                break
+            step = probe.x[index] - point.x[index]
+            scores.fill(row, probe, point, step)
+            bends[row] = _opaque_bend(surface, point, probe, index)
+            bend = scores.diagonal(row) + bends[row]
+            gradient[row] = (probe.height - point.height) / step - bend * step / 2
+            tangents[:, row] = (probe.x - point.x) / step
+            if bend * objective.spans[index] ** 2 < -2:
+                # On a ridge the gradient may vanish; the way down is then the secant's.
+                downhill = max(abs(gradient[row]), math.sqrt(-bend))
+                gradient[row] = math.copysign(downhill, (probe.height - point.height) / step)
+            length = abs(step) * math.sqrt(abs(bend) / 2) / GRADIENT_STEP
+            # The power damps the update where the length grows as the square of the step.
+            steps[index] = min(longest, abs(step) * max(length, 1e-6) ** (-2 / 3))
+            if length < 10 and (length > 0.05 or abs(step) > 0.2 * longest):
+                break
+    return Slope(gradient, scores.information(), tangents, steps)
+
+
+def opaque_hessian(objective: Objective, point: Point, steps: Floats) -> Floats:
+    """The curvature that scores do not show: of opaque terms, and of other terms' constraints."""
+    wanted = objective.reads[objective.opaque].any(axis=0) & (objective.spans > 0)
+    hessian = _Stencil(objective, point, steps, wanted, objective.opaque).hessians[0]
+    return np.where(np.isfinite(hessian), hessian, 0.0) + np.diag(objective.inner_constraints)
+
+
+def curvature(objective: Objective, point: Point, steps: Floats, wanted: Mask) -> Curvature:
+    """Symmetric second differences in the `wanted` parameters: n (n + 1) calls."""
+    stencil = _Stencil(objective, point, steps, wanted, np.ones_like(objective.opaque))
+    opaque, hessian, scaled = stencil.hessians
+    opaque = opaque + np.diag(objective.inner_constraints)
+    scatter = scaled + stencil.scores.excess() if objective.weighted else hessian
+    return Curvature(
+        stencil.gradient, hessian, stencil.scores.information() + opaque, opaque, scatter
+    )
+
+
+def information(objective: Objective, point: Point, steps: Floats) -> Floats:
+    """The information from symmetric scores, and the Hessian of the opaque terms: 2 n calls."""
+    stencil = _Stencil(objective, point, steps, objective.spans > 0, None)
+    return stencil.scores.information() + opaque_hessian(objective, point, steps)
+
+
+def _stepped(
+    surface: Surface, point: Point, index: int, step: float, only: Mask | None = None
+) -> Point | None:
+    """The point one step away, unless it is out of bounds or infinitely high."""
+    x = point.x.copy()
+    x[index] += step
+    inside = surface.objective.lower[index] <= x[index] <= surface.objective.upper[index]
+    if not inside or x[index] == point.x[index]:
+        return None
+    moved = surface.at(x, point, only)
+    return moved if math.isfinite(moved.height) else None
+
+
+def _probe(
+    surface: Surface, point: Point, index: int, step: float, only: Mask | None = None
+) -> Point | None:
+    for factor in (1, -1, 0.03, -0.03):
+        if probe := _stepped(surface, point, index, factor * step, only):
+            return probe
+    return None
+
+
+def _partner(
+    surface: Surface, point: Point, probe: Point, index: int, only: Mask | None
+) -> Point | None:
+    """A third point on the line: opposite to the probe if possible."""
+    step = probe.x[index] - point.x[index]
+    for factor in (-1, 0.5):
+        if partner := _stepped(surface, point, index, factor * step, only):
+            return partner
+    return None
+
+
+def _parabola(point: Point, ends: Sequence[Point], index: int) -> tuple[Floats, Floats]:
+    """Each term's first and second derivative."""
+    a, b = (end.x[index] - point.x[index] for end in ends)
+    over_a, over_b = (ends[0].heights - point.heights) / a, (ends[1].heights - point.heights) / b
+    bends = 2 * (over_a - over_b) / (a - b)
+    return over_a - bends * a / 2, bends
+
+
+def _opaque_bend(surface: Surface, point: Point, probe: Point, index: int) -> float:
+    objective = surface.objective
+    bend = 0.0
+    if (objective.reads[objective.opaque] @ (probe.x != point.x)).any() and (
+        partner := _partner(surface, point, probe, index, objective.opaque)
+    ):
+        bend = float(_parabola(point, (probe, partner), index)[1] @ objective.opaque)
+    return bend + float(objective.inner_constraints[index])
+
+
+class _Scores:
+    """Per term with observations, a matrix of one row per coordinate and one column per entry."""
+
+    def __init__(self, objective: Objective, point: Point, count: int) -> None:
+        self.objective, self.count = objective, count
+        self.parts = {term: part for term, part in enumerate(point.parts) if part is not None}
+        self.rows = {term: np.zeros((count, p.log_rates.size)) for term, p in self.parts.items()}
+
+    def fill(self, row: int, above: Point, below: Point, step: float) -> None:
+        for term, rows in self.rows.items():
+            upper, lower = above.parts[term], below.parts[term]
+            if upper is not None and lower is not None:
+                with np.errstate(invalid="ignore"):
+                    rows[row] = (upper.log_rates - lower.log_rates) / step
+                rows[row, ~np.isfinite(rows[row])] = 0.0
+
+    def diagonal(self, row: int) -> float:
+        sums = (np.sum(self.parts[t].weights * rows[row] ** 2) for t, rows in self.rows.items())
+        return 2 * abs(float(sum(sums))) / self.objective.unit
+
+    def information(self) -> Floats:
+        return self._moments({term: part.weights for term, part in self.parts.items()})
+
+    def excess(self) -> Floats:
+        """2 Σ (w² − k w) s sᵀ, in the units of the scatter."""
+        means = self.objective.mean_weights
+        excess = {t: part.variances - means[t] * part.weights for t, part in self.parts.items()}
+        return self._moments(excess) / self.objective.unit
+
+    def _moments(self, weights: dict[int, Floats]) -> Floats:
+        total = np.zeros((self.count, self.count))
+        for term, rows in self.rows.items():
+            for row in range(self.count):
+                # einsum, unlike BLAS, sums in an order that no thread count changes.
+                total[row] += np.einsum("ke,e->k", rows, rows[row] * weights[term])
+        return (total + total.T) / self.objective.unit
+
+
+class _Stencil:
+    """Two points on the axis of each wanted parameter, and two off the axes for each pair.
+
+    Only the terms `crossed` are evaluated, or all of them on the axes alone if it is None.
+    `hessians` sums their Hessians in three ways: the opaque terms, all, and all weighted by
+    their mean weights.
+    """
+
+    def __init__(
+        self, objective: Objective, point: Point, steps: Floats, wanted: Mask, crossed: Mask | None
+    ) -> None:
+        count, opaque = len(steps), objective.opaque
+        self.surface, self.point, self.only = Surface.whole(objective), point, crossed
+        self.scores = _Scores(objective, point, count)
+        self.gradient = np.zeros(count)
+        mix = np.array([opaque, np.ones(len(opaque)), objective.mean_weights / objective.unit])
+        self.hessians = np.zeros((len(mix), count, count))
+        self.ends: dict[int, list[Point]] = {}
+        for index in np.flatnonzero(wanted).tolist():
+            step = min(steps[index] * HESSIAN_STEP / GRADIENT_STEP, 0.05 * objective.spans[index])
+            self.hessians[:, index, index] = mix @ self._along(index, step)
+        for i, j in combinations(self.ends, 2):
+            shared = objective.reads[:, i] & objective.reads[:, j]
+            if crossed is not None and (shared := shared & crossed).any():
+                self.hessians[:, i, j] = self.hessians[:, j, i] = mix @ self._across(i, j, shared)
+
+    def _along(self, index: int, step: float) -> Floats:
+        surface, point = self.surface, self.point
+        bends = np.full(len(point.heights), np.nan)
+        for _ in range(5):
+            probe = _probe(surface, point, index, step, self.only)
+            partner = probe and _partner(surface, point, probe, index, self.only)
+            if probe is None or partner is None:
+                break
+            slopes, bends = _parabola(point, (probe, partner), index)
+            self.gradient[index] = slopes.sum()
+            other = partner if partner.x[index] < point.x[index] < probe.x[index] else point
+            self.scores.fill(index, probe, other, probe.x[index] - other.x[index])
+            self.ends[index] = [Point(end.x, end.heights, ()) for end in (probe, partner)]
+            length = step * math.sqrt(abs(bends.sum()) / 2) / HESSIAN_STEP
+            if length < 4:
+                break
+            step /= length
+        return bends
+
+    def _across(self, i: int, j: int, shared: Mask) -> Floats:
+        point, estimates = self.point, []
+        for first, second in zip(self.ends[i], self.ends[j], strict=True):
+            x = first.x.copy()
+            x[j] = second.x[j]
+            corner = self.surface.at(x, point, shared)
+            if math.isfinite(corner.height):
+                rise = (corner.heights - first.heights) - (second.heights - point.heights)
+                estimates.append(shared * rise / ((x[i] - point.x[i]) * (x[j] - point.x[j])))
+        return sum(estimates) / len(estimates) if estimates else np.full(len(shared), np.nan)

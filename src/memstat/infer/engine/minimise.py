@@ -1,0 +1,176 @@
+"""Going downhill: scoring steps first, and Minuit's Migrad where they stall."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memstat.infer.engine.algebra import box_step, positive, with_secants
+from memstat.infer.engine.derivatives import GRADIENT_STEP, Slope, opaque_hessian, slope
+from memstat.infer.engine.objective import Objective, Point
+from memstat.infer.engine.surface import Surface
+from memstat.support.types import Floats
+
+MOST_STEPS = 60
+#: A predicted fall below this that no step realises is put down to noise in the likelihood.
+NOISE = 0.01
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What one minimisation hands to the next: difference steps, and the opaque terms' Hessian."""
+
+    steps: Floats
+    opaque: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Descent:
+    """`point` is the lowest evaluated; `x` and `height` are predicted one Newton step further."""
+
+    point: Point
+    x: Floats
+    height: float
+    converged: bool
+    guide: Guide
+
+    @classmethod
+    def ending_at(cls, point: Point, converged: bool, guide: Guide) -> "Descent":
+        return cls(point, point.x, point.height, converged, guide)
+
+
+def least_curvature(objective: Objective) -> Floats:
+    """Enough to keep steps finite, and to leave a parameter alone if only noise depends on it."""
+    return 0.02 / np.where(objective.spans > 0, objective.spans, 1.0) ** 2
+
+
+def minimise(
+    surface: Surface, point: Point, guide: Guide, tolerance: float, enough: float = -math.inf
+) -> Descent:
+    """Stop once the predicted fall is below `tolerance`, or the height below `enough`."""
+    if not surface.objective.migrad:
+        descent = descend(surface, point, guide, tolerance, enough)
+        if descent.converged:
+            return descent
+        point, guide = descent.point, descent.guide
+    return migrad(surface, point, guide)
+
+
+def descend(
+    surface: Surface, point: Point, guide: Guide, tolerance: float, enough: float = -math.inf
+) -> Descent:
+    """Bounded Newton steps on the information, corrected by the secants of recent steps."""
+    objective, moving = surface.objective, surface.moving
+    secants: list[tuple[Floats, Floats]] = []
+    last: tuple[Floats, Slope] | None = None
+    blocked = 0
+    for number in range(MOST_STEPS):
+        if point.height < enough or not len(moving):
+            return Descent.ending_at(point, True, guide)
+        here, x = slope(surface, point, guide.steps), point.x[moving]
+        opaque = guide.opaque
+        if opaque is None or (number % 8 == 7 and objective.opaque.any()):
+            opaque, last = opaque_hessian(objective, point, here.steps), None
+        guide = Guide(here.steps, opaque)
+        if last is not None and _alike(last[1], here):
+            secants = [*secants[-7:], (x - last[0], here.gradient - last[1].gradient)]
+        else:
+            secants = []
+        model = here.information + here.tangents.T @ opaque @ here.tangents
+        model = with_secants(positive(model, least_curvature(objective)[moving]), secants)
+        reach = objective.lower[moving] - x, objective.upper[moving] - x
+        step = np.zeros(len(point.x))
+        step[moving] = move = box_step(here.gradient, model, *reach)
+        incline = float(here.gradient @ move)
+        fall = -incline - float(move @ model @ move) / 2
+        if fall < tolerance:
+            ahead = surface.solved(objective.clipped(point.x + step))
+            return Descent(
+                point, point.x if ahead is None else ahead, point.height - fall, True, guide
+            )
+        lower, walled = line_search(surface, point, step, incline)
+        blocked = blocked + 1 if walled else 0
+        if lower is None and not secants:
+            return Descent.ending_at(point, fall < NOISE, guide)
+        point, last = (point, None) if lower is None else (lower, (x, here))
+        if blocked > (1 if surface.pivots else 8):
+            break
+    return Descent.ending_at(point, False, guide)
+
+
+def _alike(before: Slope, after: Slope) -> bool:
+    """Whether the information held still enough for a secant to say something about `after`."""
+    old, new = np.diag(before.information), np.diag(after.information)
+    return bool(np.all(np.abs(old - new) <= 0.5 * np.maximum(np.abs(old), np.abs(new))))
+
+
+def line_search(
+    surface: Surface, point: Point, step: Floats, incline: float
+) -> tuple[Point | None, bool]:
+    """A lower point along the step, and whether an infinite height stood in the way."""
+    best, length, walled = None, 1.0, False
+    for _ in range(12):
+        trial = surface.at(surface.objective.clipped(point.x + length * step), point)
+        rise = trial.height - point.height
+        bend = rise - incline * length
+        ideal = -incline * length**2 / (2 * bend) if bend > 0 else math.inf
+        if best is not None and trial.height >= best.height:
+            break
+        if math.isinf(rise):
+            length, walled = 0.4 * length, True
+        elif rise < 0.05 * incline * length:
+            best = trial
+            if length < 1 or ideal < 1.7 * length:
+                break
+            length = min(ideal, 3 * length)
+        elif best is not None or -incline * length < 1e-5:
+            break
+        else:
+            length = min(max(ideal, 0.1 * length), 0.5 * length)
+    return best, walled
+
+
+def migrad(surface: Surface, point: Point, guide: Guide) -> Descent:
+    from iminuit import Minuit
+
+    objective, moving = surface.objective, surface.moving
+    best = point
+    if not len(moving):
+        return Descent.ending_at(point, True, guide)
+
+    def height(coordinates: Floats) -> float:
+        nonlocal best
+        x = best.x.copy()
+        x[moving] = coordinates
+        trial = surface.at(x, best) if np.isfinite(x).all() else None
+        if trial is None or math.isinf(trial.height):
+            # Minuit cannot take differences of infinities.
+            return 1e6
+        best = trial if trial.height < best.height else best
+        return trial.height - point.height
+
+    lower, upper, steps = objective.lower[moving], objective.upper[moving], guide.steps[moving]
+    # Minuit's map of a bounded parameter is flat on the bound, so start just inside.
+    minuit = Minuit(height, np.clip(point.x[moving], lower + steps, upper - steps))
+    minuit.errordef, minuit.tol, minuit.print_level = 1.0, 0.01, 0
+    minuit.errors = np.minimum(steps / GRADIENT_STEP, 0.1 * objective.spans[moving])
+    minuit.limits = list(zip(lower, upper, strict=True))
+    converged = bool(minuit.migrad().valid)
+    ending = Descent.ending_at(onto_bounds(surface, best, guide.steps), converged, guide)
+    if converged:
+        return ending
+    # Migrad also gives up on a flat direction, at what may be the minimum.
+    return descend(surface, ending.point, replace(guide, opaque=None), 1e-3)
+
+
+def onto_bounds(surface: Surface, point: Point, steps: Floats) -> Point:
+    """The point with each parameter on a bound that is close by and no higher."""
+    objective = surface.objective
+    for index in surface.moving.tolist():
+        for bound in (objective.lower[index], objective.upper[index]):
+            if 0 < abs(point.x[index] - bound) < 5 * steps[index]:
+                x = point.x.copy()
+                x[index] = bound
+                trial = surface.at(x, point)
+                point = trial if trial.height < point.height + 1e-4 else point
+    return point

@@ -1,0 +1,153 @@
+"""−2 ln L as a function of the vector of free parameters."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from memstat.likelihood import Likelihood, Observations, Term
+from memstat.support.progress import Advance
+from memstat.support.types import Floats, Mask, Values
+
+
+@dataclass(frozen=True)
+class Point:
+    """One evaluation. `heights` and `parts` have one entry per term."""
+
+    x: Floats
+    heights: Floats
+    parts: tuple[Observations | None, ...]
+
+    @property
+    def height(self) -> float:
+        total = float(self.heights.sum())
+        return total if math.isfinite(total) else math.inf
+
+
+@dataclass
+class Tally:
+    """Counts likelihood calls, and reports each to a progress display if there is one."""
+
+    calls: int = 0
+    advance: Advance | None = None
+
+    def count(self) -> None:
+        self.calls += 1
+        if self.advance is not None:
+            self.advance(1)
+
+
+class Objective:
+    """A *height* is −2 ln L over the mean weight Σw² / Σw, so that a rise of 1 is about one
+    standard deviation whatever the scale of the weights.
+
+    A term is *opaque* if it gives no observations, and so no scores. `migrad` hands every
+    minimisation to Minuit.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, start: Values, *, migrad: bool, tally: Tally | None = None
+    ) -> None:
+        self.likelihood = likelihood
+        self.migrad = migrad
+        self.tally = tally or Tally()
+        free = likelihood.parameters.free
+        self.names = tuple(parameter.name for parameter in free)
+        self.lower = np.array([parameter.bounds[0] for parameter in free], dtype=float)
+        self.upper = np.array([parameter.bounds[1] for parameter in free], dtype=float)
+        self.start = np.array([start.get(p.name, p.init) for p in free], dtype=float)
+        ranges, sizes = self.upper - self.lower, np.maximum(np.abs(self.start), 1.0)
+        self.spans = np.where(np.isfinite(ranges), ranges, 1e6 * sizes)
+        #: The stretch over which to look about: the range, unless that is unbounded.
+        self.extents = np.where(np.isfinite(ranges), ranges, 10.0 * sizes)
+        self.reads = np.array([self.roots(term.names) for term in likelihood.terms], dtype=bool)
+        self.channels = {k for k, term in enumerate(likelihood.terms) if term.events is not None}
+
+        values = self.values(self.start)
+        parts = [term.observations(values) for term in likelihood.terms]
+        self.opaque = np.array([part is None for part in parts])
+        self.mean_weights = np.array([_mean_weight([part]) for part in parts])
+        self.weighted = any(_is_weighted(part) for part in parts)
+        self.unit = _mean_weight(parts)
+        #: The curvature of constraints that sit in the remainder of a term with observations.
+        self.inner_constraints = np.zeros(len(free))
+        for term, part in zip(likelihood.terms, parts, strict=True):
+            for name, (_, sigma) in ({} if part is None else term.priors()).items():
+                if name in self.names and sigma > 0:
+                    self.inner_constraints[self.names.index(name)] += 2 / sigma**2 / self.unit
+
+    def roots(self, names: Sequence[str] | frozenset[str]) -> Mask:
+        """The free parameters that these names stand on."""
+        roots = self.likelihood.parameters.roots(names)
+        return np.array([name in roots for name in self.names], dtype=bool)
+
+    def values(self, x: Floats) -> dict[str, float]:
+        return self.likelihood.parameters.resolve(dict(zip(self.names, x.tolist(), strict=True)))
+
+    def quantities(self, names: Sequence[str], x: Floats) -> Floats:
+        values = self.values(x)
+        return np.array([values[name] for name in names])
+
+    def jacobian(self, names: Sequence[str], x: Floats, steps: Floats) -> Floats:
+        """∂ names / ∂ x by central differences, which stop at the bounds."""
+        matrix = np.zeros((len(names), len(x)))
+        for index in np.flatnonzero(self.roots(names)):
+            ends = [
+                self.clipped(x + sign * steps * (np.arange(len(x)) == index)) for sign in (1, -1)
+            ]
+            above, below = (self.quantities(names, end) for end in ends)
+            if width := ends[0][index] - ends[1][index]:
+                matrix[:, index] = (above - below) / width
+        return np.where(np.isfinite(matrix), matrix, 0.0)
+
+    def clipped(self, x: Floats) -> Floats:
+        """Inside the bounds, and exactly on one that it misses by rounding alone."""
+        slack = 1e-14 * self.extents
+        inside = np.where(x <= self.lower + slack, self.lower, x)
+        return np.where(x >= self.upper - slack, self.upper, inside)
+
+    def on_bound(self, x: Floats) -> Mask:
+        return (x <= self.lower) | (x >= self.upper)
+
+    def at(self, x: Floats, base: Point | None = None, only: Mask | None = None) -> Point:
+        """Terms keep their entries of `base` if their parameters are the same or `only` omits them."""
+        terms = self.likelihood.terms
+        if base is None:
+            due = np.ones(len(terms), dtype=bool)
+            heights = np.zeros(len(terms))
+            parts: list[Observations | None] = [None] * len(terms)
+        else:
+            due = self.reads @ (x != base.x)
+            heights, parts = base.heights.copy(), list(base.parts)
+        indices = np.flatnonzero(due if only is None else due & only).tolist()
+        if indices:
+            if not self.channels.isdisjoint(indices):
+                self.tally.count()
+            values = self.values(x)
+            for index in indices:
+                twice_nll, parts[index] = _evaluated(terms[index], values, self.opaque[index])
+                heights[index] = twice_nll / self.unit
+        return Point(x, heights, tuple(parts))
+
+
+def _evaluated(term: Term, values: Values, opaque: bool) -> tuple[float, Observations | None]:
+    part = None if opaque else term.observations(values)
+    twice_nll = term.twice_nll(values) if opaque else math.inf if part is None else part.twice_nll
+    return (twice_nll if math.isfinite(twice_nll) else math.inf), part
+
+
+def _is_weighted(part: Observations | None) -> bool:
+    if part is None or part.squared_weights is None:
+        return False
+    return not np.array_equal(part.weights, part.squared_weights)
+
+
+def _mean_weight(parts: Sequence[Observations | None]) -> float:
+    """Σw² / Σw; exactly 1 for unweighted data."""
+    weights = squares = 0.0
+    for part in parts:
+        if part is not None:
+            weights += float(np.sum(part.weights))
+            squares += float(np.sum(part.variances))
+    return squares / weights if weights > 0 and squares > 0 else 1.0

@@ -1,0 +1,228 @@
+"""Finding the lowest minimum, and its curvature."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memstat.errors import DataError
+from memstat.infer.engine.algebra import positive
+from memstat.infer.engine.covariance import Covariance
+from memstat.infer.engine.derivatives import Curvature, curvature, first_steps, slope
+from memstat.infer.engine.minimise import (
+    Descent,
+    Guide,
+    least_curvature,
+    line_search,
+    minimise,
+    onto_bounds,
+)
+from memstat.infer.engine.objective import Objective, Point, Tally
+from memstat.infer.engine.surface import Surface
+from memstat.likelihood import Likelihood
+from memstat.support.types import Floats, Values
+
+#: The predicted fall at which a descent stops. The Newton step that follows gains a factor ten.
+TOLERANCE = 1e-3
+MOST_ADAPTATIONS = 5
+MOST_ATTEMPTS = 4
+
+#: How many more starts a minimum deserves.
+Doubt = Callable[[Objective, Descent], int]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A minimum and what is needed to walk away from it.
+
+    `metric` is a positive Hessian, and `push` the gradient against the bounds. `mismatch` is the
+    largest relative difference between information and Hessian. `failure` is None if all is well.
+    """
+
+    objective: Objective
+    x: Floats
+    height: float
+    guide: Guide
+    covariance: Covariance
+    metric: Floats
+    push: Floats
+    mismatch: float
+    failure: str | None
+    retries: int
+    settled: bool = True
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.objective.values(self.x)
+
+    def gradients(self, names: tuple[str, ...]) -> Floats:
+        return self.objective.jacobian(names, self.x, self.guide.steps)
+
+
+def objective_at(
+    likelihood: Likelihood, start: Values, *, migrad: bool = False, tally: Tally | None = None
+) -> tuple[Objective, Point]:
+    """The objective, checked and adapted at the start, and its first point."""
+    likelihood.check(start)
+    objective = Objective(likelihood.adapted(start), start, migrad=migrad, tally=tally)
+    point = objective.at(objective.start)
+    for term, height in zip(likelihood.terms, point.heights, strict=True):
+        if math.isinf(height):
+            raise DataError(f"{term.name!r} has no finite likelihood at the start values")
+    return objective, point
+
+
+def locate(objective: Objective, point: Point, doubt: Doubt | None = None) -> Optimum:
+    """The minimum from this point and, if `doubt` asks for them or it fails, from other starts."""
+    guide = Guide(first_steps(objective))
+    objective, descent, settled = _adapted_minimum(objective, point, guide)
+    count = max(doubt(objective, descent) if doubt else 0, 0 if descent.converged else 3)
+    retries = int(not descent.converged)
+    for start in _other_starts(objective, point.x, descent.x, count):
+        rival = minimise(Surface.whole(objective), start, guide, 0.05)
+        margin = 0.05 if descent.converged else -0.05 if rival.converged else 0.0
+        if rival.height < descent.height - margin:
+            objective, descent, settled = _adapted_minimum(objective, rival.point, rival.guide)
+    optimum = _confirmed(objective, descent)
+    return replace(optimum, retries=optimum.retries + retries, settled=settled)
+
+
+def _adapted_minimum(
+    objective: Objective, point: Point, guide: Guide
+) -> tuple[Objective, Descent, bool]:
+    """Minimise, retune the integration there, and repeat until it needs no retuning."""
+    for remaining in reversed(range(MOST_ADAPTATIONS)):
+        descent = minimise(Surface.whole(objective), point, guide, TOLERANCE)
+        values = objective.values(descent.point.x)
+        adapted = objective.likelihood.adapted(values)
+        if adapted is objective.likelihood:
+            return objective, descent, True
+        if remaining:
+            objective = Objective(adapted, values, migrad=objective.migrad, tally=objective.tally)
+            point, guide = objective.at(descent.point.x), descent.guide
+    return objective, descent, False
+
+
+def scattered(objective: Objective, centre: Floats, count: int) -> Iterator[Floats]:
+    """Points spread evenly over the ranges of the parameters without a constraint."""
+    priors = objective.likelihood.priors()
+    loose = np.array([name not in priors for name in objective.names], dtype=bool)
+    low = np.where(np.isfinite(objective.lower), objective.lower, centre - objective.extents / 2)
+    # Multiples of irrational strides fill a box evenly, and need no random numbers.
+    strides = np.exp(np.arange(1, len(centre) + 1) / (len(centre) + 1))
+    for number in range(count):
+        shares = 0.05 + 0.9 * ((0.5 + number * strides) % 1)
+        yield objective.clipped(np.where(loose, low + shares * objective.extents, centre))
+
+
+def _other_starts(
+    objective: Objective, start: Floats, found: Floats, count: int
+) -> Iterator[Point]:
+    """First the minimum with its parameters taken off the bounds. Then, in turn, the best points
+    of sweeps along each axis through the start, which find narrow peaks, and of the whole box."""
+    if not count or not len(start):
+        return
+    stuck = objective.on_bound(found)
+    if stuck.any():
+        released = objective.at(np.where(stuck, next(scattered(objective, start, 1)), found))
+        if math.isfinite(released.height):
+            count -= 1
+            yield released
+    if not count:
+        return
+    box = list(scattered(objective, start, 16 + 2 * count))
+    axes = np.flatnonzero(box[0] != box[1])[:8]
+    sweeps = [[np.where(np.arange(len(x)) == axis, x, start) for x in box] for axis in axes]
+    swept = _finite_by_height(objective, [_lowest(objective, sweep) for sweep in sweeps])
+    chosen = swept[: (count + 1) // 2]
+    for x in chosen + _finite_by_height(objective, box)[: count - len(chosen)]:
+        yield objective.at(x)
+
+
+def _lowest(objective: Objective, candidates: list[Floats]) -> Floats:
+    return min(candidates, key=lambda x: objective.at(x).height)
+
+
+def _finite_by_height(objective: Objective, candidates: list[Floats]) -> list[Floats]:
+    heights = [objective.at(x).height for x in candidates]
+    return [candidates[k] for k in np.argsort(heights) if math.isfinite(heights[k])]
+
+
+def _confirmed(objective: Objective, descent: Descent) -> Optimum:
+    """Take the Hessian, and go on downhill if it shows that this is no minimum yet."""
+    surface = Surface.whole(objective)
+    for attempt in range(MOST_ATTEMPTS):
+        point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.height)
+        steps = descent.guide.steps
+        point = onto_bounds(surface, point, steps)
+        inside = ~objective.on_bound(point.x)
+        bends = curvature(objective, point, steps / 4**attempt, inside)
+        usable = bool(np.isfinite(bends.hessian).all())
+        if not usable:
+            blank = np.zeros_like(bends.hessian)
+            bends = Curvature(bends.gradient, blank, blank, blank, blank)
+        covariance = Covariance.from_curvature(bends, objective.spans, inside)
+        lower, fall = _lower_nearby(surface, point, bends.gradient, covariance)
+        done = usable and point.height - lower.height < 2 * TOLERANCE
+        if done or attempt == MOST_ATTEMPTS - 1:
+            break
+        descent = minimise(surface, lower, descent.guide, TOLERANCE / 10)
+    failure = None
+    if not usable:
+        failure = "the likelihood is not finite around the minimum, so it has no errors"
+    elif not done or not descent.converged or fall > 0.1:
+        failure = "the minimiser did not converge"
+    elif np.any(np.diag(covariance.matrix) < 0):
+        failure = "the weights give a negative variance"
+    if np.any(objective.on_bound(lower.x) == inside):
+        lower = point
+    metric, push, opaque = _with_bounds(objective, point, bends, descent.guide)
+    ratios = np.linalg.eigvals(covariance.inverse @ (bends.information - bends.hessian) / 2)
+    mismatch = float(np.max(np.abs(ratios), initial=0.0))
+    guide = Guide(steps, opaque)
+    return Optimum(
+        objective,
+        lower.x,
+        lower.height,
+        guide,
+        covariance,
+        metric,
+        push,
+        mismatch,
+        failure,
+        attempt,
+    )
+
+
+def _lower_nearby(
+    surface: Surface, point: Point, gradient: Floats, covariance: Covariance
+) -> tuple[Point, float]:
+    """The best of a Newton step and steps off each ridge, and the fall that Newton predicts."""
+    step = -covariance.inverse @ gradient / 2
+    fall = -float(gradient @ step) / 2
+    found = [point]
+    if fall > 1e-8:
+        found.append(line_search(surface, point, step, -2 * fall)[0] or point)
+    for ridge in covariance.ridges.T:
+        ends = (surface.objective.clipped(point.x + length * ridge) for length in (0.3, -0.3))
+        found.extend(surface.at(end, point) for end in ends)
+    return min(found, key=lambda p: p.height), fall
+
+
+def _with_bounds(
+    objective: Objective, point: Point, bends: Curvature, guide: Guide
+) -> tuple[Floats, Floats, Floats]:
+    """Metric, push and opaque Hessian, with the rows of the parameters on a bound filled in."""
+    stuck = objective.on_bound(point.x)
+    hessian, push, opaque = bends.hessian, np.zeros(len(stuck)), bends.opaque
+    if stuck.any():
+        here, surface = (
+            slope(Surface.whole(objective), point, guide.steps),
+            Surface.whole(objective),
+        )
+        rows = stuck[:, None] | stuck
+        opaque = np.where(rows, 0.0 if guide.opaque is None else guide.opaque, opaque)
+        hessian = here.tangents @ here.information @ here.tangents.T + opaque
+        push[surface.moving] = here.gradient
+    return positive(hessian, least_curvature(objective)), push * stuck, opaque

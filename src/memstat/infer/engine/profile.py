@@ -1,0 +1,210 @@
+"""The profile likelihood of any parameter or derived quantity."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from memstat.infer.engine.algebra import box_step
+from memstat.infer.engine.crossing import crossing
+from memstat.infer.engine.derivatives import GRADIENT_STEP
+from memstat.infer.engine.minimise import Descent, descend, migrad
+from memstat.infer.engine.objective import Point
+from memstat.infer.engine.optimum import Optimum, locate, scattered
+from memstat.infer.engine.surface import Surface, surfaces
+from memstat.support.types import Floats, Values
+
+#: A point this far below the minimum calls for a new fit.
+LOWER = 0.01
+MOST_REFITS = 4
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The minimum with some quantities held. `rise` is infinite if there is no such point."""
+
+    x: Floats
+    rise: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Interval:
+    """`closed` says of each end that the profile reaches its level there, rather than a bound."""
+
+    ends: tuple[float, float]
+    closed: tuple[bool, bool]
+    converged: bool
+
+
+class LowerPoint(Exception):
+    """The optimum is not the lowest point."""
+
+    def __init__(self, x: Floats) -> None:
+        self.x = x
+
+
+def at_lowest(optimum: Optimum, work: Callable[[Optimum], T]) -> tuple[Optimum, T]:
+    """Do the work, and do it again from a new fit whenever it comes upon a lower point."""
+    for _ in range(MOST_REFITS):
+        try:
+            return optimum, work(optimum)
+        except LowerPoint as lower:
+            refit = locate(optimum.objective, optimum.objective.at(lower.x))
+            optimum = replace(refit, retries=refit.retries + optimum.retries + 1)
+    optimum = replace(optimum, failure="every refit was followed by a still lower point")
+    return optimum, work(optimum)
+
+
+def insist_on_lowest(optimum: Optimum, found: Slice) -> None:
+    """Raise `LowerPoint` for `at_lowest`, unless the fit has failed anyway."""
+    if found.rise < -LOWER and optimum.failure is None:
+        raise LowerPoint(found.x)
+
+
+def along_valley(optimum: Optimum, held: Values, start: Floats) -> Floats:
+    """The point that the quadratic model puts lowest with these quantities held, or as near to
+    their values as the bounds allow. It costs no likelihood call."""
+    objective, metric, names = optimum.objective, optimum.metric, tuple(held)
+    wanted, x = np.array(list(held.values())), start
+    for _ in range(1 if all(name in objective.names for name in names) else 40):
+        slopes = objective.jacobian(names, x, optimum.guide.steps)
+        variances = np.einsum("ki,ik->k", slopes, np.linalg.solve(metric, slopes.T))
+        stiff = slopes.T * np.divide(1e7, variances, out=np.zeros(len(names)), where=variances > 0)
+        gradient = optimum.push * (x == optimum.x) - stiff @ (
+            wanted - objective.quantities(names, x)
+        )
+        step = box_step(gradient, metric + stiff @ slopes, objective.lower - x, objective.upper - x)
+        for _ in range(30):
+            if np.isfinite(objective.quantities(names, objective.clipped(x + step))).all():
+                x = objective.clipped(x + step)
+                break
+            step = step / 2
+        if np.all(np.abs(step) < 0.01 * optimum.guide.steps):
+            break
+        # What is left corrects for curvature, and must not run off along a flat direction.
+        metric = metric + 0.02 * np.diag(np.diag(metric))
+    return _with_held(optimum, held, x)
+
+
+def _with_held(optimum: Optimum, held: Values, x: Floats) -> Floats:
+    pairs = zip(optimum.objective.names, x, strict=True)
+    return optimum.objective.clipped(np.array([held.get(name, value) for name, value in pairs]))
+
+
+def profiled(
+    optimum: Optimum,
+    held: Values,
+    start: Floats | None = None,
+    *,
+    precision: float = 0.004,
+    enough: float = -math.inf,
+) -> Slice:
+    """Minimise with these quantities held, from the valley through `start` or the optimum.
+
+    The rise is good to `precision`. The search ends early at a rise below `enough`.
+    """
+    objective = optimum.objective
+    x = along_valley(optimum, held, optimum.x if start is None else start)
+    nowhere = Slice(x, math.inf, True)
+    if any(held.get(name, at) != at for name, at in zip(objective.names, x, strict=True)):
+        return nowhere
+    # The last step is predicted, not taken; it errs as much as the information does.
+    tolerance = precision / min(max(optimum.mismatch, 0.25), 20.0)
+    best: tuple[Surface, Descent] | None = None
+    for surface in surfaces(objective, held, x, optimum.guide.steps / GRADIENT_STEP):
+        point = surface.at(best[1].x) if best else _finite_start(optimum, surface, held, x)
+        if math.isinf(point.height):
+            continue
+        if objective.migrad:
+            best = surface, migrad(surface, point, optimum.guide)
+        else:
+            best = (
+                surface,
+                descend(surface, point, optimum.guide, tolerance, optimum.height + enough),
+            )
+        if best[1].converged:
+            break
+    if best is None:
+        return nowhere
+    surface, descent = best
+    if not descent.converged:
+        descent = migrad(surface, descent.point, descent.guide)
+    return Slice(descent.x, descent.height - optimum.height, descent.converged)
+
+
+def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -> Point:
+    def others() -> Iterator[Floats]:
+        yield optimum.x
+        yield from scattered(optimum.objective, optimum.x, 12 if len(surface.moving) else 0)
+
+    point, candidates = surface.at(x), others()
+    while math.isinf(point.height) and (other := next(candidates, None)) is not None:
+        point = surface.at(_with_held(optimum, held, other))
+    return point
+
+
+def interval(optimum: Optimum, name: str) -> Interval:
+    """Where the profile rises by 1, or for weighted data by the ratio of sandwich to Hesse variance."""
+    gradient = optimum.gradients((name,))
+    level = optimum.covariance.level(gradient)
+    error = optimum.covariance.error(gradient[0])
+    stuck = optimum.objective.on_bound(optimum.x)
+    width = error if error and not gradient[0][stuck].any() else None
+    guess = width or _rough_width(optimum, gradient[0])
+    slices: list[Slice] = []
+    centre = optimum.values[name]
+    ends, closed = [], []
+    for sign in (1, -1):
+        side = _Side(optimum, name, sign, level, slices)
+        distance, found = crossing(side, guess, precision=0.003, width=width)
+        reached = side.furthest if not found and side.bounded else centre + sign * distance
+        ends.append(reached)
+        closed.append(found)
+        if width and found and 0.7 < distance / width < 1.4:
+            # A cubic term shortens one side as much as it lengthens the other.
+            guess = width**2 / distance
+    converged = all(found.converged for found in slices)
+    return Interval((ends[1], ends[0]), (closed[1], closed[0]), converged)
+
+
+def _rough_width(optimum: Optimum, gradient: Floats) -> float:
+    """How far a quantity moves before the slope or the curvature of any parameter costs 1."""
+    rates = np.abs(optimum.push) + np.sqrt(np.diag(optimum.metric) / 2)
+    widths = np.minimum(1 / rates, optimum.objective.extents)
+    return float(np.linalg.norm(gradient * widths)) or 1.0
+
+
+class _Side:
+    """√(rise / level) against the distance from the best value, each start warm from the last."""
+
+    def __init__(
+        self, optimum: Optimum, name: str, sign: int, level: float, slices: list[Slice]
+    ) -> None:
+        self.optimum, self.name, self.sign, self.level = optimum, name, sign, level
+        self.slices, self.start = slices, optimum.x
+        self.centre = self.furthest = optimum.values[name]
+        self.bounded = False
+
+    def __call__(self, distance: float) -> tuple[float, float]:
+        optimum, name = self.optimum, self.name
+        target = self.centre + self.sign * distance
+        x = along_valley(optimum, {name: target}, self.start)
+        reached = optimum.objective.values(x)[name]
+        self.bounded = self.sign * (target - reached) > 1e-4 * distance
+        if self.bounded:
+            target = self.furthest = reached
+            distance = self.sign * (reached - self.centre)
+        if distance <= 0:
+            self.furthest = self.centre
+            return 0.0, 0.0
+        found = profiled(optimum, {name: target}, x)
+        insist_on_lowest(optimum, found)
+        self.slices.append(found)
+        if found.rise < 9 * self.level:
+            self.start = found.x
+        return distance, math.sqrt(max(found.rise, 0.0) / self.level)

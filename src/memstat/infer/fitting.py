@@ -1,0 +1,147 @@
+"""The maximum-likelihood fit."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from memstat.infer.engine.minimise import Descent
+from memstat.infer.engine.objective import Objective, Tally
+from memstat.infer.engine.optimum import Optimum, locate, objective_at
+from memstat.infer.engine.profile import at_lowest
+from memstat.infer.estimates import estimate, fitted, pulls, worth_profiling
+from memstat.infer.goodness import goodness, is_poor
+from memstat.infer.options import poi_first, require_choice, require_count, varying
+from memstat.infer.results import ChannelSummary, Correlation, Estimate, FitResult, Goodness
+from memstat.infer.results.base import finite
+from memstat.likelihood import Likelihood
+from memstat.support.progress import progress
+
+
+def fit(
+    likelihood: Likelihood,
+    *,
+    intervals: str = "profile",
+    starts: int | None = None,
+    minimiser: str = "scoring",
+) -> FitResult:
+    """Fit all free parameters.
+
+    `intervals` is "profile" or "hesse". `starts` is the number of starting points; by default
+    there are several only if the first minimum is in doubt. `minimiser` is "scoring", which falls
+    back on Minuit's Migrad, or "migrad" throughout, as a slower cross-check.
+    """
+    require_choice("intervals", intervals, ("profile", "hesse"))
+    require_choice("minimiser", minimiser, ("scoring", "migrad"))
+    if starts is not None:
+        require_count("starts", starts, 1)
+    profiled = worth_profiling(likelihood) if intervals == "profile" else ()
+
+    def estimates_at(optimum: Optimum) -> tuple[dict[str, Estimate], list[str]]:
+        estimates, warnings = {}, []
+        for name in poi_first(likelihood):
+            estimates[name], remarks = estimate(optimum, name, profile=name in profiled)
+            warnings += remarks
+        return estimates, warnings
+
+    with progress("fit") as advance:
+        tally = Tally(advance=advance)
+        optimum = best_fit(likelihood, starts=starts, migrad=minimiser == "migrad", tally=tally)
+        optimum, (estimates, warnings) = at_lowest(optimum, estimates_at)
+        tally.advance = None
+    return _result(optimum, estimates, warnings)
+
+
+def best_fit(
+    likelihood: Likelihood,
+    *,
+    starts: int | None = None,
+    migrad: bool = False,
+    tally: Tally | None = None,
+) -> Optimum:
+    """The minimum from the start values, however poor they are."""
+    objective, point = objective_at(likelihood, {}, migrad=migrad, tally=tally)
+    return locate(objective, point, _doubt if starts is None else lambda *_: starts - 1)
+
+
+def remarks(optimum: Optimum) -> list[str]:
+    """What every task that rests on this minimum has to pass on."""
+    said = [] if optimum.failure is None else [f"the fit is not valid: {optimum.failure}"]
+    if not optimum.settled:
+        said.append(
+            "the integration still asked to be retuned at the last minimum; "
+            "raise its accuracy and compare"
+        )
+    return said + optimum.objective.likelihood.notes(optimum.values)
+
+
+def _doubt(objective: Objective, descent: Descent) -> int:
+    """A false minimum describes the data badly; one on a bound may also be a mere standstill."""
+    overall, _ = goodness(objective.likelihood, objective.values(descent.point.x), objective.names)
+    # A step grows to its limit only if the parameter hardly matters.
+    idle = descent.guide.steps >= 0.019 * objective.spans
+    stuck = objective.on_bound(descent.x)
+    untested = overall is None or overall.p_value is None
+    if is_poor(overall) or (stuck.any() and (untested or (idle & ~stuck).any())):
+        return 4
+    return 4 if untested and idle.any() else int(stuck.any())
+
+
+def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str]) -> FitResult:
+    objective, values = optimum.objective, optimum.values
+    likelihood = objective.likelihood
+    overall, tests = goodness(likelihood, values, fitted(likelihood, estimates))
+    channels = {
+        term.name: ChannelSummary(
+            method=term.method,
+            events=_whole_if_possible(term.events or 0),
+            expected_events=finite(term.expected_events(values)),
+            goodness_of_fit=tests.get(term.name),
+        )
+        for term in likelihood.channels
+    }
+    directions = _flat_directions(optimum)
+    return FitResult(
+        valid=optimum.failure is None,
+        twice_nll=finite(optimum.height * objective.unit),
+        parameters=estimates,
+        correlation=_correlation(optimum, estimates),
+        channels=channels,
+        poi=likelihood.poi,
+        goodness_of_fit=overall,
+        pulls=dict(pulls(likelihood, estimates)),
+        covariance_method="sandwich" if objective.weighted else "hesse",
+        calls=objective.tally.calls,
+        warnings=(*remarks(optimum), *warnings, *directions, *_misfits(overall, tests)),
+    )
+
+
+def _whole_if_possible(events: float) -> float:
+    return int(events) if float(events).is_integer() else float(events)
+
+
+def _correlation(optimum: Optimum, estimates: Mapping[str, Estimate]) -> Correlation:
+    """A parameter on a bound is held there, and so is uncorrelated with the others."""
+    objective = optimum.objective
+    names = tuple(name for name in varying(objective.likelihood) if name in objective.names)
+    gradients, covariance = optimum.gradients(names), optimum.covariance
+    matrix = gradients @ (covariance.matrix + covariance.flat @ covariance.flat.T) @ gradients.T
+    for row, name in enumerate(names):
+        matrix[row, row] = np.nan if estimates[name].error is None else matrix[row, row] or 1.0
+    return Correlation.from_covariance(names, matrix)
+
+
+def _flat_directions(optimum: Optimum) -> Iterator[str]:
+    names = [optimum.objective.names[index] for index in optimum.covariance.entangled()]
+    if names and optimum.failure is None:
+        yield f"the data do not determine {', '.join(names)} separately: a combination is unconstrained"
+
+
+def _misfits(overall: Goodness | None, channels: Mapping[str, Goodness]) -> Iterator[str]:
+    poor = {f"channel {name!r}": test for name, test in channels.items() if is_poor(test)}
+    if overall is not None and is_poor(overall) and not poor:
+        poor = {"all channels and constraints together": overall}
+    for where, test in poor.items():
+        yield (
+            f"the model does not describe the data of {where} (goodness of fit: "
+            f"p = {test.p_value:.2g}), so values and errors are not to be trusted"
+        )

@@ -1,0 +1,48 @@
+"""Checks of the options that several tasks share."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+from memstat.errors import UsageError
+from memstat.likelihood import Likelihood
+
+
+def require_choice(option: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise UsageError(f"{option} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
+def require_count(option: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise UsageError(f"{option} must be a whole number of at least {least}, not {value!r}")
+
+
+def varying(likelihood: Likelihood) -> tuple[str, ...]:
+    """The free parameters and those derived from them, the parameters of interest first."""
+    parameters = likelihood.parameters
+    free = {
+        parameter.name for parameter in parameters.free if parameter.bounds[0] < parameter.bounds[1]
+    }
+    return tuple(name for name in poi_first(likelihood) if parameters.roots([name]) & free)
+
+
+def poi_first(likelihood: Likelihood) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*likelihood.poi, *likelihood.parameters.names)))
+
+
+def require_varying(likelihood: Likelihood, name: str) -> None:
+    """The lookup names a close match if there is no such parameter."""
+    if likelihood.parameters[name].name not in varying(likelihood):
+        raise UsageError(f"{name} is fixed: it must be free, or derived from a free parameter")
+
+
+def chosen_poi(likelihood: Likelihood, poi: str | None) -> str:
+    """The named parameter, or else the first parameter of interest that is not fixed."""
+    if poi is None:
+        movable = varying(likelihood)
+        poi = next((name for name in likelihood.poi if name in movable), None)
+        poi = poi or (movable[0] if len(movable) == 1 else next(iter(likelihood.poi), None))
+    if poi is None:
+        raise UsageError("name the parameter of interest, here or under measurement.poi")
+    require_varying(likelihood, poi)
+    return poi
