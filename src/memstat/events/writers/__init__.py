@@ -1,0 +1,1 @@
+"""Event files as text. Binary formats need no module of their own."""
