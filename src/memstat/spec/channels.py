@@ -75,8 +75,8 @@ def _check_binned(entry: Entry, data: object, binning: Binning) -> None:
         entry.complain(
             "a template channel needs 'observables', unless its samples and data are all bin counts"
         )
-    if (size := binning.size(flow=False)) > limits.CHANNEL_BINS:
-        limit = f"{limits.CHANNEL_BINS:,}"
+    if (size := binning.size(flow=False)) > limits.BINS:
+        limit = f"{limits.BINS:,}"
         entry["observables"].complain(f"give {size:,} bins, but a channel takes at most {limit}")
 
 

@@ -28,7 +28,8 @@ class Report:
         if problem in self.problems:
             return
         if len(self.problems) == limits.PROBLEMS:
-            raise ProblemsError(*self.problems, Problem(self.file, "", "further problems follow"))
+            more = Problem(self.file, "", f"only the first {limits.PROBLEMS} problems are listed")
+            raise ProblemsError(*self.problems, more)
         self.problems.append(problem)
 
     def reject(self, location: Location) -> None:

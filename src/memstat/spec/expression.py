@@ -69,8 +69,6 @@ def _compile(node: ast.expr, library: _Library) -> _Evaluator:
 
     def apply(operation: ast.AST | str, *operands: ast.expr) -> _Evaluator:
         name = operation if isinstance(operation, str) else _NAMED_OPERATORS.get(type(operation))
-        if name == "pow":
-            _check_exponent(operands[1])
         function = library(name) if name else _OPERATORS[type(operation)]  # type: ignore[index]
         return _apply(function, *(_compile(operand, library) for operand in operands))
 
@@ -86,11 +84,32 @@ def _compile(node: ast.expr, library: _Library) -> _Evaluator:
         case ast.Call(func=ast.Name(id=name)):
             return apply(name, *node.args)
         case ast.Compare():
-            links = map(apply, node.ops, [node.left, *node.comparators], node.comparators)
-            first, *others = links
-            return _apply(library("logical_and"), first, *others) if others else first
+            sides = [node.left, *node.comparators]
+            return _chain(node.ops, [_compile(side, library) for side in sides])
     number = syntax.CONSTANTS[node.id] if isinstance(node, ast.Name) else ast.literal_eval(node)
     return lambda _: number
+
+
+def _chain(comparisons: list[ast.cmpop], operands: list[_Evaluator]) -> _Evaluator:
+    """`a < b < c`, with each operand evaluated once."""
+    tests = [_OPERATORS[type(comparison)] for comparison in comparisons]
+
+    def evaluate(columns: Mapping[str, Any]) -> Any:
+        sides = [operand(columns) for operand in operands]
+        return reduce(operator.and_, map(operator.call, tests, sides, sides[1:]))
+
+    return evaluate
+
+
+def _parse(text: str, *, conditions: bool) -> ast.expr:
+    tree = syntax.parse(text, conditions=conditions)
+    for node in ast.walk(tree):
+        match node:
+            case ast.BinOp(op=ast.Pow(), right=exponent):
+                _check_exponent(exponent)
+            case ast.Call(func=ast.Name(id="pow"), args=[_, exponent]):
+                _check_exponent(exponent)
+    return tree
 
 
 def _check_exponent(node: ast.expr) -> None:
@@ -125,7 +144,7 @@ class Expression:
 
     def __init__(self, source: str | float) -> None:
         text = source.strip() if isinstance(source, str) else repr(float(source))
-        tree = syntax.parse(text, conditions=False)
+        tree = _parse(text, conditions=False)
         object.__setattr__(self, "text", text)
         object.__setattr__(self, "names", syntax.names_in(tree))
         object.__setattr__(self, "_evaluate", _compile(tree, _scalar_function))
@@ -155,13 +174,12 @@ class Selection:
     names: frozenset[str] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        tree = syntax.parse(self.text, conditions=True)
+        tree = _parse(self.text, conditions=True)
         object.__setattr__(self, "names", syntax.names_in(tree))
         if not self.names:
             raise SpecError("the selection reads no column")
         if not (syntax.is_condition(tree) or isinstance(tree, ast.Name)):
             raise SpecError("the selection must be a condition, such as pt > 25")
-        _compile(tree, lambda _: operator.pos)  # Checks the exponents without loading numpy.
 
     def __call__(self, columns: Mapping[str, Any], /) -> Mask:
         """Which rows pass. A column on its own passes where it is not 0."""

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from memstat.spec.channels import check_lumi_uncertainties, read_channel
 from memstat.spec.entries import Entry, Report
 from memstat.spec.modifiers import declare_modifiers
-from memstat.spec.observables import read_observable
+from memstat.spec.observables import read_observables
 from memstat.spec.parameters import check_all_used, read_parameters
 from memstat.spec.patching import Patch, apply_patches
 from memstat.spec.paths import PathPattern, portable, resolve_pdf
@@ -71,7 +71,7 @@ def load_spec(
         name: read_process(entry, scope, collider, custom_types)
         for name, entry in root["processes"].by_name().items()
     }
-    observables = {name: read_observable(e) for name, e in root["observables"].by_name().items()}
+    observables = read_observables(root["observables"])
     context = Context(
         root, folder, scope, collider, processes, observables, method, _patterns(data)
     )

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import chain
 
+from memstat.spec import limits
 from memstat.spec.entries import Entry, check_increasing
 from memstat.spec.problems import json_path
 from memstat.spec.types import Observable, Topology
@@ -15,7 +16,15 @@ TOPOLOGY_OF: dict[str, Topology] = {
 }
 
 
-def read_observable(entry: Entry) -> Observable:
+def read_observables(section: Entry) -> dict[str, Observable]:
+    total = sum(entry["bins"].integer("count") or 0 for entry in section)
+    if total > limits.BINS:
+        section.complain(f"have {total:,} bins together, but the limit is {limits.BINS:,}")
+        section.report.reject(section.location)
+    return {name: _observable(entry) for name, entry in section.by_name().items()}
+
+
+def _observable(entry: Entry) -> Observable:
     variable = entry.get("variable", "")
     if variable and entry.get("test_mass") and variable not in ("M_T", "M_T2"):
         entry["test_mass"].complain(f"only M_T and M_T2 have a test mass, not {variable}")

@@ -41,7 +41,7 @@ _CONDITIONS = (ast.Compare, ast.BoolOp)
 
 
 def parse(text: str, *, conditions: bool) -> ast.expr:
-    """The tree of `text`, with only whitelisted nodes. `conditions` allows comparisons and logic."""
+    """A tree of whitelisted nodes. `conditions` allows comparisons and logic."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise SpecError(f"the expression is longer than {limits.EXPRESSION_LENGTH} characters")
     if not text.strip():
@@ -64,7 +64,7 @@ def parse(text: str, *, conditions: bool) -> ast.expr:
     return tree
 
 
-def is_condition(node: ast.expr) -> bool:
+def is_condition(node: ast.AST) -> bool:
     negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
     return negation or isinstance(node, _CONDITIONS)
 
@@ -120,7 +120,11 @@ def _check(node: ast.expr, depth: int) -> None:
             raise SpecError("a comma can only separate arguments; write decimals with a point")
         case _:
             raise SpecError("an operator or operand is missing in the expression")
+    is_logic = is_condition(node) and not isinstance(node, ast.Compare)
     for child in children:
+        # Otherwise `flags & 4` would pass for a bit mask, and keep every event with a flag.
+        if is_logic and not (is_condition(child) or isinstance(child, ast.Name)):
+            raise SpecError("and, or, not (&, |, ~) join conditions; there are no bit masks")
         _check(child, depth + 1)
 
 
