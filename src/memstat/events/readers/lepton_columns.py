@@ -60,7 +60,7 @@ def _system(quantities: Mapping[str, object]) -> tuple[str, ...] | None:
 def _mapped(names: Names, found: _Found, request: Request) -> list[Group]:
     """The groups that `columns` names, completed from the columns beside the named ones."""
     groups: list[Group] = []
-    for stem, slot in OWN_STEMS.items():
+    for stem in OWN_STEMS:
         given = {
             quantity: names.require(column, f"`columns.{stem}_{quantity}`")
             for quantity in CARTESIAN + POLAR

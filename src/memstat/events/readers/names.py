@@ -33,9 +33,8 @@ _ORDERS = [
     re.compile(pattern)
     for pattern in (_STEM + _SLOT + _WHAT, _STEM + _WHAT + _SLOT, _WHAT + _STEM + _SLOT)
 ]
-_UNIT = re.compile(
-    rf"[\s_/(\[]+(?:in )?({'|'.join([*ENERGY_UNITS, *ANGLE_UNITS])})(?:/c)?[)\]]?$|\s*[(\[][-1]?[)\]]$"
-)
+_UNITS = "|".join([*ENERGY_UNITS, *ANGLE_UNITS])
+_UNIT = re.compile(rf"[\s_/(\[]+(?:in )?({_UNITS})(?:/c)?[)\]]?$|\s*[(\[][-1]?[)\]]$")
 _LETTERS = str.maketrans({"η": "eta", "φ": "phi", "μ": "mu", "+": "plus"})
 
 
