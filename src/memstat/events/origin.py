@@ -15,6 +15,7 @@ from memstat.physics.generator import Generator
 from memstat.physics.point import Point
 from memstat.physics.reaction import ProcessType, Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.support.recent import Recent
 from memstat.support.types import Formula, Values
 
 _DETECTOR = "detector."
@@ -66,7 +67,8 @@ class ProcessOrigin:
     detector_settings: Mapping[str, Formula] = field(default_factory=dict)
     spectrum: RecoilSpectrum | None = None
     standing_notes: tuple[str, ...] = ()
-    _generators: dict[tuple[Point, Detector], Generator] = field(default_factory=dict, init=False)
+    _generators: Recent[Generator] = field(default_factory=lambda: Recent(2), init=False)
+    _cross_sections: Recent[float] = field(default_factory=lambda: Recent(256), init=False)
 
     @property
     def reaction(self) -> Reaction:
@@ -111,16 +113,31 @@ class ProcessOrigin:
     def cross_section(self, values: Values) -> float:
         point, detector = self.point(values), self.detector_at(values)
         if self.spectrum is None:
-            return self.reaction.cross_section(point, detector)
-        recoils = self.spectrum.draw((np.arange(64) + 0.5) / 64)
+            return self.visible(point, detector)
+        recoils = self.spectrum.draw((np.arange(256) + 0.5) / 256)
         classes = self.reactions.classify(recoils)
-        acceptance = 0.0
+        total = 0.0
         for number in np.unique(classes):
-            reaction, own = self.reactions[number], recoils[classes == number]
-            if total := reaction.cross_section(point, Detector()):
-                kept = reaction.cross_section(point, detector, float(own.mean()))
-                acceptance += len(own) / len(recoils) * kept / total
-        return acceptance * self.reaction.cross_section(point, Detector())
+            own = recoils[classes == number]
+            kept = self.visible(point, detector, number, float(own.mean()))
+            total += len(own) / len(recoils) * kept * self.to_born(point, number)
+        return total
+
+    def visible(
+        self, point: Point, detector: Detector, recoil_class: int = 0, recoil: float = 0.0
+    ) -> float:
+        """`Reaction.cross_section`, with the luminosity of a class of recoil."""
+        key = (replace(point, strength=1.0), detector, recoil)
+        reaction = self.reactions[recoil_class]
+        found = self._cross_sections.get((*key, recoil_class), lambda: reaction.cross_section(*key))
+        return point.strength * found
+
+    def to_born(self, point: Point, recoil_class: int) -> float:
+        """The factor that gives a class of recoil the Born cross section."""
+        if recoil_class == 0:
+            return 1.0
+        total = self.visible(point, Detector(), recoil_class)
+        return self.visible(point, Detector()) / total if total > 0 else 0.0
 
     def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
         generator = self._generator(self.point(values), self.detector_at(values))
@@ -160,10 +177,5 @@ class ProcessOrigin:
         return {key: formula(values) for key, formula in self.detector_settings.items()}
 
     def _generator(self, point: Point, detector: Detector) -> Generator:
-        """The latest generator is kept, because toys ask for the same one again and again."""
         key = (replace(point, strength=1.0), detector)
-        if (generator := self._generators.get(key)) is None:
-            generator = Generator(self.reactions, *key, self.spectrum)
-            self._generators.clear()
-            self._generators[key] = generator
-        return generator
+        return self._generators.get(key, lambda: Generator(self.reactions, *key, self.spectrum))

@@ -134,8 +134,7 @@ class Generator:
     def _recoiling(self, spectrum: RecoilSpectrum, unit: Floats) -> Collisions:
         own = self._reaction.dimensions
         born = self._reaction.sample(self.point, Detector(), unit[:, :own])
-        angle = 2 * np.pi * unit[:, own + 1]
-        recoil = (spectrum.draw(unit[:, own]) * np.array([np.cos(angle), np.sin(angle)])).T
+        recoil = spectrum.vectors(unit[:, own : own + 2])
         system = (born.leptons + born.invisibles).sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):
             leptons = add_recoil(born.leptons, system, recoil[:, None])

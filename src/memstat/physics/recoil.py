@@ -23,6 +23,18 @@ class RecoilSpectrum:
         running = np.concatenate([[0], np.cumsum(self.weights)])
         return np.asarray(np.interp(unit * running[-1], running, self.edges))
 
+    def vectors(self, unit: Floats) -> Floats:
+        """(n, 2) momenta at any azimuth, from two uniform numbers each."""
+        angle = 2 * np.pi * unit[:, 1]
+        vectors: Floats = (self.draw(unit[:, 0]) * np.array([np.cos(angle), np.sin(angle)])).T
+        return vectors
+
+    @classmethod
+    def of(cls, recoils: Floats) -> "RecoilSpectrum":
+        """The spectrum of observed recoils, in bins of equal content."""
+        edges = np.quantile(recoils, np.linspace(0, 1, 201))
+        return cls(tuple(edges.tolist()), (1.0,) * (len(edges) - 1))
+
 
 @dataclass(frozen=True)
 class RecoilClasses:

@@ -1,0 +1,212 @@
+"""The unbinned likelihood of a channel.
+
+    −2 ln L = −2 Σ_events w ln Σ_samples n p(event)  +  2 Σ_samples n
+
+for yields n and normalised densities p. A fit of the shape alone has n = 1 and no last sum.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from memstat.errors import DataError, UnphysicalError, UsageError
+from memstat.events.mixture import Mixture
+from memstat.events.observables import Observable
+from memstat.events.table import Events
+from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
+from memstat.mem import checks
+from memstat.mem.shapes import Settings, Shape, shape_of
+from memstat.support.types import Floats, Values
+
+#: Quasi-random points per sample of an Asimov data set, by the number of leptons.
+_ASIMOV_POINTS = {1: 1 << 14, 2: 1 << 11}
+
+
+def _by_number(number: int) -> str:
+    return f"event {number}"
+
+
+@dataclass(eq=False)
+class UnbinnedTerm(Term):
+    name: str
+    mixture: Mixture
+    #: None if the channel has no observed events.
+    data: Events | None
+    settings: Settings = field(default_factory=Settings)
+    observables: tuple[Observable, ...] = ()
+    #: Names an event in a message.
+    where: Callable[[int], str] = _by_number
+    shapes: tuple[Shape, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.method = "mem"
+        self.names = self.mixture.names
+        if self.data is not None and not self.shapes:
+            samples = self.mixture.samples
+            self.shapes = tuple(shape_of(s.origin, self.data, self.settings) for s in samples)
+
+    @property
+    def events(self) -> float:
+        return 0 if self.data is None else len(self.data)
+
+    @property
+    def observed(self) -> Events:
+        if self.data is None:
+            raise UsageError(f"channel {self.name!r} has no data: add `data`, or use --data")
+        return self.data
+
+    def expected_events(self, values: Values) -> float | None:
+        return float(self.mixture.yields(values).sum()) if self.mixture.extended else None
+
+    def rates(self, values: Values) -> Floats:
+        """n × p, for each sample (the first axis) and event."""
+        rates = np.zeros((len(self.shapes), len(self.observed)))
+        for rate, shape, size in zip(rates, self.shapes, self.mixture.yields(values), strict=True):
+            np.multiply(shape.probabilities(values), size, out=rate)
+        return rates
+
+    def twice_nll(self, values: Values) -> float:
+        observations = self.observations(values)
+        return math.inf if observations is None else observations.twice_nll
+
+    def observations(self, values: Values) -> Observations | None:
+        try:
+            rates = self.rates(values).sum(axis=0)
+            expected = self.expected_events(values) or 0.0
+        except UnphysicalError:
+            return None
+        if not rates.min(initial=1) > 0 or expected < 0:
+            return None
+        return Observations(np.log(rates), *self._weights, remainder=2 * expected)
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats | None]:
+        weights = self.observed.weights
+        return (np.ones(len(self.observed)), None) if weights is None else (weights, weights**2)
+
+    def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Events:
+        total = None if self.mixture.extended else round(self._size(events))
+        return self.mixture.generate(values, rng, total)
+
+    def with_data(self, data: Events) -> "UnbinnedTerm":
+        return UnbinnedTerm(self.name, self.mixture, data, self.settings, self.observables)
+
+    def split(self, events: int) -> Sequence[Events]:
+        starts = range(0, len(self.observed) - events + 1, events)
+        return [self.observed.take(slice(start, start + events)) for start in starts]
+
+    def asimov(self, values: Values, events: float | None) -> "AsimovTerm":
+        size = 1.0 if self.mixture.extended else self._size(events)
+        parts = []
+        for sample in self.mixture.samples:
+            coordinates = sample.origin.coordinates(values)
+            leptons = sample.origin.weighted(coordinates, 64).leptons.shape[1]
+            parts.append(checks.expectation(sample.origin, values, _ASIMOV_POINTS[leptons]))
+        points = Events.concatenate(parts)
+        return AsimovTerm(
+            self.name,
+            self.mixture,
+            points,
+            self.settings,
+            self.observables,
+            truth=values,
+            size=size,
+        )
+
+    def adapted(self, values: Values) -> "UnbinnedTerm":
+        shapes = tuple(shape.adapted(values) for shape in self.shapes)
+        unchanged = all(new is old for new, old in zip(shapes, self.shapes, strict=True))
+        return self if unchanged else replace(self, shapes=shapes)
+
+    def check(self, values: Values) -> None:
+        if not len(self.observed) and not self.mixture.extended:
+            raise DataError(f"channel {self.name!r} has no events left to fit")
+        try:
+            rates = self.rates(values).sum(axis=0)
+        except UnphysicalError as error:
+            raise UnphysicalError(f"channel {self.name!r}: {error}") from error
+        if (impossible := np.flatnonzero(~(rates > 0))).size:
+            raise DataError(self._describe_impossible(impossible.tolist(), values))
+
+    def notes(self, values: Values) -> list[str]:
+        return [note for sample in self.mixture.samples for note in sample.origin.notes(values)]
+
+    def goodness_of_fit(self, values: Values) -> GoodnessOfFit | None:
+        return checks.goodness_of_fit(self.mixture, values, self.observed)
+
+    def projections(self, values: Values) -> list[Projection]:
+        return checks.projections(self.name, self.mixture, values, self.observed, self.observables)
+
+    def _size(self, events: float | None) -> float:
+        if events is None and self.data is None:
+            raise UsageError(f"channel {self.name!r} has no data, so give the number of events")
+        return self.events if events is None else events
+
+    def _describe_impossible(self, rows: list[int], values: Values) -> str:
+        if self.mixture.yields(values).sum() <= 0:
+            return f"channel {self.name!r} has events, but its yields start at 0 or below"
+        first = self.observed.take(slice(rows[0], rows[0] + 1))
+        leptons = " and ".join(
+            f"pT = {pt:.6g} GeV, η = {eta:.4g}"
+            for pt, eta in zip(first.pt[0], first.eta[0], strict=True)
+        )
+        others = f", as do {len(rows) - 1} more" if len(rows) > 1 else ""
+        return (
+            f"channel {self.name!r}: {self.where(int(first.numbers[0]))} ({leptons}) has zero "
+            f"probability at the start values{others}. Check the units, the collider and the "
+            "start values, or remove such events with `cuts`"
+        )
+
+
+@dataclass(eq=False)
+class AsimovTerm(UnbinnedTerm):
+    """Quasi-random points from every sample, weighted to the distribution at `truth`.
+
+    The same points integrate the normalisation, which puts the minimum exactly at the truth.
+    """
+
+    truth: Values = field(default_factory=dict)
+    #: The number of events, where the yields do not give it.
+    size: float = 1.0
+
+    @property
+    def events(self) -> float:
+        return float(self._weights[0].sum())
+
+    @cached_property
+    def _volumes(self) -> Floats:
+        """The part of phase space that each point stands for."""
+        sampled = np.sum([shape.probabilities(self.truth) for shape in self.shapes], axis=0)
+        return np.asarray(self.observed.weights / np.where(sampled > 0, sampled, np.inf))
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, None]:
+        weights = self._volumes * self.rates(self.truth).sum(axis=0)
+        return weights if self.mixture.extended else weights * self.size / weights.sum(), None
+
+    def observations(self, values: Values) -> Observations | None:
+        weights = self._weights[0]
+        try:
+            rates = self.rates(values).sum(axis=0)
+        except UnphysicalError:
+            return None
+        total = float(self._volumes @ rates)
+        if not (rates.min() >= 0 and (total > 0 or not weights.any())):
+            return None
+        # A point of tiny weight that leaves the allowed region must not veto the parameters.
+        log_rates = np.log(np.maximum(rates, 1e-100))
+        if self.mixture.extended:
+            return Observations(log_rates, weights, remainder=2 * total)
+        return Observations(log_rates - math.log(total), weights)
+
+    def check(self, values: Values) -> None:
+        self.rates(values)
+
+    def goodness_of_fit(self, values: Values) -> None:
+        return None
+
+    def projections(self, values: Values) -> list[Projection]:
+        return []

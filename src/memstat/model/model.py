@@ -1,0 +1,167 @@
+"""A spec, turned into a likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from memstat.errors import UsageError
+from memstat.likelihood import Likelihood, ParameterSet, Term
+from memstat.model.channel import EventChannel
+from memstat.model.origins import build_collider
+from memstat.model.parameters import constraint_terms, parameter_set
+from memstat.physics.luminosity import Collider
+from memstat.spec import types
+from memstat.support.types import Values
+
+if TYPE_CHECKING:
+    from memstat.model.binned import Built
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Made by `memstat.load`. Files are read, and templates built, when first needed."""
+
+    spec: types.Spec
+    start: Values = field(default_factory=dict)
+    fixed: Values = field(default_factory=dict)
+    seed: int | None = None
+    in_memory: Mapping[str, object] = field(default_factory=dict, repr=False)
+
+    def __repr__(self) -> str:
+        channels = ", ".join(f"{c.name} ({c.method})" for c in self.spec.channels)
+        return f"<memstat.Model: {channels}>"
+
+    @cached_property
+    def collider(self) -> Collider | None:
+        return build_collider(self.spec.collider) if self.spec.collider else None
+
+    @cached_property
+    def parameters(self) -> ParameterSet:
+        brought = [p for built in self._workspaces.values() for p in built.parameters]
+        if self._has_modifiers:
+            from memstat.model.binned import modifier_parameters
+
+            brought += modifier_parameters(self.spec)
+        return parameter_set(self.spec, brought).starting_at(self.start).fixing(self.fixed)
+
+    @cached_property
+    def channels(self) -> dict[str, EventChannel]:
+        """Those that are no workspace."""
+        return {
+            c.name: EventChannel(
+                c, self.spec, self.collider, self.parameters, self.seed, self.in_memory.get(c.name)
+            )
+            for c in self.spec.channels
+            if isinstance(c, types.Channel)
+        }
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.likelihood_of(self.spec.channels)
+
+    def likelihood_of(
+        self, channels: tuple[types.Channel | types.WorkspaceChannel, ...]
+    ) -> Likelihood:
+        """The likelihood with the methods and observables of these variants of the channels."""
+        built = [self._terms(channel) for channel in channels]
+        constraints = constraint_terms(self.spec, (t for _, extra in built for t in extra))
+        terms = (*(term for term, _ in built), *constraints)
+        return Likelihood(self.parameters, terms, self.spec.poi or self._workspace_poi)
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings about the inputs that have been read."""
+        notes = [note for channel in self.channels.values() for note in channel.notes]
+        return list(dict.fromkeys([*notes, *self._overlaps()]))
+
+    @property
+    def files(self) -> list[Path]:
+        """The data and workspace files that have been read."""
+        files = [file for channel in self.channels.values() for file in channel.files]
+        files += [file for built in self._built.values() for file in built.files]
+        return list(
+            dict.fromkeys([*files, *(f for b in self._workspaces.values() for f in b.files)])
+        )
+
+    def channel(self, name: str | None) -> EventChannel:
+        """The channel of this name, or the only one."""
+        if name is None and len(self.channels) == 1:
+            (name,) = self.channels
+        if name not in self.channels:
+            known = ", ".join(map(repr, self.channels)) or "none"
+            raise UsageError(f"choose a channel of events; the spec has {known}")
+        return self.channels[name]
+
+    @property
+    def _has_modifiers(self) -> bool:
+        channels = [c for c in self.spec.channels if isinstance(c, types.Channel)]
+        return any(s.modifiers or s.anchors for c in channels for s in c.samples)
+
+    @property
+    def _workspace_poi(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(b.poi for b in self._workspaces.values() if b.poi))
+
+    @cached_property
+    def _workspaces(self) -> "dict[str, Built]":
+        channels = [c for c in self.spec.channels if isinstance(c, types.WorkspaceChannel)]
+        if not channels:
+            return {}
+        from memstat.model.binned import histfactory_channel
+
+        return {channel.name: histfactory_channel(channel, self.spec) for channel in channels}
+
+    @cached_property
+    def _built(self) -> "dict[str, Built]":
+        return {}
+
+    def _terms(
+        self, channel: types.Channel | types.WorkspaceChannel
+    ) -> tuple[Term, tuple[Term, ...]]:
+        """The channel's term and the constraints that come with it."""
+        if isinstance(channel, types.WorkspaceChannel):
+            built = self._workspaces[channel.name]
+            return built.term, built.constraints
+        source = self.channels[channel.name]
+        if channel.method == "mem":
+            if not any(sample.modifiers for sample in channel.samples):
+                return source.unbinned(), ()
+            from memstat.model.binned import rate_modifiers
+
+            return source.unbinned(), tuple(rate_modifiers(channel, self.spec)[2])
+        from memstat.model.binned import template_channel
+
+        built = self._built[channel.name] = template_channel(
+            channel, self.spec, source.origins, self.parameters, source.events, source.read
+        )
+        term = built.term
+        if source.events is None and isinstance(simulate := channel.data, types.Simulate):
+            counts = term.draw(source.truth(simulate), source.rng(simulate), simulate.events)
+            term = term.with_data(counts)
+        return term, built.constraints
+
+    def _overlaps(self) -> list[str]:
+        """Channels that hold the same events are not independent."""
+        read = {n: c.events for n, c in self.channels.items() if "dataset" in vars(c)}
+        notes = []
+        for (first, a), (second, b) in combinations(read.items(), 2):
+            if a is None or b is None:
+                continue
+            keys = [events.leptons[:, 0] @ (1.0, np.pi, np.e) for events in (a, b)]
+            if shared := int(np.isin(*keys).sum()):
+                notes.append(
+                    f"channels {first!r} and {second!r} read the same events ({shared} of them), "
+                    "but are combined as if independent: the errors are too small"
+                )
+        return notes
+
+    def with_collider(self, collider: types.Collider) -> "Model":
+        """The same data, described with other PDFs or scales."""
+        varied = replace(self, spec=replace(self.spec, collider=collider))
+        for name, channel in self.channels.items():
+            varied.channels[name].dataset = channel.dataset
+        return varied

@@ -1,0 +1,96 @@
+"""From the spec's collider, processes and detector to the physics layer."""
+
+from functools import lru_cache
+
+from memstat.errors import SpecError
+from memstat.events.origin import ProcessOrigin
+from memstat.likelihood import ParameterSet
+from memstat.physics.detector import Cuts, Detector
+from memstat.physics.luminosity import PROTON, Collider, Luminosity
+from memstat.physics.pdf_files import DEFAULT_SET, load_pdf
+from memstat.physics.processes.registry import process_type
+from memstat.physics.reaction import ProcessType
+from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.spec import types
+from memstat.support.types import Formula
+
+_QUARKS = {"d": 1, "u": 2, "s": 3, "c": 4, "b": 5}
+_RESPONSE = ("constant", "stochastic", "tail_fraction", "tail_factor", "scale")
+
+#: Shared, so that the processes of a model also share their tables.
+_luminosity = lru_cache(maxsize=8)(Luminosity)
+
+
+def build_collider(collider: types.Collider) -> Collider:
+    first, second = (PROTON if beam == "p" else -PROTON for beam in collider.beams)
+    pdf = load_pdf(collider.pdf or DEFAULT_SET)
+    return Collider(
+        float(collider.sqrt_s), pdf, (first, second), collider.scale, collider.scale_factor
+    )
+
+
+def build_cuts(channel: types.Channel) -> Cuts:
+    return Cuts(channel.cuts.lepton_pt, channel.cuts.lepton_abs_eta)
+
+
+def process_origin(
+    process: types.Process,
+    channel: types.Channel,
+    collider: Collider,
+    parameters: ParameterSet,
+    spectrum: RecoilSpectrum | None,
+) -> ProcessOrigin:
+    kind = process_type(process.type)
+    _check_keys(process, kind)
+    charges = (1, -1) if kind.topology == "pair" else (process.charge or 1,)
+    reaction = kind.reaction(_luminosity(collider, _partons(process, kind)), charges)
+    free = {parameter.name for parameter in parameters.free}
+    varying = frozenset(k for k, v in process.values.items() if parameters.roots(v.names) & free)
+    return ProcessOrigin(
+        kind,
+        RecoilClasses(reaction),
+        process.values,
+        *_detector(channel),
+        spectrum,
+        tuple(kind.notes(varying)) if kind.notes else (),
+    )
+
+
+def _check_keys(process: types.Process, kind: ProcessType) -> None:
+    """What validation could not know about a type that an installed package provides."""
+    if process.topology is not None:
+        return
+    common = {"parent_mass", "invisible_mass", "width", "g_q", "g_l"}
+    if unknown := sorted(process.values.keys() - common - kind.extras.keys()):
+        known = ", ".join(kind.extras) or "none"
+        raise SpecError(f"process {process.name!r}: unknown key {unknown[0]!r}; own keys: {known}")
+    if (kind.topology == "single") != (process.charge is not None):
+        raise SpecError(
+            f"process {process.name!r}: `charge` is for single production, which needs it"
+        )
+
+
+def _partons(process: types.Process, kind: ProcessType) -> tuple[tuple[int, int, float], ...]:
+    if kind.topology == "pair":
+        ids = [_QUARKS[quark] for quark in process.quarks or "udsc"]
+        return tuple((i, -i, kind.flavour_weight(i) if kind.flavour_weight else 1.0) for i in ids)
+    return tuple(
+        (_QUARKS[pair.quark], -_QUARKS[pair.antiquark.removesuffix("bar")], float(pair.mixing) ** 2)
+        for pair in process.partons
+    )
+
+
+def _detector(channel: types.Channel) -> tuple[Detector, dict[str, Formula]]:
+    """The detector with its constant numbers, and the formulae of the others."""
+    efficiency = channel.detector.efficiency
+    numbers: dict[str, Formula] = {name: getattr(channel.detector, name) for name in _RESPONSE}
+    for i, row in enumerate(efficiency.values):
+        numbers |= {f"efficiency.{i}.{j}": value for j, value in enumerate(row)}
+    layout = Detector(
+        build_cuts(channel),
+        pt_steps=efficiency.pt_steps,
+        eta_steps=efficiency.eta_steps,
+        efficiencies=tuple((1.0,) * len(row) for row in efficiency.values),
+    )
+    constants = {name: value({}) for name, value in numbers.items() if not value.names}
+    return layout.with_numbers(constants), {k: v for k, v in numbers.items() if v.names}
