@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any, NoReturn
@@ -73,29 +73,25 @@ def as_json(value: Any, file: str = "", location: Location = ()) -> Any:
             refuse("the keys of an object must be strings")
         return {key: as_json(item, file, (*location, key)) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        if _all_finite_numbers(value):
+        if set(map(type, value)) <= {int, float} and _all_finite(value):
             return list(value)
         return [as_json(item, file, (*location, index)) for index, item in enumerate(value)]
     if isinstance(value, str):
         if _SURROGATE.search(value):
             refuse("the text holds half of a Unicode surrogate pair")
     elif isinstance(value, int | float):
-        if not _is_finite(value):
+        if not _all_finite([value]):
             refuse("a number must be finite; an open end of a cut is null")
     elif value is not None:
         refuse(f"a {type(value).__name__} has no JSON form")
     return value
 
 
-def _is_finite(number: float) -> bool:
+def _all_finite(numbers: Iterable[float]) -> bool:
     try:
-        return math.isfinite(number)
+        return all(map(math.isfinite, numbers))
     except OverflowError:
         return False
-
-
-def _all_finite_numbers(items: list[Any] | tuple[Any, ...]) -> bool:
-    return set(map(type, items)) <= {int, float} and all(map(_is_finite, items))
 
 
 def _read_text(path: Path, max_bytes: int) -> str:
