@@ -1,0 +1,73 @@
+"""Points of phase space in blocks, laid out so that loops over a block vectorise.
+
+An array of nodes has the shape (blocks, ROWS × LANES). Row r of lane n is at r × LANES + n: the
+compiler sees that rows never overlap. The system has no transverse momentum.
+"""
+
+import numpy as np
+
+from memstat.physics.compiled import inlined
+from memstat.physics.luminosity import lookup, position
+from memstat.physics.pair.vectors import Vector, add
+from memstat.support.types import Floats
+
+LANES = 32
+#: The first of four rows each: ℓ⁺ and its parent, ℓ⁻ and its parent.
+LEPTON_PLUS, PARENT_PLUS, LEPTON_MINUS, PARENT_MINUS = 0, 4, 8, 12
+#: The weights with the quark along +z and along −z.
+FORWARD, BACKWARD = 16, 17
+#: The momentum fractions, which `apply_luminosity` overwrites.
+X1, X2 = 18, 19
+ROWS = 20
+
+
+def empty_nodes(blocks: int) -> Floats:
+    return np.empty((blocks, ROWS * LANES))
+
+
+def rows(nodes: Floats) -> Floats:
+    """A view of shape (rows, blocks, lanes)."""
+    return nodes.reshape(len(nodes), -1, LANES).transpose(1, 0, 2)
+
+
+def in_lanes(table: Floats) -> Floats:
+    """Blocks with one row per column of `table`. The last block is filled up with ½."""
+    count, columns = table.shape
+    padded = np.full((columns, -(-count // LANES) * LANES), 0.5)
+    padded[:, :count] = table.T
+    return padded.reshape(columns, -1, LANES).transpose(1, 0, 2).reshape(-1, columns * LANES)
+
+
+def final_state(nodes: Floats) -> tuple[Floats, Floats]:
+    """The leptons and the invisibles, each of shape (n, 2, 4)."""
+    momenta = rows(nodes)[:FORWARD].reshape(2, 2, 4, -1).transpose(1, 3, 0, 2)
+    return momenta[0], momenta[1] - momenta[0]
+
+
+@inlined
+def load(block: Floats, row: int, n: int) -> Vector:
+    at = row * LANES + n
+    return block[at], block[at + LANES], block[at + 2 * LANES], block[at + 3 * LANES]
+
+
+@inlined
+def store(block: Floats, row: int, n: int, vector: Vector) -> None:
+    at = row * LANES + n
+    block[at], block[at + LANES], block[at + 2 * LANES], block[at + 3 * LANES] = vector
+
+
+@inlined
+def system(block: Floats, n: int) -> Vector:
+    return add(load(block, PARENT_PLUS, n), load(block, PARENT_MINUS, n))
+
+
+@inlined
+def apply_luminosity(block: Floats, table: Floats) -> None:
+    """Turn the phase-space weight in the row FORWARD into the weights of both directions."""
+    for n in range(X1 * LANES, (X2 + 1) * LANES):
+        block[n] = position(table, block[n])
+    for n in range(LANES):
+        forward, backward = lookup(table, block[X1 * LANES + n], block[X2 * LANES + n])
+        weight = block[FORWARD * LANES + n]
+        block[FORWARD * LANES + n] = weight * forward
+        block[BACKWARD * LANES + n] = weight * backward

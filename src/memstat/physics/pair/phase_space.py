@@ -1,0 +1,151 @@
+"""Four-body phase space as a smooth map of the unit cube, in the rest frame of the system.
+
+    dσ = Σ x₁f x₂f d ln ŝ dY ⟨|M|²⟩ / (2ŝ) × p / (4π√ŝ) × ∏ dsᵢ/(2π) μᵢ / (4π√sᵢ),
+
+averaged over the directions of the parents and of each lepton in its parent's rest frame. The
+parents have the masses √sᵢ and the momentum p; μᵢ = (sᵢ − M_ν²) / 2√sᵢ.
+"""
+
+import math
+from typing import NamedTuple
+
+from memstat.physics.compiled import inlined, kernel
+from memstat.physics.detector import Detector
+from memstat.physics.kinematics import PICOBARN
+from memstat.physics.pair import nodes as layout
+from memstat.physics.pair.amplitude import with_token_width
+from memstat.physics.pair.elementary import asinh, circle, peak_quantile, peak_share, sinh_cosh
+from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load, store
+from memstat.physics.pair.vectors import Vector, boost_along_beam
+from memstat.physics.point import Point
+from memstat.physics.vector_math import log
+from memstat.support.types import Floats
+
+#: The axes of the unit cube. Those that matter most come first, where Sobol points are best.
+MOMENTUM, DECAY_1, DECAY_2, POLAR, TURN_1, TURN_2, MASS_1, MASS_2, RAPIDITY, AZIMUTH = range(10)
+DIMENSIONS = 10
+
+#: The half-width of the sampled peak in z, where μᵢ = μ + (γ/4) sinh z.
+_SPREAD = 1.4
+
+
+class Scales(NamedTuple):
+    """The numbers that shape the map."""
+
+    sqrt_s: float
+    invisible_mass: float
+    mu: float
+    #: Of the peak in μᵢ; 0 keeps the parents on shell.
+    half_width: float
+    #: The range of `peak_share` that is open to a parent.
+    first_share: float
+    shares: float
+    #: p is sampled evenly below this, and evenly in ln p above.
+    momentum: float
+    factor: float
+
+    @classmethod
+    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> "Scales":
+        m, mu, half_width = float(point.invisible_mass), point.mu, point.gamma / 4
+        momentum = math.hypot(point.parent_mass / 2, detector.cuts.pt[0] / detector.scale)
+        factor = PICOBARN / (4 * math.pi) ** 3 / (2 * math.pi) ** 2
+        if point.width == 0:
+            # At its peak, a Breit-Wigner times πMΓ is its integral.
+            token, limit = with_token_width(point)
+            factor *= limit * (math.pi * point.parent_mass * token.width) ** 2
+            return cls(float(sqrt_s), m, mu, 0.0, 0.25, 0.5, momentum, factor)
+        heaviest = max(sqrt_s - m, 2 * m)
+        ends = (heaviest**2 - m**2) / (2 * heaviest), 0.0
+        first, last = (peak_share(math.asinh((end - mu) / half_width) / _SPREAD) for end in ends)
+        return cls(float(sqrt_s), m, mu, half_width, first, last - first, momentum, factor)
+
+
+@inlined
+def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
+    """√sᵢ, μᵢ, and the Jacobian times μᵢ/√sᵢ."""
+    t, slope = peak_quantile(scales.first_share + scales.shares * unit)
+    sinh, cosh = sinh_cosh(_SPREAD * t)
+    mu = max(scales.mu + scales.half_width * sinh, 1e-9 * scales.mu)
+    energy = math.sqrt(mu**2 + scales.invisible_mass**2)
+    mass = mu + energy
+    jacobian = 2 * mass**2 / energy * scales.half_width * cosh * _SPREAD * slope * scales.shares
+    return mass, mu, (jacobian if scales.half_width > 0 else 1.0) * mu / mass
+
+
+@inlined
+def _direction(polar: float, turns: float) -> tuple[float, float, float]:
+    cos, sin = circle(turns)
+    across = 2 * math.sqrt(polar * (1 - polar))
+    return across * cos, across * sin, 2 * polar - 1
+
+
+@inlined
+def _lepton(polar: float, turns: float, mu: float, mass: float, parent: Vector) -> Vector:
+    """The lepton of a parent that moves along z."""
+    x, y, z = _direction(polar, turns)
+    return boost_along_beam((mu, mu * x, mu * y, mu * z), parent[3] / mass, parent[0] / mass)
+
+
+@inlined
+def _decay_along_z(block: Floats, unit: Floats, scales: Scales) -> None:
+    # Until they are needed, the rows of the leptons hold what `_parent` returns.
+    for side in range(2):
+        for n in range(LANES):
+            mass, mu, jacobian = _parent(scales, unit[(MASS_1 + side) * LANES + n])
+            store(block, side * layout.LEPTON_MINUS, n, (mass, mu, jacobian, 0.0))
+    s = scales.sqrt_s**2
+    for n in range(LANES):
+        mass1, mu1, jacobian1, _ = load(block, layout.LEPTON_PLUS, n)
+        mass2, mu2, jacobian2, _ = load(block, layout.LEPTON_MINUS, n)
+        triangle = max(s - (mass1 + mass2) ** 2, 0.0) * max(s - (mass1 - mass2) ** 2, 0.0)
+        reach = asinh(math.sqrt(triangle) / (2 * scales.sqrt_s * scales.momentum))
+        sinh, cosh = sinh_cosh(reach * unit[MOMENTUM * LANES + n])
+        p, dp = scales.momentum * sinh, scales.momentum * cosh * reach
+        q1 = math.sqrt(p**2 + mass1**2), 0.0, 0.0, p
+        q2 = math.sqrt(p**2 + mass2**2), 0.0, 0.0, -p
+        l1 = _lepton(unit[DECAY_1 * LANES + n], unit[TURN_1 * LANES + n], mu1, mass1, q1)
+        l2 = _lepton(unit[DECAY_2 * LANES + n], unit[TURN_2 * LANES + n], mu2, mass2, q2)
+        store(block, layout.LEPTON_PLUS, n, l1)
+        store(block, layout.PARENT_PLUS, n, q1)
+        store(block, layout.LEPTON_MINUS, n, l2)
+        store(block, layout.PARENT_MINUS, n, q2)
+        # d ln ŝ = 2 p dp / (E₁E₂)
+        production = p**2 * abs(dp) / (q1[0] * q2[0] * (q1[0] + q2[0]) ** 3)
+        block[FORWARD * LANES + n] = scales.factor * jacobian1 * jacobian2 * production
+
+
+@inlined
+def _turned(a: Vector, polar: tuple[float, float], azimuth: tuple[float, float]) -> Vector:
+    x, z = a[1] * polar[0] + a[3] * polar[1], a[3] * polar[0] - a[1] * polar[1]
+    return a[0], x * azimuth[0] - a[2] * azimuth[1], x * azimuth[1] + a[2] * azimuth[0], z
+
+
+@kernel
+def fill_at_rest(nodes: Floats, units: Floats, scales: Scales) -> None:
+    """Momenta, and in the row FORWARD the weight that lacks ∫ dY Σ x₁f x₂f and |M|²."""
+    for b in range(len(nodes)):
+        block, unit = nodes[b], units[b]
+        _decay_along_z(block, unit, scales)
+        for n in range(LANES):
+            share = unit[POLAR * LANES + n]
+            polar = 2 * share - 1, 2 * math.sqrt(share * (1 - share))
+            azimuth = circle(unit[AZIMUTH * LANES + n])
+            for row in range(0, FORWARD, 4):
+                store(block, row, n, _turned(load(block, row, n), polar, azimuth))
+            block[layout.BACKWARD * LANES + n] = 0.0
+
+
+@kernel
+def add_rapidity(nodes: Floats, units: Floats, sqrt_s: float, table: Floats) -> None:
+    """Boost the nodes along the beam, and weight them with the luminosity."""
+    for b in range(len(nodes)):
+        block, unit = nodes[b], units[b]
+        for n in range(LANES):
+            x = layout.system(block, n)[0] / sqrt_s
+            reach = max(-log(x), 0.0)
+            sinh, cosh = sinh_cosh(reach * (2 * unit[RAPIDITY * LANES + n] - 1))
+            for row in range(0, FORWARD, 4):
+                store(block, row, n, boost_along_beam(load(block, row, n), sinh, cosh))
+            block[FORWARD * LANES + n] *= 2 * reach
+            block[X1 * LANES + n], block[X2 * LANES + n] = x * (cosh + sinh), x * (cosh - sinh)
+        layout.apply_luminosity(block, table)

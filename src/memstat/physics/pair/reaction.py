@@ -1,0 +1,63 @@
+"""A pair process at a collider."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memstat.physics.collisions import Collisions
+from memstat.physics.detector import Detector
+from memstat.physics.luminosity import Luminosity
+from memstat.physics.pair import nodes as layout
+from memstat.physics.pair.amplitude import apply_matrix_element, with_token_width
+from memstat.physics.pair.cross_section import cross_section
+from memstat.physics.pair.phase_space import DIMENSIONS, Scales, add_rapidity, fill_at_rest
+from memstat.physics.point import Point
+from memstat.physics.reaction import MatrixElement
+from memstat.support.types import Floats
+
+
+@dataclass(frozen=True)
+class PairReaction:
+    """A `Reaction`, for a built-in matrix element or any numpy function of that signature."""
+
+    luminosity: Luminosity
+    charges: tuple[int, ...]
+    matrix_element: MatrixElement
+
+    @property
+    def dimensions(self) -> int:
+        return DIMENSIONS
+
+    def with_luminosity(self, luminosity: Luminosity) -> "PairReaction":
+        return replace(self, luminosity=luminosity)
+
+    def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
+        nodes = self._nodes(point, detector, unit)
+        leptons, invisibles = (momenta[: len(unit)] for momenta in layout.final_state(nodes))
+        forward, backward = _directed_weights(nodes, len(unit))
+        weights = forward + backward
+        share = np.divide(forward, weights, out=np.full(len(unit), 0.5), where=weights > 0)
+        energy, pz = (leptons[..., ::3] + invisibles[..., ::3]).sum(axis=1).T
+        fractions = np.stack([energy + pz, energy - pz], axis=1) / self.luminosity.collider.sqrt_s
+        return Collisions(fractions, share, leptons, invisibles, weights)
+
+    def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
+        forward, backward = _directed_weights(self._nodes(point, detector, unit), len(unit))
+        return forward + backward
+
+    def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
+        return cross_section(self.luminosity, self.matrix_element, point, detector, recoil)
+
+    def _nodes(self, point: Point, detector: Detector, unit: Floats) -> Floats:
+        scales = Scales.at(point, detector, self.luminosity.collider.sqrt_s)
+        units = layout.in_lanes(unit)
+        nodes = layout.empty_nodes(len(units))
+        fill_at_rest(nodes, units, scales)
+        add_rapidity(nodes, units, scales.sqrt_s, self.luminosity.table)
+        apply_matrix_element(self.matrix_element, nodes, with_token_width(point)[0])
+        return nodes
+
+
+def _directed_weights(nodes: Floats, count: int) -> tuple[Floats, Floats]:
+    rows = layout.rows(nodes)
+    return rows[layout.FORWARD].ravel()[:count], rows[layout.BACKWARD].ravel()[:count]
