@@ -133,7 +133,7 @@ def _correlation(optimum: Optimum, estimates: Mapping[str, Estimate]) -> Correla
 def _flat_directions(optimum: Optimum) -> Iterator[str]:
     names = [optimum.objective.names[index] for index in optimum.covariance.entangled()]
     if names and optimum.failure is None:
-        yield f"the data do not determine {', '.join(names)} separately: a combination is unconstrained"
+        yield f"a combination of {', '.join(names)} is unconstrained: the data do not separate them"
 
 
 def _misfits(overall: Goodness | None, channels: Mapping[str, Goodness]) -> Iterator[str]:

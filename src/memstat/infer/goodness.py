@@ -29,7 +29,8 @@ def goodness(
     """Of all terms together, and of each channel. Each of `fitted` costs a degree of freedom,
     except in a channel whose test leaves out that parameter's constraint."""
     tests = [(term, test) for term in likelihood.terms if (test := term.goodness_of_fit(values))]
-    channels, used = {}, set()
+    channels = {}
+    used: set[str] = set()
     for term, test in tests:
         roots = likelihood.parameters.roots(term.names).intersection(fitted)
         used |= roots

@@ -46,3 +46,20 @@ def chosen_poi(likelihood: Likelihood, poi: str | None) -> str:
         raise UsageError("name the parameter of interest, here or under measurement.poi")
     require_varying(likelihood, poi)
     return poi
+
+
+def units_and_labels(
+    likelihood: Likelihood, names: Sequence[str]
+) -> tuple[dict[str, str], dict[str, str]]:
+    parameters = [likelihood.parameters[name] for name in names]
+    return {p.name: p.unit for p in parameters}, {p.name: p.label for p in parameters}
+
+
+def ignored_events(likelihood: Likelihood, events: int | None) -> list[str]:
+    """A warning for each channel to which a number of events does not apply."""
+    values = likelihood.parameters.resolve()
+    return [
+        f"channel {term.name!r} predicts its own total of {total:.6g} events, not {events}"
+        for term in likelihood.channels
+        if events is not None and (total := term.expected_events(values)) is not None
+    ]

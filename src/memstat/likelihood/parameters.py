@@ -72,6 +72,15 @@ class ParameterSet:
     def fixing(self, values: Values) -> "ParameterSet":
         return self._changed(values, fix=True)
 
+    def bounding(self, name: str, bounds: tuple[float, float]) -> "ParameterSet":
+        """With other bounds for one parameter, whose start value moves inside them."""
+        low, high = bounds
+        independent = (
+            replace(p, bounds=bounds, init=min(max(p.init, low), high)) if p.name == name else p
+            for p in self.independent
+        )
+        return replace(self, independent=tuple(independent))
+
     def _changed(self, values: Values, *, fix: bool) -> "ParameterSet":
         changed = {}
         for name, value in values.items():

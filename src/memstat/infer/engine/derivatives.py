@@ -53,7 +53,7 @@ class Curvature:
 
 
 def first_steps(objective: Objective) -> Floats:
-    return 1e-4 * objective.extents
+    return np.asarray(1e-4 * objective.extents)
 
 
 def slope(surface: Surface, point: Point, steps: Floats) -> Slope:

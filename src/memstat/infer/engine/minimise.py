@@ -79,8 +79,9 @@ def descend(
         model = here.information + here.tangents.T @ opaque @ here.tangents
         model = with_secants(positive(model, least_curvature(objective)[moving]), secants)
         reach = objective.lower[moving] - x, objective.upper[moving] - x
-        step = np.zeros(len(point.x))
-        step[moving] = move = box_step(here.gradient, model, *reach)
+        step: Floats = np.zeros(len(point.x))
+        move = box_step(here.gradient, model, *reach)
+        step[moving] = move
         incline = float(here.gradient @ move)
         fall = -incline - float(move @ model @ move) / 2
         if fall < tolerance:

@@ -111,11 +111,11 @@ class Objective:
         return (x <= self.lower) | (x >= self.upper)
 
     def at(self, x: Floats, base: Point | None = None, only: Mask | None = None) -> Point:
-        """Terms keep their entries of `base` if their parameters are the same or `only` omits them."""
+        """A term keeps its entry of `base` if its parameters are the same or `only` omits it."""
         terms = self.likelihood.terms
         if base is None:
             due = np.ones(len(terms), dtype=bool)
-            heights = np.zeros(len(terms))
+            heights: Floats = np.zeros(len(terms))
             parts: list[Observations | None] = [None] * len(terms)
         else:
             due = self.reads @ (x != base.x)

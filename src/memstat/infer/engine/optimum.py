@@ -88,12 +88,33 @@ def locate(objective: Objective, point: Point, doubt: Doubt | None = None) -> Op
     return replace(optimum, retries=optimum.retries + retries, settled=settled)
 
 
+def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
+    """The minimum of the same model on other data. It borrows the curvature, and so has no errors
+    of its own, but serves to start profiles from."""
+    objective, point = objective_at(likelihood, start)
+    guide = like.guide if objective.unit == like.objective.unit else Guide(like.guide.steps)
+    objective, descent, settled = _adapted_minimum(objective, point, guide, TOLERANCE / 10)
+    if not descent.converged:
+        return locate(objective, descent.point)
+    return replace(
+        like,
+        objective=objective,
+        x=descent.x,
+        height=descent.height,
+        guide=descent.guide,
+        push=np.zeros_like(like.push),
+        failure=None,
+        retries=0,
+        settled=settled,
+    )
+
+
 def _adapted_minimum(
-    objective: Objective, point: Point, guide: Guide
+    objective: Objective, point: Point, guide: Guide, tolerance: float = TOLERANCE
 ) -> tuple[Objective, Descent, bool]:
     """Minimise, retune the integration there, and repeat until it needs no retuning."""
     for remaining in reversed(range(MOST_ADAPTATIONS)):
-        descent = minimise(Surface.whole(objective), point, guide, TOLERANCE)
+        descent = minimise(Surface.whole(objective), point, guide, tolerance)
         values = objective.values(descent.point.x)
         adapted = objective.likelihood.adapted(values)
         if adapted is objective.likelihood:

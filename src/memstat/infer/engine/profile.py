@@ -149,13 +149,13 @@ def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -
 
 
 def interval(optimum: Optimum, name: str) -> Interval:
-    """Where the profile rises by 1, or for weighted data by the ratio of sandwich to Hesse variance."""
+    """Where the profile rises by 1; for weighted data, by sandwich over Hesse variance."""
     gradient = optimum.gradients((name,))
     level = optimum.covariance.level(gradient)
     error = optimum.covariance.error(gradient[0])
     stuck = optimum.objective.on_bound(optimum.x)
     width = error if error and not gradient[0][stuck].any() else None
-    guess = width or _rough_width(optimum, gradient[0])
+    guess = width or rough_width(optimum, gradient[0])
     slices: list[Slice] = []
     centre = optimum.values[name]
     ends, closed = [], []
@@ -172,7 +172,7 @@ def interval(optimum: Optimum, name: str) -> Interval:
     return Interval((ends[1], ends[0]), (closed[1], closed[0]), converged)
 
 
-def _rough_width(optimum: Optimum, gradient: Floats) -> float:
+def rough_width(optimum: Optimum, gradient: Floats) -> float:
     """How far a quantity moves before the slope or the curvature of any parameter costs 1."""
     rates = np.abs(optimum.push) + np.sqrt(np.diag(optimum.metric) / 2)
     widths = np.minimum(1 / rates, optimum.objective.extents)

@@ -1,0 +1,1 @@
+"""CLs upper limits and discovery significances, with the test statistics of pyhf."""
