@@ -11,6 +11,7 @@ from memstat.infer.results.fit import (
     RankingResult,
     ScanAxis,
     ScanResult,
+    Variation,
 )
 from memstat.infer.results.studies import (
     ClsPoint,
@@ -45,4 +46,5 @@ __all__ = [
     "ToyStudy",
     "ToySummary",
     "ToysResult",
+    "Variation",
 ]

@@ -60,6 +60,21 @@ class Pull:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Variation:
+    """Refits under another assumption, for whoever built the likelihood to add to a result.
+
+    A single refit has a `shift` of each best-fit value. A family of them has an `uncertainty`,
+    (down, up) with both at least 0, combined as `method` says. `failed` of the `fits` are left out.
+    """
+
+    method: str
+    fits: int
+    failed: int
+    shift: Mapping[str, float] = field(default_factory=dict)
+    uncertainty: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitResult(Result):
     """`parameters` lists the parameters of interest first; `correlation` covers the free ones.
 
@@ -75,6 +90,7 @@ class FitResult(Result):
     poi: tuple[str, ...] = ()
     goodness_of_fit: Goodness | None = None
     pulls: Mapping[str, Pull] = field(default_factory=dict)
+    theory: Mapping[str, Variation] = field(default_factory=dict)
     covariance_method: str = "hesse"
     calls: int = 0
 
