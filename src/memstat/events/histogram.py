@@ -23,15 +23,25 @@ def fitted_bins(observables: Sequence[Observable]) -> tuple[slice, ...]:
     return tuple(slice(None) if observable.flow else slice(1, -1) for observable in observables)
 
 
+def bin_sums(
+    observables: Sequence[Observable], columns: Sequence[Floats], weights: Floats | None
+) -> Floats:
+    """The flat sums of weights, given each observable's values. The last axis runs fastest."""
+    shape = full_shape(observables)
+    places = [
+        np.searchsorted(observable.edges, column, side="right")
+        for observable, column in zip(observables, columns, strict=True)
+    ]
+    return np.bincount(np.ravel_multi_index(places, shape), weights, math.prod(shape)).astype(float)
+
+
 def fill(observables: Sequence[Observable], events: Events) -> tuple[Floats, Floats]:
     """The sums of weights and of squared weights, with flow bins whatever `flow` says."""
-    shape = full_shape(observables)
-    places = [np.searchsorted(o.edges, o(events), side="right") for o in observables]
-    bins, size = np.ravel_multi_index(places, shape), math.prod(shape)
-    sums = np.bincount(bins, events.weights, size).astype(float).reshape(shape)
+    shape, columns = full_shape(observables), [observable(events) for observable in observables]
+    sums = bin_sums(observables, columns, events.weights).reshape(shape)
     if events.weights is None:
         return sums, sums.copy()
-    return sums, np.bincount(bins, events.weights**2, size).astype(float).reshape(shape)
+    return sums, bin_sums(observables, columns, events.weights**2).reshape(shape)
 
 
 def to_hist(observables: Sequence[Observable], sums: Floats, squares: Floats) -> "hist.Hist":

@@ -1,0 +1,1 @@
+"""The binned method: morphed histograms, pyhf's modifiers and their likelihood term."""

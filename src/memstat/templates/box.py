@@ -1,0 +1,143 @@
+"""The range of physical coordinates that a set of anchors covers."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from memstat.errors import UnphysicalError
+from memstat.events.origin import Origin
+from memstat.likelihood import ParameterSet
+from memstat.support.types import Floats, Values
+
+CHIRALITY, GAMMA, _MASS, _TWO_MU = "chirality", "gamma", "invisible_mass", "two_mu"
+#: Below this share of 2μ, a width is interpolated linearly towards the narrow-width limit.
+_NARROW = 2e-3
+#: Where bounds let 2μ reach zero, the anchors stop at this share of its largest value.
+_LIGHTEST = 0.05
+#: A box inside another is this much narrower, and fades out over this share of its half width.
+_ZOOM, _FADE = 0.4, 0.3
+_PROBES = 256
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A coordinate's range, in a variable in which shapes are nearly polynomials."""
+
+    name: str
+    low: float
+    high: float
+    #: Of the invisible mass m, on which shapes depend through √(m² + μ²).
+    mu: float = 1.0
+
+    def variable(self, coordinate: float) -> float:
+        if self.name == _MASS:
+            return math.log1p((coordinate / self.mu) ** 2)
+        return math.log(coordinate) if self.name in (_TWO_MU, GAMMA) else coordinate
+
+    def coordinate(self, unit: float) -> float:
+        variable = self.low + (self.high - self.low) * (unit + 1) / 2
+        if self.name == _MASS:
+            return self.mu * math.sqrt(math.expm1(max(variable, 0.0)))
+        return math.exp(variable) if self.name in (_TWO_MU, GAMMA) else variable
+
+    def unit(self, coordinate: float) -> float:
+        """−1 at the low end and 1 at the high end."""
+        return 2 * (self.variable(coordinate) - self.low) / (self.high - self.low) - 1
+
+
+@dataclass(frozen=True)
+class Box:
+    axes: tuple[Axis, ...]
+    #: The coordinates that stand still. A chirality that moves is in neither: it is exactly linear.
+    fixed: tuple[tuple[str, float], ...]
+    moves_chirality: bool
+    #: How many times it was zoomed into.
+    depth: int = 0
+
+    def units(self, coordinates: Values) -> Floats:
+        return np.array([axis.unit(coordinates[axis.name]) for axis in self.axes])
+
+    def points(self, units: Floats) -> list[dict[str, float]]:
+        """The coordinates at a place in the box: once, or for either chirality."""
+        moved = {a.name: a.coordinate(float(u)) for a, u in zip(self.axes, units, strict=True)}
+        point = dict(self.fixed) | moved
+        return [point | {CHIRALITY: c} for c in (0.0, 1.0)] if self.moves_chirality else [point]
+
+    @cached_property
+    def least_gamma(self) -> float:
+        return next((axis.coordinate(-1) for axis in self.axes if axis.name == GAMMA), 0.0)
+
+    @cached_property
+    def narrow(self) -> "Box":
+        """The same in the narrow-width limit."""
+        axes = tuple(axis for axis in self.axes if axis.name != GAMMA)
+        return replace(self, axes=axes, fixed=(*self.fixed, (GAMMA, 0.0)))
+
+    def zoomed(self, coordinates: Values, depth: int) -> "Box":
+        """A smaller box around a point. Boxes lie on a lattice, so that nearby fits share one."""
+        axes = []
+        for axis in self.axes:
+            width = (axis.high - axis.low) * _ZOOM**depth
+            step = width / 2.5
+            start = axis.variable(coordinates[axis.name]) - width / 2 - axis.low
+            low = axis.low + step * max(round(start / step), 0)
+            low, high = min((low, low + width), (axis.high - width, axis.high))
+            axes.append(replace(axis, low=low, high=high))
+        return replace(self, axes=tuple(axes), depth=depth)
+
+    def presence(self, coordinates: Values, outer: "Box") -> float:
+        """1 in the core, falling smoothly to 0 at the faces that lie inside `outer`."""
+        presence = 1.0
+        for axis, limits in zip(self.axes, outer.axes, strict=True):
+            unit = axis.unit(coordinates[axis.name])
+            if (axis.high < limits.high) if unit > 0 else (axis.low > limits.low):
+                t = min(max((1 - abs(unit)) / _FADE, 0.0), 1.0)
+                presence *= t**3 * (10 - 15 * t + 6 * t * t)
+        return presence
+
+
+def covering_box(origin: Origin, parameters: ParameterSet) -> Box:
+    """The box of all coordinates that the free parameters reach within their bounds."""
+    points = _reachable(origin, parameters)
+    ranges = {n: (min(p[n] for p in points), max(p[n] for p in points)) for n in points[0]}
+    # Rounding must not count as motion, nor change the cache's key.
+    ranges = {name: (_rounded(low), _rounded(high)) for name, (low, high) in ranges.items()}
+    moving = {n: ends for n, ends in ranges.items() if not math.isclose(*ends, rel_tol=1e-9)}
+    fixed = tuple((name, low) for name, (low, _) in ranges.items() if name not in moving)
+    moves_chirality = moving.pop(CHIRALITY, None) is not None
+    lightest, heaviest = ranges.get(_TWO_MU, (1.0, 1.0))
+    if _TWO_MU in moving:
+        lightest = max(lightest, min(_LIGHTEST * heaviest, points[0][_TWO_MU] / 2))
+        moving[_TWO_MU] = (lightest, heaviest)
+    if GAMMA in moving:
+        low, high = moving[GAMMA]
+        moving[GAMMA] = (max(low, min(_NARROW * math.sqrt(lightest * heaviest), high / 8)), high)
+    axes = []
+    for name, (low, high) in moving.items():
+        axis = Axis(name, 0.0, 0.0, math.sqrt(lightest * heaviest) / 2)
+        axes.append(replace(axis, low=axis.variable(low), high=axis.variable(high)))
+    return Box(tuple(axes), fixed, moves_chirality)
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.11g}")
+
+
+def _reachable(origin: Origin, parameters: ParameterSet) -> list[dict[str, float]]:
+    """The coordinates at the start values, then at corners, faces and inner points."""
+    roots = parameters.roots(origin.names)
+    free = [parameter for parameter in parameters.free if parameter.name in roots]
+    low, high = np.array([parameter.bounds for parameter in free]).reshape(-1, 2).T
+    probes = np.random.default_rng(0).uniform(-0.2, 1.2, (_PROBES if free else 0, len(free)))
+    corners = list(product((0.0, 1.0), repeat=len(free))) if 0 < len(free) <= 8 else []
+    points = [origin.coordinates(parameters.resolve())]
+    for probe in (*corners, *np.clip(probes, 0, 1)):
+        numbers = np.clip(low + (high - low) * probe, low, high)
+        values = {parameter.name: number for parameter, number in zip(free, numbers, strict=True)}
+        with suppress(UnphysicalError):
+            points.append(origin.coordinates(parameters.resolve(values)))
+    return points

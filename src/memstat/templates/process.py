@@ -1,0 +1,177 @@
+"""The template of a process: anchors chosen from the parameter bounds, built on first use."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from memstat.errors import UnphysicalError
+from memstat.events.histogram import full_shape
+from memstat.events.observables import Observable
+from memstat.events.origin import Origin
+from memstat.likelihood import ParameterSet
+from memstat.physics.point import Point
+from memstat.support.types import Floats, Values
+from memstat.templates.anchoring import load_morph
+from memstat.templates.box import CHIRALITY, GAMMA, Box, covering_box
+from memstat.templates.morph import Morph
+from memstat.templates.template import Template
+
+#: An expected shift of a fit above this many σ is refined away, or else reported.
+TOLERATED_SHIFT = 0.3
+_DEEPEST = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessTemplate(Template):
+    origin: Origin
+    observables: tuple[Observable, ...]
+    parameters: ParameterSet
+    #: Finer boxes that take over inside an outer one, as (outer, finer), the finest first.
+    zooms: tuple[tuple[Box, Box], ...] = ()
+    # Adapted copies share these caches.
+    _boxes: dict[Any, Box] = field(default_factory=dict)
+    _morphs: dict[Box, Morph | None] = field(default_factory=dict)
+    _latest: dict[Box, tuple[bytes, Floats]] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Built once before it is sent, not once by every worker."""
+        self._morph(self._box(self.parameters.resolve()))
+        return vars(self)
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.origin.names
+
+    def at(self, values: Values) -> tuple[Floats, float]:
+        coordinates, box = self.origin.coordinates(values), self._box(values)
+        if self._is_narrow(box, coordinates):
+            rates = self._narrow_rates(box, coordinates)
+        else:
+            rates = self._blended_rates(box, coordinates)
+        if not 0 < (total := float(rates.sum())) < math.inf:
+            raise UnphysicalError("no events of the process pass the cuts")
+        return rates / total, total * self.origin.strength(values)
+
+    def adapted(self, values: Values, events: float) -> "ProcessTemplate":
+        outer, coordinates = self._leading(values)
+        template, limit = self, TOLERATED_SHIFT / math.sqrt(max(events, 1.0))
+        finest, error = self._finest(outer, coordinates)
+        for depth in range(finest.depth + 1, _DEEPEST + 1):
+            if error <= limit:
+                break
+            box = outer.zoomed(coordinates, depth)
+            if (finer := self._error(box, coordinates)) < error:
+                zooms = sorted({(outer, box), *template.zooms}, key=_precedence)
+                template, error = replace(self, zooms=tuple(zooms)), finer
+        return self if template.zooms == self.zooms else template
+
+    def notes(self, values: Values, events: float) -> list[str]:
+        notes = self.origin.notes(values)
+        outer, coordinates = self._leading(values)
+        for axis in outer.axes:
+            if abs(axis.unit(coordinates[axis.name])) > 1.02:
+                notes.append(
+                    f"{axis.name} = {coordinates[axis.name]:.5g} is outside the anchors "
+                    f"({axis.coordinate(-1):.5g} to {axis.coordinate(1):.5g}), so the template is "
+                    "not valid; set the bounds around this point"
+                )
+        shift = self._finest(outer, coordinates)[1] * math.sqrt(events)
+        if shift > TOLERATED_SHIFT:
+            notes.append(
+                f"morphing errors may shift the fit by about {shift:.2g}σ, judging by the anchors "
+                "nearby; narrower bounds or wider bins help"
+            )
+        return notes
+
+    @cached_property
+    def _held(self) -> dict[str, float]:
+        """The fixed parameters that the anchors are made for."""
+        roots = self.parameters.roots(self.names)
+        return {p.name: p.init for p in self.parameters.independent if p.fixed and p.name in roots}
+
+    def _box(self, values: Values) -> Box:
+        """A fixed parameter that is given another value gets anchors across its bounds."""
+        moved = {n: values[n] for n, value in self._held.items() if values.get(n, value) != value}
+        key, independent = [], []
+        for parameter in self.parameters.independent if moved else ():
+            if (value := moved.get(parameter.name)) is not None:
+                low, high = parameter.bounds
+                spanned = low <= value <= high and high - low < math.inf
+                parameter = replace(parameter, fixed=False)
+                if not spanned:
+                    parameter = replace(parameter, fixed=True, init=value)
+                key.append(parameter)
+            independent.append(parameter)
+        if (box := self._boxes.get(tuple(key))) is None:
+            parameters = self.parameters
+            if moved:
+                parameters = replace(parameters, independent=tuple(independent))
+            box = self._boxes[tuple(key)] = covering_box(self.origin, parameters)
+        return box
+
+    def _morph(self, box: Box) -> Morph | None:
+        if box not in self._morphs:
+            self._morphs[box] = load_morph(self.origin, self.observables, box)
+        return self._morphs[box]
+
+    @staticmethod
+    def _is_narrow(box: Box, coordinates: Values) -> bool:
+        return coordinates.get(GAMMA, 0.0) < box.least_gamma * (1 - 1e-9)
+
+    def _narrow_rates(self, box: Box, coordinates: Values) -> Floats:
+        """σ Γᵏ, for k parents, is linear in Γ between 0 and the narrowest anchors."""
+        widest = {**coordinates, GAMMA: box.least_gamma}
+        share, width = coordinates[GAMMA] / box.least_gamma, Point.from_coordinates(widest).width
+        narrow = self._blended_rates(box.narrow, coordinates)
+        if share == 0 or (morph := self._morph(box)) is None:
+            return narrow
+        wide = self._blended_rates(box, widest) * width**morph.leptons
+        rates: Floats = ((1 - share) * narrow + share * wide) / (share * width) ** morph.leptons
+        return rates
+
+    def _blended_rates(self, outer: Box, coordinates: Values) -> Floats:
+        parts, rest = [], 1.0
+        for box in self._inside(outer):
+            if rest and (share := rest * box.presence(coordinates, outer)):
+                parts.append(share * self._rates(box, coordinates))
+                rest -= share
+        return sum(parts[1:], parts[0])
+
+    def _inside(self, outer: Box) -> list[Box]:
+        return [*(box for owner, box in self.zooms if owner == outer), outer]
+
+    def _rates(self, box: Box, coordinates: Values) -> Floats:
+        if (morph := self._morph(box)) is None:
+            return np.zeros(math.prod(full_shape(self.observables)))
+        units = box.units(coordinates)
+        key, rates = self._latest.get(box, (None, units))
+        if key != units.tobytes():
+            rates = morph.rates(units)
+            self._latest[box] = (units.tobytes(), rates)
+        if not box.moves_chirality:
+            return rates[0]  # type: ignore[no-any-return]
+        return np.array([1 - coordinates[CHIRALITY], coordinates[CHIRALITY]]) @ rates
+
+    def _leading(self, values: Values) -> tuple[Box, Values]:
+        """The outer box that contributes most, and the coordinates at which it is read."""
+        coordinates, box = self.origin.coordinates(values), self._box(values)
+        if not self._is_narrow(box, coordinates):
+            return box, coordinates
+        if coordinates[GAMMA] < box.least_gamma / 2:
+            return box.narrow, coordinates
+        return box, {**coordinates, GAMMA: box.least_gamma}
+
+    def _finest(self, outer: Box, coordinates: Values) -> tuple[Box, float]:
+        box = next(b for b in self._inside(outer) if b.presence(coordinates, outer) > 0.9)
+        return box, self._error(box, coordinates)
+
+    def _error(self, box: Box, coordinates: Values) -> float:
+        morph = self._morph(box)
+        return morph.error(box.units(coordinates)) if morph else math.inf
+
+
+def _precedence(zoom: tuple[Box, Box]) -> tuple[int, str]:
+    return -zoom[1].depth, repr(zoom)

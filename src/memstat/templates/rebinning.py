@@ -1,0 +1,131 @@
+"""From quantiles to the probabilities of the user's bins, with continuous first derivatives."""
+
+import math
+
+import numpy as np
+
+from memstat.physics.compiled import inlined, kernel
+from memstat.support.types import Floats
+
+_LEAST_SPACING = 1e-10
+#: The tails continue with the mean slope of this many intervals.
+_TAIL_INTERVALS = 4
+#: This share of a bin goes to each neighbour in y. A bin that a boundary barely cuts into then has
+#: a bounded score, so that one event in it cannot pull a fit.
+_SPILL = 1e-4
+
+
+@inlined
+def _fill_probabilities(
+    quantiles: Floats, levels: Floats, edges: Floats, nodes: Floats, out: Floats
+) -> None:
+    """The logit of the cumulative share is a monotone rational-quadratic spline of the variable.
+
+    ℓ = ℓₖ + Δℓ (s t² + dₖ t (1 − t)) / (s + (dₖ + dₖ₊₁ − 2s) t (1 − t)), for the secant s, node
+    slopes d (geometric means of secants) and the position t in the interval.
+    """
+    last = len(levels) - 1
+    middle = last // 2
+    nodes[middle] = quantiles[middle]
+    for k in range(middle + 1, last + 1):
+        nodes[k] = max(quantiles[k], nodes[k - 1] + _LEAST_SPACING)
+    for k in range(middle - 1, -1, -1):
+        nodes[k] = min(quantiles[k], nodes[k + 1] - _LEAST_SPACING)
+    inner = last - _TAIL_INTERVALS
+    low_slope = (levels[_TAIL_INTERVALS] - levels[0]) / (nodes[_TAIL_INTERVALS] - nodes[0])
+    high_slope = (levels[last] - levels[inner]) / (nodes[last] - nodes[inner])
+    k, below = 0, 0.0
+    for index in range(len(edges)):
+        edge = edges[index]
+        if edge <= nodes[0]:
+            level = levels[0] + low_slope * (edge - nodes[0])
+        elif edge >= nodes[last]:
+            level = levels[last] + high_slope * (edge - nodes[last])
+        else:
+            while edge >= nodes[k + 1]:
+                k += 1
+            secant = _secant(nodes, levels, k)
+            left = math.sqrt(secant * _secant(nodes, levels, k - 1)) if k else low_slope
+            right = high_slope
+            if k < last - 1:
+                right = math.sqrt(secant * _secant(nodes, levels, k + 1))
+            t = (edge - nodes[k]) / (nodes[k + 1] - nodes[k])
+            both = t * (1 - t)
+            rise = (secant * t * t + left * both) / (secant + (left + right - 2 * secant) * both)
+            level = levels[k] + (levels[k + 1] - levels[k]) * rise
+        share = max(1 / (1 + math.exp(min(-level, 700.0))), below)
+        out[index], below = share - below, share
+    out[len(edges)] = 1 - below
+
+
+@inlined
+def _secant(nodes: Floats, levels: Floats, k: int) -> float:
+    secant: float = (levels[k + 1] - levels[k]) / (nodes[k + 1] - nodes[k])
+    return secant
+
+
+@kernel
+def probabilities(quantiles: Floats, levels: Floats, edges: Floats) -> Floats:
+    """Underflow, the bins and overflow."""
+    out = np.empty(len(edges) + 1)
+    _fill_probabilities(quantiles, levels, edges, np.empty(len(levels)), out)
+    return out
+
+
+@inlined
+def _density_at_edge(sliced: Floats, slice_edges: Floats, edge: int, column: int) -> float:
+    """A harmonic mean of the two slices, which keeps the parabolas from going negative."""
+    before, after = max(edge - 1, 0), min(edge, len(sliced) - 1)
+    a, b = sliced[before, column], sliced[after, column]
+    width_a = slice_edges[before + 1] - slice_edges[before]
+    width_b = slice_edges[after + 1] - slice_edges[after]
+    density: float = a * b * (width_a + width_b) / (a * width_a + b * width_b + 1e-300)
+    return density
+
+
+@kernel
+def joint_probabilities(
+    marginal: Floats, quantiles: Floats, levels: Floats, edges: Floats, slice_edges: Floats
+) -> Floats:
+    """Rows in x, which sum to `marginal`, of columns in y.
+
+    A column's probability is a parabola in the share u of events below x, with each slice's mean
+    and continuous between slices. It is integrated over the range of u that a bin of x covers.
+    """
+    slices, columns = len(quantiles), len(edges) + 1
+    sliced, nodes = np.empty((slices, columns)), np.empty(len(levels))
+    for s in range(slices):
+        _fill_probabilities(quantiles[s], levels, edges, nodes, sliced[s])
+    at_edges = np.empty((slices + 1, columns))
+    for s in range(slices + 1):
+        for j in range(columns):
+            at_edges[s, j] = _density_at_edge(sliced, slice_edges, s, j)
+    joint, row = np.empty((len(marginal), columns)), np.empty(columns)
+    s, start = 0, 0.0
+    for i in range(len(marginal)):
+        stop = start + marginal[i]
+        for j in range(columns):
+            row[j] = 0.0
+        while True:
+            width = slice_edges[s + 1] - slice_edges[s]
+            a = min(max((start - slice_edges[s]) / width, 0.0), 1.0)
+            b = min(max((stop - slice_edges[s]) / width, 0.0), 1.0)
+            mean_t, mean_square = (a + b) / 2, (a * a + a * b + b * b) / 3
+            covered = (b - a) * width + 1e-30
+            of_mean = covered * 6 * (mean_t - mean_square)
+            of_left = covered * (1 - 4 * mean_t + 3 * mean_square)
+            of_right = covered * (3 * mean_square - 2 * mean_t)
+            for j in range(columns):
+                part = of_left * at_edges[s, j] + of_right * at_edges[s + 1, j]
+                row[j] += max(of_mean * sliced[s, j] + part, 0.0)
+            if stop <= slice_edges[s + 1] or s == slices - 1:
+                break
+            s += 1
+        total = 1e-300
+        for j in range(columns):
+            total += row[j]
+        for j in range(columns):
+            spill = row[max(j - 1, 0)] + row[min(j + 1, columns - 1)] - 2 * row[j]
+            joint[i, j] = (row[j] + _SPILL * spill) * (marginal[i] / total)
+        start = stop
+    return joint

@@ -1,0 +1,226 @@
+"""The binned likelihood of a channel.
+
+    −2 ln L = 2 Σ_bins t [μ − n + n ln(n / μ)]
+
+for n observed and μ expected events. A fit of the shape alone scales μ to the observed total, which
+gives the multinomial likelihood. t is 1, unless anchors have a statistical uncertainty.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from memstat.errors import DataError, UnphysicalError, UsageError
+from memstat.events.table import Events
+from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
+from memstat.support.types import Floats, Values
+from memstat.templates.counts import Counts
+from memstat.templates.expectation import Expectation
+from memstat.templates.goodness import saturated_test
+
+#: An event in a bin with a smaller share of the expectation is reported.
+_IMPLAUSIBLE = 1e-10
+#: The weights t are set anew when one of them is off by more than this share.
+_DRIFT = 0.03
+
+
+@dataclass(eq=False)
+class BinnedTerm(Term):
+    name: str
+    expectation: Expectation
+    #: None if the channel has no observed data.
+    data: Counts | None
+    #: Where the weights t are evaluated. They stay put in a fit, or it would seek uncertain places.
+    tuned_at: Values
+    method: str = "template"
+
+    def __post_init__(self) -> None:
+        self.names = self.expectation.names
+
+    @property
+    def events(self) -> float:
+        return 0 if self.data is None else self.data.entries
+
+    @property
+    def observed(self) -> Counts:
+        if self.data is None:
+            raise UsageError(f"channel {self.name!r} has no data: add `data`, or use --data")
+        return self.data
+
+    def rates(self, values: Values, events: float | None = None) -> Floats:
+        """(samples, fitted bins). A shape alone is scaled to `events`, or else to the data."""
+        if events is None:
+            events = 1.0 if self.data is None else self.data.total
+        return self.expectation.rates(values, events)
+
+    def expected_events(self, values: Values) -> float | None:
+        return float(self.rates(values).sum()) if self.expectation.extended else None
+
+    def twice_nll(self, values: Values) -> float:
+        observations = self.observations(values)
+        return math.inf if observations is None else observations.twice_nll
+
+    def observations(self, values: Values) -> Observations | None:
+        data = self.observed
+        try:
+            rates = self.rates(values)
+        except UnphysicalError:
+            return None
+        expected = rates.sum(axis=0)
+        filled = expected[data.filled]
+        if not (expected.min() >= 0 and filled.min(initial=1) > 0):
+            return None
+        weights, squares, constant = self._entries
+        remainder = 2 * float(self._trust @ expected) + constant
+        if self.expectation.is_noisy and not data.modelled:
+            # Between anchors their noise averages out, which would draw the fit there.
+            excess = self.expectation.noise(values)[1] @ rates**2 / (expected + 1e-300)
+            remainder -= float(self._trust @ excess)
+        return Observations(np.log(filled), weights, squares, remainder)
+
+    @cached_property
+    def _entries(self) -> tuple[Floats, Floats | None, float]:
+        """The weights of the filled bins, their variances, and the saturated model's constant."""
+        data = self.observed
+        trust, sums = self._trust[data.filled], data.sums[data.filled]
+        constant = 2 * float(trust * sums @ (np.log(np.where(sums > 0, sums, 1.0)) - 1))
+        if data.squares is None:
+            return trust * sums, None, constant
+        variances = data.squares[data.filled] + (1 / trust - 1) * np.abs(sums)
+        return trust * sums, trust**2 * variances, constant
+
+    @cached_property
+    def _trust(self) -> Floats:
+        return self._trust_at(self.tuned_at)
+
+    def _trust_at(self, values: Values) -> Floats:
+        """t = μ / (μ + the variance of μ)."""
+        if not self.expectation.is_noisy:
+            return np.ones(len(self.expectation.binning.kept))
+        rates = np.abs(self.rates(values))
+        variances = (self.expectation.noise(values)[0] * rates.sum(axis=1)) @ rates
+        trust: Floats = 1 / (1 + variances / (rates.sum(axis=0) + 1e-300))
+        return trust
+
+    def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Floats:
+        if self.expectation.extended:
+            return rng.poisson(self._drawable(values, None)).astype(float)
+        counts = rng.multinomial(round(self._size(events)), self._drawable(values, 1.0))
+        return counts.astype(float)
+
+    def with_data(self, data: Events | Floats) -> "BinnedTerm":
+        binning = self.expectation.binning
+        if not isinstance(data, Events):
+            counts = np.asarray(data, dtype=float).ravel()
+            if len(counts) != len(binning.kept):
+                raise UsageError(
+                    f"channel {self.name!r} has {len(binning.kept)} bins, not {len(counts)}"
+                )
+            return replace(self, data=Counts(counts, modelled=True))
+        if not binning.observables:
+            raise UsageError(f"channel {self.name!r} has no observables, so it cannot bin events")
+        return replace(self, data=Counts.of(data, binning))
+
+    def asimov(self, values: Values, events: float | None) -> "BinnedTerm":
+        size = None if self.expectation.extended else self._size(events)
+        term = replace(self, tuned_at=values)
+        return term.with_data(self._drawable(values, size))
+
+    def split(self, events: int) -> Sequence[Events]:
+        if (table := self.observed.events) is None:
+            return super().split(events)
+        return [table.take(slice(i, i + events)) for i in range(0, len(table) - events + 1, events)]
+
+    def adapted(self, values: Values) -> "BinnedTerm":
+        if self.data is None:
+            return self
+        try:
+            expectation = self.expectation.adapted(values, self.data.total)
+            drift = np.abs(self._trust_at(values) / self._trust - 1).max()
+        except UnphysicalError:
+            return self
+        if expectation is self.expectation and drift < _DRIFT:
+            return self
+        return replace(self, expectation=expectation, tuned_at=values)
+
+    def check(self, values: Values) -> None:
+        data = self.observed
+        if not data.total > 0 and not self.expectation.extended:
+            raise DataError(f"channel {self.name!r} has no events in its bins")
+        expected = self._drawable(values, None)
+        if (empty := data.filled[expected[data.filled] == 0]).size:
+            raise DataError(
+                f"{self._place(empty[0], len(empty))} holds {data.sums[empty[0]]:g} events, but "
+                "none are expected there at the start values. Join bins, or add a background"
+            )
+
+    def notes(self, values: Values) -> list[str]:
+        data = self.data or Counts(np.zeros(len(self.expectation.binning.kept)))
+        notes = [f"channel {self.name!r}, {n}" for n in self.expectation.notes(values, data.total)]
+        if data.outside:
+            notes.append(
+                f"channel {self.name!r}: {data.outside} of {data.entries + data.outside} events "
+                "are outside the bins and not fitted"
+            )
+        expected = self.rates(values).sum(axis=0)
+        unexpected = data.filled[expected[data.filled] < _IMPLAUSIBLE * expected.sum()]
+        if len(unexpected) and not data.modelled:
+            notes.append(
+                f"{self._place(unexpected[0], len(unexpected))} holds events that the model all "
+                "but rules out. They can pull the fit: check the model, the cuts and the units"
+            )
+        if (negative := np.flatnonzero(data.sums < 0)).size:
+            notes.append(
+                f"{self._place(negative[0], len(negative))} has a negative sum of weights, which "
+                "can pull the fit; wider bins avoid that"
+            )
+        return notes
+
+    def goodness_of_fit(self, values: Values) -> GoodnessOfFit | None:
+        data, expected = self.observed, self.rates(values).sum(axis=0)
+        weight = data.variances.sum() / data.total if data.total > 0 else 1.0
+        variances = expected * (weight + (0 if data.modelled else 1 / self._trust - 1))
+        return saturated_test(data.sums, expected, variances, extended=self.expectation.extended)
+
+    def projections(self, values: Values) -> list[Projection]:
+        rates = self.rates(values)
+        data = self.data or Counts(np.zeros(rates.shape[1]))
+        names = [component.name for component in self.expectation.components]
+        projected = self.expectation.binning.project(np.vstack([data.sums, data.variances, rates]))
+        return [
+            Projection(
+                self.name,
+                axis.name,
+                axis.label,
+                axis.edges,
+                observed,
+                variances,
+                dict(zip(names, expected, strict=True)),
+            )
+            for axis, (observed, variances, *expected) in projected
+        ]
+
+    def _drawable(self, values: Values, events: float | None) -> Floats:
+        """The expectation of each bin, or an error that says why there is none."""
+        try:
+            expected: Floats = self.rates(values, events).sum(axis=0)
+        except UnphysicalError as error:
+            raise UnphysicalError(f"channel {self.name!r}: {error}") from error
+        if (negative := np.flatnonzero(~(expected >= 0))).size:
+            raise UnphysicalError(
+                f"{self._place(negative[0], len(negative))} has the negative expectation "
+                f"{expected[negative[0]]:g}"
+            )
+        return expected
+
+    def _size(self, events: float | None) -> float:
+        if events is None and self.data is None:
+            raise UsageError(f"channel {self.name!r} has no data, so give the number of events")
+        return self.observed.total if events is None else events
+
+    def _place(self, first: int, count: int) -> str:
+        others = f", like {count - 1} more," if count > 1 else ""
+        return f"channel {self.name!r}: {self.expectation.binning.describe(first)}{others}"
