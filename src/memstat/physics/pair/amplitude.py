@@ -89,6 +89,11 @@ class CompiledMatrixElement:
         return np.asarray(self.formula(l1, q1, l2, q2, _numbers(point)))
 
 
+def batch_blocks(matrix_element: MatrixElement) -> int:
+    """How many blocks to take at once: kernels want them in the cache, numpy wants long arrays."""
+    return 64 if isinstance(matrix_element, CompiledMatrixElement) else 256
+
+
 def apply_matrix_element(matrix_element: MatrixElement, nodes: Floats, point: Point) -> None:
     """Multiply the weights of the nodes by |M|²."""
     if isinstance(matrix_element, CompiledMatrixElement):

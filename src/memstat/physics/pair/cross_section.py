@@ -24,6 +24,7 @@ from memstat.physics.pair.acceptance import (
 from memstat.physics.pair.amplitude import (
     CompiledMatrixElement,
     apply_matrix_element,
+    batch_blocks,
     with_token_width,
 )
 from memstat.physics.pair.phase_space import Scales, fill_at_rest
@@ -34,7 +35,6 @@ from memstat.support.types import Floats
 
 _MASS_NODES, _MOMENTUM_NODES = 20, 16
 _SOBOL_POINTS = 1 << 17
-_BATCH_BLOCKS = 64
 #: Polar and azimuthal coordinates of a tetrahedron, which averages quadratic forms exactly.
 _UP, _DOWN = (1 + 1 / math.sqrt(3)) / 2, (1 - 1 / math.sqrt(3)) / 2
 _TETRAHEDRON = ((_UP, 0.125), (_UP, 0.625), (_DOWN, 0.375), (_DOWN, 0.875))
@@ -51,7 +51,7 @@ def cross_section(
     table = rapidity_table(luminosity)
 
     def batches(units: Floats) -> Iterator[Floats]:
-        size = _BATCH_BLOCKS * (1 if isinstance(matrix_element, CompiledMatrixElement) else 4)
+        size = batch_blocks(matrix_element)
         space = layout.empty_nodes(size)
         for start in range(0, len(units), size):
             nodes = space[: len(units) - start]

@@ -1,0 +1,128 @@
+"""Fitting each sheet's map to the integrand, and sharing out the points. Events never mix."""
+
+import math
+
+import numpy as np
+
+from memstat.mem.integrator import Precision
+from memstat.mem.pair.integrand import SHEETS
+from memstat.mem.pair.lattice import nearest_size
+from memstat.mem.pair.sampling import Sampler, axes_of, sheets_of
+from memstat.physics.detector import Detector
+from memstat.physics.pair.nodes import LANES
+from memstat.physics.point import Point
+from memstat.support.types import Floats, Integers
+
+DEFAULT_ACCURACY = 0.006
+#: The standard deviation of logit(u).
+_LOGISTIC = math.pi / math.sqrt(3)
+#: Per variable: the first guess of its spread, and how much wider than that spread it is sampled.
+_FIRST_SPREAD = np.array([1.0, 0.8, 2.0, 2.0, 1.0, 1.0])
+_MARGIN = np.array([1.2, 1.2, 1.3, 1.3, 1.1, 1.1])
+FIRST_MATRIX = np.diag(_FIRST_SPREAD * _MARGIN / _LOGISTIC)
+
+_PILOT_POINTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 256, 3, 12
+#: A map is settled when the pilot's weights are worth this many even ones.
+_SETTLED = 32.0
+#: The old map counts as this many points, so that a few heavy weights cannot collapse it.
+_INERTIA = 3.0
+#: A sheet with less than this share of its event needs no better map.
+_NEGLIGIBLE = 1e-5
+
+_TRIAL_POINTS, _TRIAL_SHIFTS, _CHECK_SHIFTS, _CHECKS = 128, 6, 5, 3
+#: The error falls about as N to the minus this.
+_RATE = 0.75
+#: No event gets more than this many times the points that a typical one needs.
+_MOST_EFFORT = 40
+_MOST_POINTS = 1 << 22
+#: Streams from here on belong to the adaptation, so it cannot bias the final sums.
+_FIRST_STREAM = 1000
+
+
+def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> None:
+    """Give each map the mean and the covariance of the integrand, in place."""
+    axes, sheets = axes_of(detector), np.arange(len(sampler.centres))
+    margin = _MARGIN[:axes, None] / _LOGISTIC
+    integrals = np.zeros(len(sheets))
+    for number in range(_MOST_ROUNDS):
+        total, worth, mean, covariance = _pilot(sampler, sheets, number, point, detector)
+        old = sampler.matrices[sheets, :axes, :axes] / margin
+        trust = (worth**2 / (worth**2 + _INERTIA**2))[:, None, None]
+        covariance = trust * covariance + (1 - trust) * old @ old.transpose(0, 2, 1)
+        sampler.matrices[sheets, :axes, :axes] = margin * np.linalg.cholesky(covariance)
+        sampler.centres[sheets, :axes] += (worth / (worth + 0.5))[:, None] * mean
+        integrals[sheets] = total
+        if number + 1 >= _FEWEST_ROUNDS:
+            of_event = integrals.reshape(-1, SHEETS).sum(axis=1)[sheets // SHEETS]
+            sheets = sheets[(worth < _SETTLED) & (total >= _NEGLIGIBLE * of_event)]
+            if not len(sheets):
+                return
+
+
+def _pilot(
+    sampler: Sampler, sheets: Integers, number: int, point: Point, detector: Detector
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Per sheet: the integral, the effective count of points, and the moments about the centre."""
+    axes = axes_of(detector)
+    sizes = np.full(len(sheets), _PILOT_POINTS)
+    lattices = sampler.lattices(sheets, sizes, _FIRST_STREAM + number)
+    blocks = range(lattices.starts[-1])
+    places, weights = np.empty((axes, len(blocks), LANES)), np.empty((len(blocks), LANES))
+    for rows, variables, found in sampler.batches(lattices, point, detector, blocks):
+        places[:, rows] = variables.reshape(len(variables), -1, LANES)[:, :axes].swapaxes(0, 1)
+        weights[rows] = found[:, :LANES] + found[:, LANES:]
+    weights = weights.reshape(len(sheets), -1)
+    total = weights.sum(axis=1)
+    weights /= np.where(total > 0, total, 1.0)[:, None]
+    worth = (total > 0) / np.maximum(np.sum(weights**2, axis=1), 1 / _PILOT_POINTS)
+    offsets = places.reshape(axes, len(sheets), -1).swapaxes(0, 1)
+    offsets -= sampler.centres[sheets, :axes, None]
+    weighted = offsets * weights[:, None]
+    mean = weighted.sum(axis=2)
+    covariance = weighted @ offsets.swapaxes(1, 2) - mean[:, :, None] * mean[:, None]
+    return total, worth, mean, covariance
+
+
+def choose_sizes(
+    sampler: Sampler, precision: Precision, point: Point, detector: Detector
+) -> Integers:
+    """The count of points on each sheet, of shape (events, SHEETS)."""
+    stream = _FIRST_STREAM + _MOST_ROUNDS
+
+    def errors_at(events: Integers, sizes: Integers, shifts: int) -> Floats:
+        """Of each sheet, relative to the whole event."""
+        nonlocal stream
+        sheets = sheets_of(events)
+        streams, stream = range(stream, stream + shifts), stream + shifts
+        found = sampler.spread(sheets, sizes.ravel(), streams, point, detector)
+        means, errors = (values.reshape(-1, SHEETS) for values in found)
+        return errors / np.maximum(means.sum(axis=1, keepdims=True), 1e-300)
+
+    events = np.arange(len(sampler.events))
+    trial = np.full((len(events), SHEETS), _TRIAL_POINTS)
+    errors = errors_at(events, trial, _TRIAL_SHIFTS)
+    if precision.points is not None:
+        shares = _best_sizes(trial, errors, 1.0) + 1e-30
+        spare = max(precision.points - SHEETS * LANES / 2, 0)
+        return nearest_size(LANES / 2 + spare * shares / shares.sum(axis=1, keepdims=True))
+    accuracy = precision.accuracy or DEFAULT_ACCURACY
+    most = min(_MOST_EFFORT * 250 * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)
+    # Errors from a few shifts are uncertain, which costs accuracy: aim a little lower.
+    sizes = nearest_size(np.minimum(_best_sizes(trial, errors, 0.85 * accuracy), most))
+    for _ in range(_CHECKS):
+        errors = errors_at(events, sizes[events], _CHECK_SHIFTS)
+        wanted = np.minimum(_best_sizes(sizes[events], errors, 0.9 * accuracy), most)
+        grown = np.maximum(nearest_size(wanted), sizes[events])
+        short = np.linalg.norm(errors, axis=1) > 1.15 * accuracy
+        short &= (grown > sizes[events]).any(axis=1)
+        sizes[events[short]] = grown[short]
+        if not len(events := events[short]):
+            break
+    return sizes
+
+
+def _best_sizes(sizes: Integers, errors: Floats, accuracy: float) -> Floats:
+    """The fewest points for which errors that fall as N^−rate add in quadrature to `accuracy`."""
+    shares = (errors * sizes**_RATE) ** (2 / (2 * _RATE + 1))
+    best: Floats = shares * (shares.sum(axis=1, keepdims=True) / accuracy**2) ** (0.5 / _RATE)
+    return best

@@ -1,0 +1,229 @@
+"""The integrand of a pair's density, in variables that flatten both Breit-Wigner peaks.
+
+    dσ / ∏(dpT dη dφ) = ∏ pT/(16π³) × (2π)⁴/(16π³)² ∫ d²k_T dy₁ dy₂ Σ x₁f x₂f ⟨|M|²⟩ / ŝ².
+
+Each lepton ℓᵢ has its own frame: boosted along the beam until its η is 0, with x along its pT. There
+its parent has the momentum wᵢ along the beam, and dᵢ = ℓᵢ·qᵢ = (sᵢ − M_ν²)/2.
+
+The *first* parent is given by d₁ and the y and z components (a, b) of its four-velocity, so that
+d²k_T dy₁ = s₁ dd₁ da db / d₁. The second then has a known pT and is given by d₂ and the sign of w₂:
+dy₂ = dd₂ / (pT₂ |w₂|). Each lepton takes its turn as the first, with the share w₂⁴ / (w₁⁴ + w₂⁴),
+which removes the pole at w₂ = 0. That makes four *sheets*. On shell, their outlines in (a, b) depend
+on the masses only through μ, so nodes stay well placed when M_ν moves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.physics.compiled import inlined, kernel
+from memstat.physics.detector import Detector
+from memstat.physics.kinematics import PICOBARN, transverse
+from memstat.physics.pair import nodes as layout
+from memstat.physics.pair.amplitude import with_token_width
+from memstat.physics.pair.elementary import exp, peak_quantile, peak_share
+from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load, store
+from memstat.physics.pair.vectors import Vector, boost_across_beam, boost_along_beam
+from memstat.physics.point import Point
+from memstat.support.types import Floats, Integers
+
+SHEETS = 4
+#: The rows of a block of variables, each of which covers the real line and is typically 1 in size.
+#: ACROSS is a. ALONG is b / (1 + μ₁/pT₁), as a soft lepton pins b near ±μ₁/pT₁. A mass is the logit
+#: of a share of the peak; a pull is ln(true pT / measured pT) in units of the resolution.
+ACROSS, ALONG, MASS_1, MASS_2, PULL_1, PULL_2, JACOBIAN = range(7)
+VARIABLES = 7
+
+#: Rows of the nodes that are free until the second parent is known.
+_SHARE_1, _SHARE_2 = layout.LEPTON_MINUS, layout.BACKWARD
+_FACTOR = PICOBARN * (2 * math.pi) ** 4 / (16 * math.pi**3) ** 4
+#: Keeps a resolution that a fit has taken to 0 from dividing by it.
+_FINEST = 1e-7
+
+
+class Setting(NamedTuple):
+    """What the integrand needs of a point and a detector."""
+
+    sqrt_s: float
+    invisible_mass: float
+    #: The middle and the half-width of the peak in dᵢ.
+    peak: float
+    half_width: float
+    factor: float
+    smears: bool
+    constant: float
+    stochastic: float
+    tail_fraction: float
+    tail_factor: float
+    scale: float
+
+    @classmethod
+    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> "Setting":
+        point, limit = with_token_width(point)
+        d, mass = detector, point.parent_mass
+        masses = sqrt_s, point.invisible_mass, mass * point.mu, mass * point.width / 2
+        response = max(d.constant, _FINEST), d.stochastic, d.tail_fraction, d.tail_factor, d.scale
+        factor = _FACTOR * limit / d.scale**2
+        return cls._make((*map(float, masses), factor, bool(d.smears), *map(float, response)))
+
+
+def describe(leptons: Floats, recoil: Floats | None) -> Floats:
+    """Per event: pT, cos φ, sin φ, sinh η and cosh η of each lepton, then the recoil."""
+    pt = transverse(leptons)[..., None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        direction = leptons / pt
+    own = np.concatenate([pt, direction, np.hypot(1, direction[..., 2:])], axis=-1)
+    shared = np.zeros((len(leptons), 2)) if recoil is None else recoil
+    return np.hstack([own.reshape(len(leptons), 10), shared]).astype(float, order="C")
+
+
+@inlined
+def _unsmear(block: Floats, variables: Floats, side: int, seen: float, at: Setting) -> None:
+    """Put a true pT into the row X1 or X2, and the transfer function into the weight."""
+    relative = math.sqrt(at.constant**2 + at.stochastic**2 / seen)
+    step = relative / math.sqrt(1 + relative**2)
+    for n in range(LANES):
+        pull = variables[(PULL_1 + side) * LANES + n]
+        pt = seen * exp(min(max(step * pull, -12.0), 12.0))
+        precision = 1 / (pt * (at.constant**2 * pt + at.stochastic**2))
+        exponent = -((seen - pt) ** 2) * precision / 2
+        core = exp(max(exponent, -120.0) / 4) ** 4
+        tail = exp(max(exponent / at.tail_factor**2, -120.0) / 4) ** 4 / at.tail_factor
+        response = (core + at.tail_fraction * (tail - core)) * math.sqrt(precision / (2 * math.pi))
+        block[(X1 + side) * LANES + n] = pt
+        block[FORWARD * LANES + n] *= response * pt * step
+
+
+@inlined
+def _above(threshold: float, unit: float, at: Setting) -> tuple[float, float]:
+    """dᵢ − threshold, and its Jacobian. It is above 0 wherever the peak lies."""
+    start = (threshold - at.peak) / at.half_width
+    share = peak_share(start)
+    t, slope = peak_quantile(share * unit)
+    excess = t - start if t > start else 0.0
+    return at.half_width * excess, at.half_width * slope * share
+
+
+@inlined
+def _start(block: Floats, variables: Floats, seen: tuple[float, float], at: Setting) -> None:
+    """Leaves the shares of both peaks in the rows _SHARE_1 and _SHARE_2."""
+    for n in range(LANES):
+        odds1 = exp(min(max(variables[MASS_1 * LANES + n], -25.0), 25.0))
+        odds2 = exp(min(max(variables[MASS_2 * LANES + n], -25.0), 25.0))
+        both = 1 / ((1 + odds1) * (1 + odds2))
+        block[_SHARE_1 * LANES + n] = both * (1 + odds2)
+        block[_SHARE_2 * LANES + n] = both * (1 + odds1)
+        jacobian = variables[JACOBIAN * LANES + n] * odds1 * odds2 * both**2
+        block[FORWARD * LANES + n] = at.factor * jacobian
+        block[X1 * LANES + n], block[X2 * LANES + n] = seen
+
+
+@inlined
+def _from_own_frame(a: Vector, lepton: Vector) -> Vector:
+    cos, sin, sinh, cosh = lepton
+    turned = a[0], a[1] * cos - a[2] * sin, a[1] * sin + a[2] * cos, a[3]
+    return boost_along_beam(turned, sinh, cosh)
+
+
+@inlined
+def _first_parent(block: Floats, variables: Floats, lepton: Vector, at: Setting) -> None:
+    """Leaves w₁ in the row X1."""
+    for n in range(LANES):
+        pt = block[X1 * LANES + n]
+        d, jacobian = _above(0.0, block[_SHARE_1 * LANES + n], at)
+        s = at.invisible_mass**2 + 2 * d
+        mass, inverse = math.sqrt(s), 1 / (d * pt)
+        minus = d * d * inverse
+        across = mass * variables[ACROSS * LANES + n]
+        w1 = (mass + minus) * variables[ALONG * LANES + n]
+        plus = (s + across**2 + w1**2) * pt * pt * inverse
+        parent = (plus + minus) / 2, (plus - minus) / 2, across, w1
+        store(block, layout.LEPTON_PLUS, n, _from_own_frame((pt, pt, 0.0, 0.0), lepton))
+        store(block, layout.PARENT_PLUS, n, _from_own_frame(parent, lepton))
+        block[FORWARD * LANES + n] *= jacobian * mass * (mass + minus) * pt * pt * inverse
+        block[X1 * LANES + n] = w1
+
+
+@inlined
+def _second_parent(
+    block: Floats, lepton: Vector, rest: tuple[float, float, float], at: Setting
+) -> None:
+    recoil_x, recoil_y, sign = rest
+    for n in range(LANES):
+        pt, w1 = block[X2 * LANES + n], block[X1 * LANES + n]
+        _, x, y, _ = load(block, layout.PARENT_PLUS, n)
+        x, y = recoil_x - x, recoil_y - y
+        parallel, across = x * lepton[0] + y * lepton[1] - pt, y * lepton[0] - x * lepton[1]
+        transverse_mass = math.sqrt(at.invisible_mass**2 + parallel**2 + across**2)
+        threshold = pt * (transverse_mass - parallel)
+        excess, jacobian = _above(threshold, block[_SHARE_2 * LANES + n], at)
+        rise = excess / pt
+        w2 = math.sqrt(rise * (rise + 2 * transverse_mass))
+        parent = transverse_mass + rise + pt, parallel + pt, across, sign * w2
+        store(block, layout.LEPTON_MINUS, n, _from_own_frame((pt, pt, 0.0, 0.0), lepton))
+        store(block, layout.PARENT_MINUS, n, _from_own_frame(parent, lepton))
+        block[FORWARD * LANES + n] *= jacobian * w2**3 / (w1**4 + w2**4)
+
+
+@inlined
+def _fractions(block: Floats, at: Setting) -> None:
+    for n in range(LANES):
+        energy, x, y, z = layout.system(block, n)
+        transverse_square = (energy + z) * (energy - z)
+        square = transverse_square - x * x - y * y
+        inverse = 1 / (square * transverse_square)
+        reduce = square * math.sqrt(inverse) / at.sqrt_s
+        block[X1 * LANES + n], block[X2 * LANES + n] = (energy + z) * reduce, (energy - z) * reduce
+        weight = block[FORWARD * LANES + n] * (inverse * transverse_square) ** 2
+        block[FORWARD * LANES + n] = weight if weight < math.inf else 0.0
+
+
+@inlined
+def _remove_recoil(block: Floats) -> None:
+    """Undo `kinematics.add_recoil`, and go on to the system's rest frame."""
+    for n in range(LANES):
+        energy, x, y, z = layout.system(block, n)
+        square = (energy + z) * (energy - z)
+        along, across = 1 / math.sqrt(square), 1 / math.sqrt(square - x * x - y * y)
+        for row in range(0, FORWARD, 4):
+            central = boost_along_beam(load(block, row, n), -z * along, energy * along)
+            gamma = square * along * across
+            store(block, row, n, boost_across_beam(central, -x * across, -y * across, gamma))
+
+
+@inlined
+def _swap_sides(block: Floats) -> None:
+    for n in range(layout.LEPTON_MINUS * LANES):
+        other = n + layout.LEPTON_MINUS * LANES
+        block[n], block[other] = block[other], block[n]
+
+
+@inlined
+def _direction(event: Floats, start: int) -> Vector:
+    return event[start + 1], event[start + 2], event[start + 3], event[start + 4]
+
+
+@kernel
+def fill_nodes(
+    nodes: Floats, variables: Floats, sheets: Integers, events: Floats, at: Setting, table: Floats
+) -> None:
+    """Momenta and weights, without |M|². Block b is on the sheet `sheets[b]` of all events'."""
+    for b in range(len(nodes)):
+        block, own = nodes[b], variables[b]
+        event, sheet = events[sheets[b] // SHEETS], sheets[b] % SHEETS
+        first, second = (0, 5) if sheet < 2 else (5, 0)
+        seen = event[first] / at.scale, event[second] / at.scale
+        _start(block, own, seen, at)
+        if at.smears:
+            _unsmear(block, own, 0, seen[0], at)
+            _unsmear(block, own, 1, seen[1], at)
+        rest = event[10], event[11], 1.0 - 2 * (sheet % 2)
+        _first_parent(block, own, _direction(event, first), at)
+        _second_parent(block, _direction(event, second), rest, at)
+        _fractions(block, at)
+        layout.apply_luminosity(block, table)
+        if rest[0] != 0 or rest[1] != 0:
+            _remove_recoil(block)
+        if sheet >= 2:
+            _swap_sides(block)

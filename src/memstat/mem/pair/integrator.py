@@ -1,0 +1,101 @@
+"""The densities of a list of pair events."""
+
+from functools import cached_property
+
+import numpy as np
+
+from memstat.mem.integrator import Precision
+from memstat.mem.pair.adaptation import FIRST_MATRIX, choose_sizes, fit_maps
+from memstat.mem.pair.integrand import SHEETS, describe
+from memstat.mem.pair.lattice import AXES, keys_of
+from memstat.mem.pair.sampling import Lattices, Sampler, sheets_of
+from memstat.physics.detector import Detector
+from memstat.physics.pair.reaction import PairReaction
+from memstat.physics.point import Point
+from memstat.support.progress import progress
+from memstat.support.threads import in_blocks, thread_count
+from memstat.support.types import Floats, Integers
+
+#: Events are adapted in groups of this size, which bounds the memory.
+_GROUP = 128
+_ERROR_SHIFTS = 12
+#: `is_tuned` compares the errors of this many events, from this many shifts.
+_PROBED_EVENTS, _PROBE_SHIFTS = 256, 4
+_TOLERATED_LOSS = 1.3
+
+
+class PairIntegrator:
+    """An `Integrator`. An event's points depend on nothing but that event and the tuning."""
+
+    def __init__(
+        self,
+        reaction: PairReaction,
+        leptons: Floats,
+        recoil: Floats | None,
+        precision: Precision,
+        point: Point,
+        detector: Detector,
+    ) -> None:
+        count = len(leptons)
+        maps = np.zeros((SHEETS * count, AXES)), np.tile(FIRST_MATRIX, (SHEETS * count, 1, 1))
+        keys = keys_of(leptons.reshape(count, 6))
+        self._sampler = Sampler(reaction, describe(leptons, recoil), keys, *maps)
+        self._tuning = point, detector
+        sizes = np.empty((count, SHEETS), dtype=np.int64)
+
+        def adapt(start: int, stop: int) -> None:
+            part = self._sampler.part(start, stop)
+            fit_maps(part, point, detector)
+            sizes[start:stop] = choose_sizes(part, precision, point, detector)
+
+        stride = _GROUP * thread_count()
+        with progress("adapting the integration", count) as advance:
+            for first in range(0, count, stride):
+                size = min(stride, count - first)
+                in_blocks(lambda a, b, at=first: adapt(at + a, at + b), size, smallest=_GROUP // 2)
+                advance(size)
+        self._sizes = sizes.ravel()
+
+    @property
+    def points(self) -> Floats:
+        """The count of points of each event."""
+        return _by_event(self._sizes)
+
+    def densities(self, point: Point, detector: Detector) -> Floats:
+        return _by_event(self._sampler.integrals(self._lattices, point, detector))
+
+    def errors(self, point: Point, detector: Detector) -> Floats:
+        events = np.arange(len(self._sampler.events))
+        return self._spread(events, _ERROR_SHIFTS, point, detector)[1]
+
+    def is_tuned(self, point: Point, detector: Detector) -> bool:
+        if (point, detector) == self._tuning or not len(self._sizes):
+            return True
+        return self._probe(point, detector) <= _TOLERATED_LOSS * self._error_when_tuned
+
+    @cached_property
+    def _lattices(self) -> Lattices:
+        return self._sampler.lattices(np.arange(len(self._sizes)), self._sizes, stream=0)
+
+    @cached_property
+    def _error_when_tuned(self) -> float:
+        return self._probe(*self._tuning)
+
+    def _probe(self, point: Point, detector: Detector) -> float:
+        """The root-mean-square relative error, on events picked regardless of their order."""
+        events = np.argsort(self._sampler.keys)[:_PROBED_EVENTS]
+        means, errors = self._spread(events, _PROBE_SHIFTS, point, detector)
+        return float(np.sqrt(np.mean((errors / np.maximum(means, 1e-300)) ** 2)))
+
+    def _spread(
+        self, events: Integers, shifts: int, point: Point, detector: Detector
+    ) -> tuple[Floats, Floats]:
+        sheets = sheets_of(events)
+        streams = range(1, 1 + shifts)
+        means, errors = self._sampler.spread(sheets, self._sizes[sheets], streams, point, detector)
+        return _by_event(means), np.hypot.reduce(errors.reshape(-1, SHEETS), axis=1)
+
+
+def _by_event(of_sheets: Floats) -> Floats:
+    sums: Floats = of_sheets.reshape(-1, SHEETS).sum(axis=1)
+    return sums

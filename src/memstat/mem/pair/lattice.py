@@ -1,0 +1,72 @@
+"""Randomly shifted rank-1 lattices: point k of N is (k z / N + shift) mod 1.
+
+They suit an integrand that fades out towards the faces of the cube, and exist for any N. Each
+shift gives an unbiased estimate, so the spread between shifts is the error.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from memstat.physics.pair.nodes import LANES
+from memstat.support.types import Floats, Integers
+
+#: How strongly the integrand varies along each of its variables.
+_IMPORTANCE = (1.0, 1.0, 0.1, 0.1, 0.1, 0.1)
+AXES = len(_IMPORTANCE)
+_CANDIDATES = 64
+_SIZES_PER_OCTAVE = 4
+
+
+def nearest_size(wanted: Floats) -> Integers:
+    """Whole blocks, from a short list of sizes, because each size needs its own lattice."""
+    blocks = np.maximum(wanted / LANES, 1)
+    step = np.maximum(2 ** np.floor(np.log2(blocks)) / _SIZES_PER_OCTAVE, 1)
+    sizes: Integers = (np.rint(blocks / step) * step).astype(np.int64) * LANES
+    return sizes
+
+
+def steps(sizes: Integers) -> Floats:
+    """z / N for each size N."""
+    distinct, which = np.unique(sizes, return_inverse=True)
+    return np.array([_steps(int(size)) for size in distinct]).reshape(-1, AXES)[which]
+
+
+@cache
+def _steps(size: int) -> Floats:
+    """Choose z component by component, for the least worst-case error P₂ (Sloan and Reztsov)."""
+    coprime = np.flatnonzero(np.gcd(np.arange(size // 2), size) == 1)
+    k = np.arange(size // 2 + 1)
+    bernoulli = 2 * math.pi**2 * ((np.arange(size) / size - 0.5) ** 2 - 1 / 12)
+    # The points k and N − k contribute alike.
+    product = np.where((k == 0) | (2 * k == size), 0.5, 1.0)
+    rng, chosen = np.random.default_rng(size), [1]
+    for importance in _IMPORTANCE[:-1]:
+        product *= 1 + importance * bernoulli[k * chosen[-1] % size]
+        candidates = rng.permutation(coprime)[:_CANDIDATES]
+        errors = [np.float32(np.dot(bernoulli[k * z % size], product)) for z in candidates]
+        chosen.append(int(candidates[np.argmin(errors)]))
+    return np.array(chosen) / size
+
+
+def keys_of(events: Floats) -> Integers:
+    """A hash of each row, rounded so that the digits which a file format keeps do not matter."""
+    keys = np.zeros(len(events), dtype=np.uint64)
+    for column in np.rint(np.nan_to_num(events) * 16).clip(-1e15, 1e15).astype(np.int64).T:
+        keys = _mixed(keys + column.astype(np.uint64))
+    return keys
+
+
+def shifts(keys: Integers, streams: Integers) -> Floats:
+    """Uniform numbers that depend on nothing but a key and a stream."""
+    seeds = _mixed(keys + _mixed(streams.astype(np.uint64)))
+    return _mixed(seeds[:, None] + np.arange(AXES, dtype=np.uint64)) / 2.0**64
+
+
+def _mixed(words: Integers) -> Integers:
+    """SplitMix64."""
+    words = words + np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))

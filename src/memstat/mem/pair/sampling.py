@@ -1,0 +1,151 @@
+"""Sums of the integrand over lattices, each mapped onto one sheet of one event.
+
+The map is x = centre + matrix · logit(u). Its tails are heavier than the integrand's, so the sums
+stay sound when the parameters move.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.mem.pair import lattice
+from memstat.mem.pair.integrand import JACOBIAN, PULL_1, SHEETS, VARIABLES, Setting, fill_nodes
+from memstat.mem.pair.lattice import AXES
+from memstat.physics.compiled import kernel
+from memstat.physics.detector import Detector
+from memstat.physics.pair.amplitude import apply_matrix_element, batch_blocks, with_token_width
+from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, empty_nodes
+from memstat.physics.pair.reaction import PairReaction
+from memstat.physics.point import Point
+from memstat.physics.vector_math import log
+from memstat.support.threads import in_blocks
+from memstat.support.types import Floats, Integers
+
+
+class Lattices(NamedTuple):
+    """A list of sums to take. Sheets are numbered through all events."""
+
+    sheets: Integers
+    sizes: Integers
+    steps: Floats
+    shifts: Floats
+    #: The first block of each lattice, and the end of the last.
+    starts: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    reaction: PairReaction
+    #: As `integrand.describe` gives them.
+    events: Floats
+    #: What an event's shifts derive from.
+    keys: Integers
+    #: Per sheet. The matrices are lower triangular.
+    centres: Floats
+    matrices: Floats
+
+    def part(self, start: int, stop: int) -> "Sampler":
+        """A view of some of the events."""
+        events, sheets = slice(start, stop), slice(SHEETS * start, SHEETS * stop)
+        maps = self.centres[sheets], self.matrices[sheets]
+        return Sampler(self.reaction, self.events[events], self.keys[events], *maps)
+
+    def lattices(self, sheets: Integers, sizes: Integers, stream: int) -> Lattices:
+        """Different streams give independent estimates."""
+        shifts = lattice.shifts(self.keys[sheets // SHEETS], SHEETS * stream + sheets % SHEETS)
+        starts = np.concatenate([[0], np.cumsum(sizes // LANES)])
+        return Lattices(sheets, sizes, lattice.steps(sizes), shifts, starts)
+
+    def integrals(self, lattices: Lattices, point: Point, detector: Detector) -> Floats:
+        sums = np.empty(lattices.starts[-1])
+
+        def work(start: int, stop: int) -> None:
+            for blocks, _, weights in self.batches(lattices, point, detector, range(start, stop)):
+                weights.sum(axis=1, out=sums[blocks])
+
+        in_blocks(work, len(sums), smallest=batch_blocks(self.reaction.matrix_element))
+        return np.add.reduceat(sums, lattices.starts[:-1])
+
+    def spread(
+        self, sheets: Integers, sizes: Integers, streams: range, point: Point, detector: Detector
+    ) -> tuple[Floats, Floats]:
+        """The mean of one estimate per stream, and the standard deviation of such an estimate."""
+        found = [self.integrals(self.lattices(sheets, sizes, s), point, detector) for s in streams]
+        return np.mean(found, axis=0), np.std(found, axis=0, ddof=1)
+
+    def batches(
+        self, lattices: Lattices, point: Point, detector: Detector, blocks: range
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Block numbers, variables, and both directions' weights; valid until the next batch."""
+        luminosity, matrix_element = self.reaction.luminosity, self.reaction.matrix_element
+        setting = Setting.at(point, detector, luminosity.collider.sqrt_s)
+        point, _ = with_token_width(point)
+        axes, size = axes_of(detector), batch_blocks(matrix_element)
+        spaces = empty_nodes(size), np.empty((size, VARIABLES * LANES)), np.empty(size, np.int64)
+        for start in blocks[::size]:
+            count = min(size, blocks.stop - start)
+            nodes, variables, sheets = spaces if count == size else (a[:count] for a in spaces)
+            _place(variables, sheets, start, lattices, self.centres, self.matrices, axes)
+            fill_nodes(nodes, variables, sheets, self.events, setting, luminosity.table)
+            apply_matrix_element(matrix_element, nodes, point)
+            weights = nodes[:, FORWARD * LANES : (BACKWARD + 1) * LANES]
+            yield slice(start, start + count), variables, weights
+
+
+def sheets_of(events: Integers) -> Integers:
+    return (SHEETS * events[:, None] + np.arange(SHEETS)).ravel()
+
+
+def axes_of(detector: Detector) -> int:
+    return AXES if detector.smears else PULL_1
+
+
+@kernel
+def _place(
+    variables: Floats,
+    sheets: Integers,
+    start: int,
+    lattices: Lattices,
+    centres: Floats,
+    matrices: Floats,
+    axes: int,
+) -> None:
+    """The variables and the sheet of each block from `start` on."""
+    own = 0
+    step = len(lattices.starts)
+    while step > 1:  # bisect; np.searchsorted takes seconds to compile
+        step = (step + 1) // 2
+        if own + step < len(lattices.starts) and lattices.starts[own + step] <= start:
+            own += step
+    logits = np.zeros(AXES * LANES)
+    for b in range(len(variables)):
+        if start + b == lattices.starts[own + 1]:
+            own += 1
+        block, sheet = variables[b], lattices.sheets[own]
+        sheets[b] = sheet
+        first = (start + b - lattices.starts[own]) * LANES
+        volume = 1 / lattices.sizes[own]
+        for n in range(LANES):
+            block[JACOBIAN * LANES + n] = 1.0
+        for axis in range(axes):
+            stride = lattices.steps[own, axis]
+            shift, centre = lattices.shifts[own, axis] + first * stride, centres[sheet, axis]
+            volume *= matrices[sheet, axis, axis]
+            for n in range(LANES):
+                unit = shift + _COUNTING[n] * stride
+                unit = min(max(unit - np.floor(unit), 1e-9), 1 - 1e-9)
+                slope = 1 / (unit * (1 - unit))
+                logits[axis * LANES + n] = log(unit * unit * slope)
+                block[JACOBIAN * LANES + n] *= slope
+                block[axis * LANES + n] = centre
+            for other in range(axis + 1):
+                entry = matrices[sheet, axis, other]
+                for n in range(LANES):
+                    block[axis * LANES + n] += entry * logits[other * LANES + n]
+        for n in range(LANES):
+            block[JACOBIAN * LANES + n] *= volume
+
+
+_COUNTING = np.arange(float(LANES))
