@@ -28,6 +28,8 @@ class Product:
         return frozenset(name for name, _ in self.powers)
 
     def __call__(self, values):
+        if any(values[name] == 0 and power < 0 for name, power in self.powers):
+            return math.nan
         return math.prod(values[name] ** power for name, power in self.powers)
 
 
@@ -109,7 +111,8 @@ class Normal(Scored):
 
     def asimov(self, values, events):
         nodes, weights = np.polynomial.hermite_e.hermegauss(20)
-        weights *= (events or len(self.x)) / weights.sum()
+        observed = len(self.x) if self.weights is None else self.weights.sum()
+        weights *= (events or observed) / weights.sum()
         x = values["mean"] + values["sigma"] * nodes
         return replace(self, x=x, weights=weights, weighted=False)
 

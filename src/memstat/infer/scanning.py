@@ -130,7 +130,7 @@ def _moving(optimum: Optimum, names: tuple[str, ...], asked: Sequence[str] | Non
     if max(merits.values(), default=0.0) <= 1e-9 * norms.prod():
         by = "the free parameters" if asked is None else ", ".join(asked)
         raise UsageError(f"{' and '.join(names)} cannot be set freely by moving {by}")
-    return list(max(merits, key=lambda choice: merits[choice]))
+    return [*max(merits.items(), key=lambda entry: entry[1])[0]]
 
 
 def _others_fixed(optimum: Optimum, varied: list[str]) -> Optimum:

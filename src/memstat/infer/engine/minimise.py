@@ -76,8 +76,8 @@ def descend(
             secants = [*secants[-7:], (x - last[0], here.gradient - last[1].gradient)]
         else:
             secants = []
-        model = here.information + here.tangents.T @ opaque @ here.tangents
-        model = with_secants(positive(model, least_curvature(objective)[moving]), secants)
+        estimate = here.information + here.tangents.T @ opaque @ here.tangents
+        model = with_secants(positive(estimate, least_curvature(objective)[moving]), secants)
         reach = objective.lower[moving] - x, objective.upper[moving] - x
         step: Floats = np.zeros(len(point.x))
         move = box_step(here.gradient, model, *reach)
