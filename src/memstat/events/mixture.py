@@ -1,15 +1,17 @@
 """The samples of a channel, with their yields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from memstat.errors import UnphysicalError
-from memstat.events.origin import Origin
+from memstat.errors import UnphysicalError, UsageError
+from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.table import Events
+from memstat.physics.collisions import Collisions, Record
 from memstat.support.types import Floats, Formula, Integers, Values
 
-_FEMTOBARNS_PER_PICOBARN = 1000.0
+FEMTOBARNS_PER_PICOBARN = 1000.0
+MOST_EVENTS = 10**8
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class FromLuminosity:
         return self.origin.names | self.luminosity.names
 
     def __call__(self, values: Values, /) -> float:
-        cross_section = self.origin.cross_section(values) * _FEMTOBARNS_PER_PICOBARN
+        cross_section = self.origin.cross_section(values) * FEMTOBARNS_PER_PICOBARN
         return cross_section * self.luminosity(values)
 
 
@@ -67,6 +69,8 @@ class Mixture:
         if yields.min() < 0 or (total and not yields.any()):
             raise UnphysicalError("events cannot be generated from a negative yield, or from none")
         if total is None:
+            if yields.sum() > MOST_EVENTS:
+                raise UsageError(f"{yields.sum():.3g} events are too many to generate")
             return np.asarray(rng.poisson(yields))
         return np.asarray(rng.multinomial(total, yields / (yields.sum() or 1)))
 
@@ -80,3 +84,23 @@ class Mixture:
             return parts[0]
         shuffled = Events.concatenate(parts).take(rng.permutation(counts.sum()))
         return Events(shuffled.leptons, shuffled.met)
+
+    def record(self, values: Values, rng: np.random.Generator, total: int | None) -> Record | None:
+        """What `generate` gives, with its truth; None unless every sample is a process."""
+        origins = [s.origin for s in self.samples if isinstance(s.origin, ProcessOrigin)]
+        if len(origins) < len(self.samples):
+            return None
+        counts = self.counts(values, rng, total)
+        parts = [o.record(values, n, rng) for o, n in zip(origins, counts, strict=True)]
+        if len(parts) == 1:
+            return parts[0]
+        order = rng.permutation(counts.sum())
+        return replace(
+            parts[0],
+            collisions=Collisions.concatenate([part.collisions for part in parts]).take(order),
+            cross_section=sum(part.cross_section for part in parts),
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts])[order]
+                for name in ("partons", "scales", "invisible_masses")
+            },
+        )

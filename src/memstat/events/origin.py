@@ -150,10 +150,10 @@ class ProcessOrigin:
         collisions = self._generator(point, self.detector_at(values)).unweighted(count, rng)
         return Record(
             collisions,
-            luminosity.draw_partons(collisions.fractions, collisions.forward_share, rng),
+            luminosity.draw_partons(collisions.fractions, collisions.forward_share, *rng.spawn(1)),
             collider.scales(collider.sqrt_s * np.sqrt(collisions.fractions.prod(axis=1))),
             self.reaction.charges,
-            point.invisible_mass,
+            np.full(count, float(point.invisible_mass)),
             self.cross_section(values),
             collider.sqrt_s,
             collider.beams,

@@ -16,6 +16,7 @@ from memstat.support.types import Floats, Integers, Values
 
 #: The two variables of the goodness-of-fit test, by the number of leptons.
 _TEST_VARIABLES = {1: ("P_lT", "eta_l"), 2: ("M_CT", "m_ll")}
+_PLOT_VARIABLES = {1: ("P_lT", "P_lz"), 2: ("M_T2", "m_ll")}
 _LEAST_PER_BIN = 10
 _MOST_BINS = 200
 _PLOT_POINTS = 1 << 18
@@ -53,8 +54,19 @@ def projections(
             *fill([observable], data),
             {name: fill([observable], events)[0] for name, events in expected.items()},
         )
-        for observable in observables
+        for observable in observables or _usual_observables(next(iter(expected.values())), data)
     ]
+
+
+def _usual_observables(model: Events, data: Events) -> list[Observable]:
+    """For a channel that names none: bins that span nearly all events."""
+    observables = []
+    for variable in _PLOT_VARIABLES[data.leptons.shape[1]]:
+        bare = Observable(variable, variable, ())
+        low, high = np.quantile(bare(data if len(data) > 20 else model), [0.002, 0.99])
+        edges = np.linspace(low, max(high, low + 1), 31)
+        observables.append(replace(bare, edges=tuple(edges.tolist())))
+    return observables
 
 
 def goodness_of_fit(mixture: Mixture, values: Values, data: Events) -> GoodnessOfFit | None:

@@ -10,11 +10,10 @@ import numpy as np
 
 from memstat.errors import DataError, SpecError, UsageError
 from memstat.events.mixture import FromLuminosity, Mixture, Sample
-from memstat.events.observables import Observable
-from memstat.events.origin import Origin
+from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.reading import CutFlow, Dataset, Request, events_from, read_events
 from memstat.events.table import Events
-from memstat.likelihood import ParameterSet, Term
+from memstat.likelihood import ParameterSet
 from memstat.mem.integrator import Precision
 from memstat.mem.shapes import Settings
 from memstat.mem.term import UnbinnedTerm
@@ -51,6 +50,18 @@ class EventChannel:
     @property
     def notes(self) -> list[str]:
         return [note for dataset in self._read for note in dataset.notes]
+
+    @property
+    def charges(self) -> tuple[int, ...] | None:
+        """The spec cannot tell them for a process type that an installed package provides."""
+        process = next((sample.process for sample in self.channel.samples if sample.process), None)
+        if self.channel.charges or process is None:
+            return self.channel.charges
+        return (process.charge,) if process.charge else (1, -1)
+
+    @property
+    def processes(self) -> list[ProcessOrigin]:
+        return [origin for origin in self.origins.values() if isinstance(origin, ProcessOrigin)]
 
     def read(self, files: types.EventFiles, *, need_met: bool = False) -> Dataset:
         self._read.append(read_events(files.files(), self._request(files, need_met)))
@@ -100,6 +111,12 @@ class EventChannel:
         for sample in self.channel.samples:
             if sample.process:
                 assert self.collider is not None
+                narrow = sample.process.values["width"].constant == 0
+                if narrow and self.channel.luminosity and not sample.yield_:
+                    raise SpecError(
+                        f"sample {sample.name!r}: at fixed couplings a width of 0 has no finite "
+                        "cross section, so `luminosity` cannot give its yield; give a `yield`"
+                    )
                 origins[sample.name] = process_origin(
                     sample.process, self.channel, self.collider, self.parameters, self._spectrum
                 )
@@ -124,7 +141,7 @@ class EventChannel:
             samples.append(Sample(sample.name, origin, tuple(f for f in factors if f)))
         return Mixture(tuple(samples))
 
-    def unbinned(self, observables: tuple[Observable, ...] = ()) -> Term:
+    def unbinned(self) -> UnbinnedTerm:
         integration = self.channel.integration
         precision = Precision(integration.accuracy, integration.points)
         term = UnbinnedTerm(
@@ -132,7 +149,7 @@ class EventChannel:
             self.mixture,
             self.events,
             Settings(precision, self.channel.detector.recoil),
-            observables or channel_observables(self.channel),
+            channel_observables(self.channel),
         )
         return term if self.dataset is None else replace(term, where=self.dataset.where)
 
@@ -154,8 +171,6 @@ class EventChannel:
 
         dataset, cuts = self.read(files), build_cuts(self.channel)
         events = dataset.events
-        if self.channel.luminosity and not (sample.yield_ or sample.cross_section):
-            raise SpecError(f"sample {sample.name!r} needs a `yield` or a `cross_section`")
         try:
             density = EstimatedDensity.fit(events, cuts, sample.bandwidth)
         except DataError as error:
@@ -167,12 +182,9 @@ class EventChannel:
         return FileOrigin(density, digest.hexdigest(), size, self._spectrum)
 
     def _request(self, files: types.EventFiles, need_met: bool) -> Request:
-        collider, charges = self.collider, self.channel.charges
-        if charges is None and any(sample.process for sample in self.channel.samples):
-            process = next(sample.process for sample in self.channel.samples if sample.process)
-            charges = (process.charge,) if process.charge else (1, -1)
+        collider = self.collider
         return Request(
-            charges,
+            self.charges,
             build_cuts(self.channel),
             files.max_events,
             files.columns,

@@ -7,6 +7,7 @@ from typing import Any
 
 from memstat.errors import UsageError
 from memstat.model.model import Model
+from memstat.model.simulation import Simulation
 from memstat.physics.processes.registry import REGISTERED
 from memstat.spec import CustomType, load_spec
 from memstat.spec.loading import Source
@@ -61,6 +62,7 @@ def load(
     if data is not None and paths is None:
         by_channel = isinstance(data, Mapping) and bool(data) and set(data) <= set(names)
         in_memory = data if by_channel else dict.fromkeys(names, data)
+    in_memory = {k: v._events if isinstance(v, Simulation) else v for k, v in in_memory.items()}
     model = Model(loaded, dict(start or {}), dict(fix or {}), seed, in_memory)
     model.parameters.resolve()  # reports a bad name or value here, not at first use
     return model

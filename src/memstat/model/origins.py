@@ -48,7 +48,7 @@ def process_origin(
     varying = frozenset(k for k, v in process.values.items() if parameters.roots(v.names) & free)
     return ProcessOrigin(
         kind,
-        RecoilClasses(reaction),
+        RecoilClasses(reaction, radiative=channel.detector.recoil_model == "radiation"),
         process.values,
         *_detector(channel),
         spectrum,

@@ -49,7 +49,8 @@ class Record:
     scales: Floats
     #: The charge of each of the k leptons.
     charges: tuple[int, ...]
-    invisible_mass: float
+    #: (n,)
+    invisible_masses: Floats
     #: In pb, inside the cuts.
     cross_section: float
     sqrt_s: float

@@ -62,6 +62,8 @@ class Luminosity:
     @cached_property
     def table(self) -> Floats:
         """What `position` and `lookup` read."""
+        if self.collider.pdf.member:  # a set's hundreds of members would fill the disk
+            return self._tabulate()
         stored = cached_arrays("luminosity", self.digest, lambda: {"table": self._tabulate()})
         return np.ascontiguousarray(stored["table"])
 

@@ -50,6 +50,7 @@ def read_detector(entry: Entry, scope: Scope) -> Detector:
         scale=scope.value(entry["lepton_pt_scale"], POSITIVE) or ONE,
         efficiency=_efficiency(entry["efficiency"], scope),
         recoil=entry.get("recoil", False),
+        recoil_model=entry.get("recoil_model", "radiation"),
         recoil_spectrum=_recoil_spectrum(entry["recoil_spectrum"]),
     )
 

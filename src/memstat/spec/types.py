@@ -217,6 +217,7 @@ class Detector:
     scale: Expression = ONE
     efficiency: Efficiency = Efficiency()
     recoil: bool = False
+    recoil_model: Literal["radiation", "boost"] = "radiation"
     recoil_spectrum: RecoilSpectrum | None = None
 
 

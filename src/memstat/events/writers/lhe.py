@@ -44,7 +44,7 @@ def _events(record: Record, weights: Floats, rows: slice) -> Any:
         origin = f"1 {3 + slot} {3 + slot} 0 0"
         particles.append(_row([f"{-charge * _ELECTRON} {origin}"], leptons[:, slot], "0"))
         labels = [f"{charge * _INVISIBLE} {origin}"]
-        particles.append(_row(labels, invisibles[:, slot], str(record.invisible_mass)))
+        particles.append(_row(labels, invisibles[:, slot], record.invisible_masses[rows]))
     # The couplings are not in the record; −1 is the format's "unknown".
     head = joined([len(particles) + recoils, "1", weights[rows], record.scales[rows], "-1 -1"], " ")
     ending: Any = "</event>"

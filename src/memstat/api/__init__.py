@@ -1,0 +1,1 @@
+"""The functions behind `import memstat`: models in, results with provenance out."""

@@ -1,0 +1,18 @@
+"""What the API's functions share."""
+
+import warnings
+from collections.abc import Iterable
+
+from memstat.errors import MemstatWarning
+from memstat.model import Model, load
+from memstat.spec.loading import Source
+
+
+def as_model(model: Model | Source) -> Model:
+    return model if isinstance(model, Model) else load(model)
+
+
+def announce(notes: Iterable[str]) -> None:
+    """Results keep their warnings, but a script that never looks must still see them."""
+    for note in notes:
+        warnings.warn(note, MemstatWarning, stacklevel=4)

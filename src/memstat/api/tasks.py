@@ -1,0 +1,191 @@
+"""The inference tasks. Each takes a model or a spec, and returns a frozen result."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any, TypeVar
+
+from memstat import infer
+from memstat.api.common import announce, as_model
+from memstat.api.theory import plan_variations, refit_variations
+from memstat.infer.results import Result
+from memstat.model import Model
+from memstat.model.provenance import fingerprint, provenance
+from memstat.spec.loading import Source
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def fit(
+    model: Model | Source,
+    *,
+    intervals: str = "profile",
+    starts: int | None = None,
+    pdf_members: bool = False,
+    pdf_sets: Sequence[str] = (),
+    scale_factors: Sequence[float] = (),
+) -> infer.FitResult:
+    """Fit all free parameters.
+
+    Args:
+        intervals: "profile" or "hesse".
+        starts: How many starting points; by default several only if the first is in doubt.
+        pdf_members: Refit with every member of the PDF set, and report the spread.
+        pdf_sets: Refit with each of these sets, and report the shifts.
+        scale_factors: Refit with the scale multiplied by each. All three add to the spec's `theory`.
+    """
+    model = as_model(model)
+    plan = plan_variations(model, pdf_members, pdf_sets, scale_factors)
+    result = infer.fit(model.likelihood, intervals=intervals, starts=starts)
+    channels = dict(result.channels)
+    for name, source in model.channels.items():
+        if source.dataset:
+            channels[name] = replace(channels[name], cut_flow=asdict(source.dataset.cut_flow))
+    theory, notes = refit_variations(model, result, plan) if result.valid else ({}, [])
+    result = replace(result, channels=channels, theory=theory, warnings=(*result.warnings, *notes))
+    return _finished(result, model, intervals=intervals)
+
+
+def scan(
+    model: Model | Source,
+    *,
+    parameters: str | Sequence[str],
+    points: int | Mapping[str, int | Sequence[float]] | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    profile: bool = True,
+    moving: Sequence[str] | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+) -> infer.ScanResult:
+    """The rise of −2 ln L on a grid in one or two parameters, which may be derived ones.
+
+    Args:
+        points: A count for every axis or, by name, a count or the values themselves.
+        ranges: By name; the default is about three errors either way.
+        profile: False holds the other parameters at their best values.
+        moving: Without profiling, the free parameters that move to reach a derived one.
+        jobs: Worker processes on this machine.
+        scheduler: The address of a Dask scheduler, or a client.
+    """
+    model = as_model(model)
+    grid: dict[str, Any] = {
+        "points": points,
+        "ranges": ranges,
+        "profile": profile,
+        "moving": moving,
+    }
+    result = infer.scan(
+        model.likelihood, parameters=parameters, jobs=jobs, scheduler=scheduler, **grid
+    )
+    return _finished(result, model)
+
+
+def toys(
+    model: Model | Source,
+    *,
+    toys: int | None = None,
+    events: int | None = None,
+    seed: int = 0,
+    first: int = 0,
+    from_data: bool = False,
+    store: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+) -> infer.ToysResult:
+    """Fit pseudo-experiments whose truth is the start values.
+
+    Args:
+        events: Per channel without yields; by default as many as were observed.
+        first: The number of the first toy, so that separate runs do not overlap.
+        from_data: Cut the observed events into samples, instead of generating them.
+        store: A file to which finished toys are appended, and from which a run resumes.
+    """
+    model = as_model(model)
+    sample: dict[str, Any] = {"toys": toys, "events": events, "seed": seed, "first": first}
+    result = infer.toys(
+        model.likelihood,
+        from_data=from_data,
+        store=store,
+        fingerprint=fingerprint(model),
+        jobs=jobs,
+        scheduler=scheduler,
+        **sample,
+    )
+    return _finished(result, model, *_unused_count(model, None if from_data else events), seed=seed)
+
+
+def compare(
+    model: Model | Source,
+    *,
+    events: int | None = None,
+    toys: int = 0,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: Any = None,
+) -> infer.CompareResult:
+    """Expected errors at the start values, for the MEM and for each observable's templates.
+
+    Args:
+        events: Per channel without yields; by default as many as were observed.
+        toys: Confirm the errors on this many samples, the same for every method.
+    """
+    from memstat.model.methods import rival_methods
+
+    model = as_model(model)
+    methods = rival_methods(model)
+    result = infer.compare(
+        methods, events=events, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler
+    )
+    return _finished(result, model, *_unused_count(model, events), seed=seed)
+
+
+def limit(
+    model: Model | Source,
+    *,
+    poi: str | None = None,
+    test_poi: float | None = None,
+    level: float = 0.95,
+    test_statistic: str = "qtilde",
+    toys: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: Any = None,
+) -> infer.LimitResult:
+    """The CLs upper limit with its expected band, and the discovery significance.
+
+    Args:
+        poi: By default the first parameter of interest.
+        test_poi: Give CLs at this one value instead.
+        test_statistic: "qtilde" or "q", as in pyhf.
+        toys: Use this many pseudo-experiments per hypothesis, instead of asymptotic formulae.
+    """
+    model = as_model(model)
+    test: dict[str, Any] = {"test_poi": test_poi, "level": level, "test_statistic": test_statistic}
+    result = infer.limit(
+        model.likelihood, poi=poi, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler, **test
+    )
+    return _finished(result, model, seed=seed)
+
+
+def ranking(
+    model: Model | Source, *, poi: str | None = None, jobs: int = 1, scheduler: Any = None
+) -> infer.RankingResult:
+    """The pull of each nuisance parameter, and its impact on a parameter of interest."""
+    model = as_model(model)
+    return _finished(
+        infer.ranking(model.likelihood, poi=poi, jobs=jobs, scheduler=scheduler), model
+    )
+
+
+def _unused_count(model: Model, events: int | None) -> list[str]:
+    return [
+        f"channel {channel.name!r} takes its number of events from its yields, not from `events`"
+        for channel in model.spec.channels
+        if events is not None and getattr(channel, "extended", True)
+    ]
+
+
+def _finished(result: AnyResult, model: Model, *notes: str, **options: Any) -> AnyResult:
+    warnings = tuple(dict.fromkeys([*model.notes, *notes, *result.warnings]))
+    announce(warnings)
+    return replace(result, warnings=warnings, provenance=provenance(model, **options))

@@ -1,0 +1,59 @@
+"""Checking specs. Without `check_data`, no numerical library is loaded."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from memstat.errors import MemstatError
+from memstat.spec import Problem, find_problems
+from memstat.spec.loading import Source
+from memstat.spec.patching import Patch
+
+
+def validate(
+    spec: Source,
+    *,
+    check_data: bool = False,
+    data: Sequence[str] | None = None,
+    method: str | None = None,
+    patches: Sequence[Patch] = (),
+) -> list[Problem]:
+    """Everything that is wrong with a spec; each problem has a `file`, a `path` and a `message`.
+
+    Args:
+        check_data: Also read the PDF set and every file that the spec names.
+    """
+    options: dict[str, Any] = {"data": data, "method": method, "patches": patches}
+    custom = {}
+    if "memstat.api.extension" in sys.modules:  # else nothing can have been registered
+        from memstat.model.loading import custom_types
+
+        custom = custom_types()
+    problems = find_problems(spec, custom_types=custom, **options)
+    return problems if problems or not check_data else _data_problems(spec, options)
+
+
+def _data_problems(spec: Source, options: dict[str, Any]) -> list[Problem]:
+    from memstat.api.theory import plan_variations
+    from memstat.model import load
+
+    file = "" if isinstance(spec, Mapping) else str(spec)
+    problems: list[Problem] = []
+
+    def attempt(path: str, step: Callable[[], Any]) -> Any:
+        try:
+            return step()
+        except MemstatError as error:
+            problems.append(Problem(file, path, str(error)))
+
+    model = attempt("", partial(load, spec, **options))
+    if model is not None:
+        attempt("", lambda: model.collider)
+    if problems:
+        return problems
+    for number, channel in enumerate(model.spec.channels):
+        attempt(f"channels[{number}]", partial(model.likelihood_of, (channel,)))
+    if not problems:
+        attempt("theory", partial(plan_variations, model, False, (), ()))
+    return problems

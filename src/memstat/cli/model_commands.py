@@ -1,0 +1,64 @@
+"""The commands that evaluate a model at one point."""
+
+import click
+
+import memstat
+from memstat.cli import tables
+from memstat.cli.options import COUNT, model_command
+from memstat.cli.session import STANDARD_OUTPUT, Session
+
+
+@model_command
+def inspect(session: Session) -> None:
+    """Show the parameters, channels, cut flows and cross sections."""
+    model = session.load()
+    found = memstat.inspect(model)
+    blocks = tables.inspection(found)
+    session.outputs.deliver(found, blocks, found["warnings"], lambda plots: plots.figures(model))
+
+
+@model_command
+def weights(session: Session) -> None:
+    """Give the MEM density of every event, as CSV."""
+    found = memstat.weights(session.load())
+    if session.output:
+        with session.outputs.stream() as stream:
+            found.write_csv(stream)
+    blocks = [*tables.weights(found), *_hint(session, "every event")]
+    session.outputs.deliver(None, blocks, found.warnings, lambda plots: plots.figures(found))
+
+
+@model_command
+@click.option("--events", type=COUNT, metavar="N", help="By default, as the channel's yields say.")
+@click.option("--channel", metavar="NAME", help="Needed if the spec has several.")
+def simulate(session: Session, events: int | None, channel: str | None) -> None:
+    """Generate pseudo-data: CSV, LHE, ROOT or Parquet, by the ending of -o."""
+    from memstat.events.writing import check_event_output
+
+    model, output = session.load(), session.output
+    if output and output != STANDARD_OUTPUT:
+        check_event_output(output)
+    simulation = memstat.simulate(model, events=events, channel=channel)
+    if output == STANDARD_OUTPUT:
+        with session.outputs.stream() as stream:
+            simulation.write(stream)
+    elif output:
+        simulation.write(output)
+    blocks = [f"generated {len(simulation)} events", *_hint(session, "them")]
+    session.outputs.deliver(None, blocks)
+
+
+@model_command
+def export(session: Session) -> None:
+    """Write a pyhf workspace at the start values."""
+    model = session.load()
+    workspace = memstat.export(model)
+    blocks = [tables.workspace(workspace), *_hint(session, "the workspace")]
+    session.outputs.deliver(workspace, blocks, model.notes)
+
+
+def _hint(session: Session, what: str) -> list[str]:
+    return [] if session.output else [f"-o FILE writes {what}"]
+
+
+COMMANDS = [inspect, weights, simulate, export]

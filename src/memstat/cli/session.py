@@ -1,0 +1,119 @@
+"""One run of a command: its model, and where its results go."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from memstat.cli.terminal import Table, print_blocks, say
+from memstat.errors import UsageError
+from memstat.support.files import atomic_path, check_output
+
+if TYPE_CHECKING:
+    from memstat.model import Model
+
+STANDARD_OUTPUT = Path("-")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    output: Path | None
+    plots: Path | None = None
+    plot_format: str = "png"
+
+    def check(self, inputs: Sequence[Path], *others: Path | None) -> None:
+        """Find a bad path before the work starts."""
+        files = [path for path in (self.output, *others) if path and path != STANDARD_OUTPUT]
+        if self.plots:
+            try:
+                self.plots.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise UsageError(
+                    f"cannot make the folder {self.plots}: {error.strerror}"
+                ) from error
+            check_output(self.plots / f"plot.{self.plot_format}")
+        for path in files:
+            check_output(path, inputs)
+        if len({path.resolve() for path in files}) < len(files):
+            raise UsageError("two outputs have the same path")
+
+    @contextmanager
+    def stream(self) -> Iterator[TextIO]:
+        """The file of `-o`, written whole or not at all."""
+        if self.output in (None, STANDARD_OUTPUT):
+            yield sys.stdout
+            return
+        assert self.output is not None
+        with atomic_path(self.output) as scratch, scratch.open("w", encoding="utf-8") as stream:
+            yield stream
+
+    def deliver(
+        self,
+        content: Any,
+        blocks: Iterable[Table | str],
+        warnings: Iterable[str] = (),
+        figures: Callable[[Any], Any] | None = None,
+    ) -> None:
+        """Print, write `content` as JSON unless it is None, and draw. `figures` gets the plots module."""
+        print_blocks(blocks, sys.stderr if self.output == STANDARD_OUTPUT else sys.stdout)
+        sys.stdout.flush()
+        for warning in warnings:
+            say(f"warning: {warning}")
+        if self.output and content is not None:
+            with self.stream() as stream:
+                stream.write(json.dumps(content, indent=2, allow_nan=False) + "\n")
+        if self.plots and figures is None:
+            say("warning: this command draws no plots")
+        elif self.plots and figures:
+            from memstat import plots
+
+            written = plots.save(figures(plots), self.plots, format=self.plot_format)
+            say(f"wrote {len(written)} plots to {self.plots}")
+
+
+@dataclass(frozen=True)
+class Session:
+    spec: Path
+    output: Path | None
+    start: dict[str, float]
+    fix: dict[str, float]
+    method: str | None
+    data: tuple[str, ...]
+    patches: tuple[Path, ...]
+    seed: int | None
+    jobs: int | None
+    scheduler: str | None
+    plots: Path | None
+    plot_format: str
+
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(self.output, self.plots, self.plot_format)
+
+    def load(self, *other_outputs: Path | None, distributes: bool = False) -> "Model":
+        from memstat.model import load
+        from memstat.spec.inputs import input_files
+
+        if self.scheduler and not distributes:
+            say("warning: this command runs on this machine; --scheduler has no effect")
+        model = load(
+            self.spec,
+            data=list(self.data) or None,
+            method=self.method,
+            patches=self.patches,
+            start=self.start,
+            fix=self.fix,
+            seed=self.seed,
+        )
+        self.outputs.check(input_files(model.spec), *other_outputs)
+        return model
+
+    def workers(self, tasks: int = 0) -> dict[str, Any]:
+        """Without --jobs, processes are started only for enough tasks to repay their start."""
+        from memstat.support.threads import thread_count
+
+        automatic = 1 if self.scheduler else max(1, min(thread_count(), tasks // 40))
+        return {"jobs": self.jobs or automatic, "scheduler": self.scheduler}

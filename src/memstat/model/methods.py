@@ -1,0 +1,67 @@
+"""One model by each method that can fit it."""
+
+from dataclasses import replace
+
+from memstat.errors import UsageError
+from memstat.likelihood import Likelihood
+from memstat.model.model import Model
+from memstat.spec import types
+from memstat.spec.observables import TOPOLOGY_OF
+
+
+def rival_methods(model: Model) -> dict[str, Likelihood]:
+    """ "mem", "template:A" for each observable of the spec, and "template:A,B" for joint ones.
+
+    A channel that is tied to its bins (bin counts, a workspace) is the same in all of them.
+    """
+    free = {
+        name: source.channel
+        for name, source in model.channels.items()
+        if source.generates_events and not isinstance(source.channel.data, types.Counts)
+    }
+    if not free:
+        return {"template": model.likelihood}
+
+    def variant(changed: dict[str, types.Channel]) -> Likelihood:
+        return model.likelihood_of(tuple(changed.get(c.name, c) for c in model.spec.channels))
+
+    def binned(channel: types.Channel, *observables: types.Observable) -> types.Channel:
+        return replace(channel, method="template", observables=observables)
+
+    methods = {}
+    widths = [s.process.values["width"] for c in free.values() for s in c.samples if s.process]
+    if all(width(model.parameters.resolve()) > 0 for width in widths):
+        methods["mem"] = variant({name: replace(c, method="mem") for name, c in free.items()})
+    for observable in model.spec.observables.values():
+        chosen = {
+            name: (observable,)
+            if _suits(observable, model.channels[name].charges)
+            else c.observables
+            for name, c in free.items()
+        }
+        if all(chosen.values()) and (observable,) in chosen.values():
+            changed = {name: binned(free[name], *axes) for name, axes in chosen.items()}
+            methods[f"template:{observable.name}"] = variant(changed)
+    counts = [len(channel.observables) for channel in free.values()]
+    if min(counts) > 0 and max(counts) > 1:
+        names = dict.fromkeys(o.name for channel in free.values() for o in channel.observables)
+        changed = {name: binned(channel, *channel.observables) for name, channel in free.items()}
+        methods[f"template:{','.join(names)}"] = variant(changed)
+    return methods
+
+
+def _suits(observable: types.Observable, charges: tuple[int, ...] | None) -> bool:
+    topology = "pair" if charges == (1, -1) else "single"
+    return TOPOLOGY_OF.get(observable.variable, topology) == topology
+
+
+def binned_likelihood(model: Model) -> Likelihood:
+    """The model with templates in place of the MEM."""
+    channels = []
+    for channel in model.spec.channels:
+        if isinstance(channel, types.Channel) and channel.method == "mem":
+            if not channel.observables:
+                raise UsageError(f"channel {channel.name!r} needs `observables` to be binned")
+            channel = replace(channel, method="template")
+        channels.append(channel)
+    return model.likelihood_of(tuple(channels))

@@ -1,0 +1,59 @@
+"""Pseudo-data of a channel."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TextIO
+
+from memstat.errors import UsageError
+from memstat.events.mixture import MOST_EVENTS
+from memstat.events.table import Events
+from memstat.events.writing import check_event_output, write_events
+from memstat.model.channel import EventChannel
+from memstat.physics.collisions import Record
+from memstat.support.types import Floats, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Unweighted events inside the cuts, as the detector measures them. `load` takes it as data."""
+
+    _events: Events = field(repr=False)
+    _charges: tuple[int, ...] | None
+    _record: Callable[[], Record | None] = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    @property
+    def leptons(self) -> Floats:
+        """Shape (events, leptons, 3): px, py, pz in GeV of the lepton, or of ℓ⁺ and ℓ⁻."""
+        return self._events.leptons
+
+    @property
+    def met(self) -> Floats | None:
+        """Shape (events, 2): the missing transverse momentum in GeV."""
+        return self._events.met
+
+    def write(self, path: str | os.PathLike[str] | TextIO) -> None:
+        """Write CSV, LHE, ROOT or Parquet by the file's ending, or CSV to a text stream."""
+        if not isinstance(path, str | os.PathLike):
+            write_events(path, self._events, self._charges)
+            return
+        check_event_output(path := Path(path))
+        record = self._record() if ".lhe" in "".join(path.suffixes[-2:]).lower() else None
+        write_events(path, self._events, self._charges, record)
+
+
+def simulate_channel(source: EventChannel, values: Values, events: int | None) -> Simulation:
+    mixture = source.mixture
+    if events is None and not mixture.extended:
+        raise UsageError(f"channel {source.name!r} predicts no yield, so give the number of events")
+    if events is not None and not 0 < events <= MOST_EVENTS:
+        raise UsageError(f"the number of events must be from 1 to {MOST_EVENTS:,}, not {events}")
+    generated = mixture.generate(values, source.rng(), events)
+    # The truth is large and seldom wanted, so it is generated again from the same seed.
+    return Simulation(
+        generated, source.charges, lambda: mixture.record(values, source.rng(), events)
+    )

@@ -1,0 +1,135 @@
+"""Processes whose matrix element is a user's Python function."""
+
+import hashlib
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from memstat.errors import SpecError
+from memstat.physics.kinematics import on_shell
+from memstat.physics.luminosity import Luminosity
+from memstat.physics.point import Point
+from memstat.physics.reaction import ProcessType, Reaction
+from memstat.support.types import Floats, Values
+
+
+class SingleMomenta(NamedTuple):
+    """Arrays of shape (n, 4), holding (E, px, py, pz) in GeV."""
+
+    quark: Floats
+    antiquark: Floats
+    lepton: Floats
+    invisible: Floats
+
+
+class PairMomenta(NamedTuple):
+    """As `SingleMomenta`; `invisible_plus` is the partner of the positive lepton."""
+
+    quark: Floats
+    antiquark: Floats
+    lepton_plus: Floats
+    invisible_plus: Floats
+    lepton_minus: Floats
+    invisible_minus: Floats
+
+
+UserFunction = Callable[[Any, dict[str, float]], Floats]
+
+
+@dataclass(frozen=True)
+class _MatrixElement:
+    """Calls the user's function, and checks what comes back."""
+
+    name: str
+    function: UserFunction
+    charges: tuple[int, ...]
+
+    def __call__(
+        self, quark: Floats, antiquark: Floats, leptons: Floats, invisibles: Floats, point: Point
+    ) -> Floats:
+        values = dict(point.extras) | {
+            key: getattr(point, key) for key in ("parent_mass", "invisible_mass", "width")
+        }
+        decays = [both[:, k] for k in range(len(self.charges)) for both in (leptons, invisibles)]
+        kind: Any = PairMomenta
+        if len(self.charges) == 1:
+            kind, values["charge"] = SingleMomenta, self.charges[0]
+        whose = f"the matrix element of {self.name!r}"
+        try:
+            found = self.function(kind(quark, antiquark, *decays), values)
+            squared = np.broadcast_to(np.asarray(found).astype(float, casting="safe"), len(quark))
+        except Exception as error:
+            raise SpecError(f"{whose} failed: {type(error).__name__}: {error}") from error
+        # Rounding can make a vanishing value slightly negative.
+        if not np.isfinite(squared).all() or squared.min(initial=0) < -1e-6 * squared.max(
+            initial=0
+        ):
+            raise SpecError(f"{whose} is negative or not finite at {values}")
+        return np.maximum(squared, 0) * point.strength
+
+
+@dataclass(frozen=True)
+class _Definition:
+    name: str
+    function: UserFunction
+    defaults: Mapping[str, float]
+
+    def point(self, keys: Values) -> Point:
+        """The couplings count as own keys, since |M|² may depend on them in any way."""
+        own = {"g_q": 1.0, "g_l": 1.0, **self.defaults}
+        extras = tuple((key, keys.get(key, default)) for key, default in own.items())
+        return Point(keys["parent_mass"], keys["invisible_mass"], keys["width"], extras=extras)
+
+    def reaction(self, luminosity: Luminosity, charges: tuple[int, ...]) -> Reaction:
+        matrix_element = _MatrixElement(self.name, self.function, charges)
+        if len(charges) == 2:
+            from memstat.physics.pair.reaction import PairReaction
+
+            return PairReaction(luminosity, charges, matrix_element)
+        from memstat.physics.single.amplitude import FromMomenta
+        from memstat.physics.single.reaction import SingleReaction
+
+        return SingleReaction(luminosity, charges, FromMomenta(matrix_element))
+
+
+def custom_type(
+    name: str,
+    function: UserFunction,
+    topology: str,
+    defaults: Mapping[str, float],
+    flavour_weight: Callable[[int], float] | None,
+) -> ProcessType:
+    definition = _Definition(name, function, dict(defaults))
+    return ProcessType(
+        name,
+        topology,
+        definition.point,
+        definition.reaction,
+        flavour_weight,
+        definition.defaults,
+        _fingerprint(definition, topology),
+    )
+
+
+def _fingerprint(definition: _Definition, topology: str) -> str:
+    """A digest of the function's values at arbitrary points: its text would miss what it calls."""
+    rng, digest = np.random.default_rng(0), hashlib.sha256()
+    for charges in [(1, -1)] * 2 if topology == "pair" else [(1,), (-1,)]:
+        keys = {key: value * 0.97 + 0.01 for key, value in definition.defaults.items()}
+        masses = {"parent_mass": 730.0, "invisible_mass": 210.0, "width": 31.0}
+        point = definition.point(keys | masses | {"g_q": 0.43, "g_l": 0.59})
+        outgoing = rng.normal(0, 300, (64, 2 * len(charges), 3))
+        outgoing -= outgoing.mean(axis=1, keepdims=True)
+        leptons = on_shell(outgoing[:, ::2])
+        invisibles = on_shell(outgoing[:, 1::2], point.invisible_mass)
+        energy = (leptons + invisibles).sum(axis=1)[:, :1] / 2
+        matrix_element = _MatrixElement(definition.name, definition.function, charges)
+        try:
+            partons = energy * (1, 0, 0, 1), energy * (1, 0, 0, -1)
+            digest.update(matrix_element(*partons, leptons, invisibles, point).tobytes())
+        except SpecError:
+            return secrets.token_hex()  # it cannot be recognised, so nothing cached is reused
+    return digest.hexdigest()
