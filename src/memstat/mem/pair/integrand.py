@@ -2,14 +2,14 @@
 
     dσ / ∏(dpT dη dφ) = ∏ pT/(16π³) × (2π)⁴/(16π³)² ∫ d²k_T dy₁ dy₂ Σ x₁f x₂f ⟨|M|²⟩ / ŝ².
 
-Each lepton ℓᵢ has its own frame: boosted along the beam until its η is 0, with x along its pT. There
-its parent has the momentum wᵢ along the beam, and dᵢ = ℓᵢ·qᵢ = (sᵢ − M_ν²)/2.
+Each lepton ℓᵢ has its own frame: boosted along the beam until its η is 0, with x along its pT.
+There its parent has the momentum wᵢ along the beam, and dᵢ = ℓᵢ·qᵢ = (sᵢ − M_ν²)/2.
 
 The *first* parent is given by d₁ and the y and z components (a, b) of its four-velocity, so that
 d²k_T dy₁ = s₁ dd₁ da db / d₁. The second then has a known pT and is given by d₂ and the sign of w₂:
 dy₂ = dd₂ / (pT₂ |w₂|). Each lepton takes its turn as the first, with the share w₂⁴ / (w₁⁴ + w₂⁴),
-which removes the pole at w₂ = 0. That makes four *sheets*. On shell, their outlines in (a, b) depend
-on the masses only through μ, so nodes stay well placed when M_ν moves.
+which removes the pole at w₂ = 0. That makes four *sheets*. On shell, their outlines in (a, b)
+depend on the masses only through μ, so nodes stay well placed when M_ν moves.
 """
 
 import math
