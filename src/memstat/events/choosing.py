@@ -60,11 +60,12 @@ def choose(batch: Batch, request: Request) -> Choice:
     )
     selected = found.take(_selected(batch, found, picks, request))
     _check(batch, selected, request)
-    used = selected.take(request.cuts.passes(selected.pt, selected.eta).all(axis=1))
+    passed = request.cuts.passes(selected.pt, selected.eta)
+    used = selected.take(np.flatnonzero(passed.all(axis=1)))
     inside = request.cuts.passes(transverse(leptons.momenta), pseudorapidity(leptons.momenta))
     counts = np.bincount(leptons.rows[eligible & inside], minlength=size)
     stages = [size, enough, len(found), len(selected), len(used)]
-    cut_flow = CutFlow(size, *(-np.diff(stages)).tolist(), len(used))
+    cut_flow = CutFlow(size, *(-np.diff([*stages, 0])).tolist())
     return Choice(used, cut_flow, int(np.sum(counts[used.numbers] > len(wanted))))
 
 

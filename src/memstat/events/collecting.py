@@ -85,7 +85,7 @@ class Collector:
         return None
 
     def _weights(self, factors: dict[Run, float] | None, notes: list[str]) -> "Floats | None":
-        columns = []
+        columns: list[Floats] = []
         for part, run in self._parts:
             if part.weights is None or (run is not None and factors is None):
                 columns.append(np.ones(len(part)))

@@ -5,8 +5,9 @@ With x = ln pT, it is a chain of one-dimensional densities, each normalised in c
     one lepton   p(x) p(η | x) / 2π
     a pair       p(x₁) p(x₂ | x₁) p(η₁ | x₁, x₂) p(η₂ | x₁, x₂, η₁) p(|Δφ| | ...) / 4π
 
-A sample of n events says nothing about regions rarer than 1/n. So that an event there does not
-pass for a signal, the share 1/(n + 1) goes to a broad density that falls as pT⁻³ and exp(−|η|).
+A region where none of n events fell may still hold 3/n of them (at 95% CL). So that an event there
+does not pass for a signal, the share 3/(n + 3) goes to a broad density, which is flat across the
+sample and falls as pT⁻³ and exp(−|η|) beyond it.
 """
 
 import math
@@ -47,7 +48,7 @@ class EstimatedDensity:
             raise DataError(f"the bandwidth must lie between 0.01 and 100, not {bandwidth}")
         events, weights = _usable(events, cuts)
         leptons = events.leptons.shape[1]
-        share = 1 / (1 + weights.sum() ** 2 / np.sum(weights**2))
+        share = 3 / (3 + weights.sum() ** 2 / np.sum(weights**2))
         ranges = _ranges(cuts, leptons)
         variables = [np.clip(v, *r) for v, r in zip(_variables(events, cuts), ranges, strict=True)]
         chain = [fit_log_spline(variables[0], weights, ranges[0], (), bandwidth)]
@@ -55,12 +56,12 @@ class EstimatedDensity:
         # none of them, and lets a tail filled with many light events count in full.
         knots = chain[0].axis.knots
         typical = np.log(typical_weights(variables[0], weights, knots))
-        levelled = weights / np.exp(np.interp(variables[0], knots, typical))
+        levelled: Floats = weights / np.exp(np.interp(variables[0], knots, typical))
         levelled = levelled if levelled.sum() > 0 else weights
         for i in range(1, len(variables)):
             given = _conditions(variables[:i])
             chain.append(fit_log_spline(variables[i], levelled, ranges[i], given, bandwidth))
-        broad = [_broad(link.axis, of_pt=i < leptons) for i, link in enumerate(chain)]
+        broad = [_broad(x, ranges[i], of_pt=i < leptons) for i, x in enumerate(variables)]
         return EstimatedDensity(cuts, leptons, tuple(chain), tuple(broad), float(share))
 
     @property
@@ -150,7 +151,7 @@ def _conditions(earlier: Sequence[Floats]) -> Sequence[Floats]:
     return [x1 + x2, x1 - x2, np.abs(eta1 - eta2)]
 
 
-def _broad(axis: Axis, *, of_pt: bool) -> LogSpline:
+def _broad(x: Floats, ends: tuple[float, float], *, of_pt: bool) -> LogSpline:
     """Flat across the sample, with slow tails."""
-    flat = Axis(np.unique(axis.knots[[0, -1]]), axis.ends, (1.0, 2.0 if of_pt else 1.0))
+    flat = Axis(np.unique([x.min(), x.max()]), ends, (1.0, 2.0 if of_pt else 1.0))
     return LogSpline(flat, np.zeros((1, len(flat.knots))))

@@ -64,7 +64,8 @@ def fit_log_spline(
     count = int(np.clip(3 * len(x) ** 0.25, 5, 20 if conditions else 60))
     axis = place_axis(x, weights, ends, count)
     condition_knots = tuple(
-        _spread(np.sort(c), *np.quantile(c, [0.002, 0.998]), 3 + count // 4) for c in conditions
+        _spread(c, c[len(c) // 500], c[-1 - len(c) // 500], 3 + count // 4)
+        for c in map(np.sort, conditions)
     )
     design, cells = _cells(conditions, condition_knots, len(x))
     sums = np.stack([np.bincount(cells, weights * hat) for hat in hats(x, axis.knots).T], axis=1)
@@ -141,7 +142,7 @@ class _Problem:
 
     def solve(self, bandwidth: float) -> Floats:
         """Alternate between the coefficients and the strength of each penalty."""
-        theta = np.zeros(self.observed.size)
+        theta: Floats = np.zeros(self.observed.size)
         strengths = np.full(len(self.penalties), 10.0)
         for _ in range(_TUNING_ROUNDS):
             theta, inverse = self._improve(theta, strengths)
@@ -161,7 +162,7 @@ class _Problem:
         """Schall's rule for the strength of highest marginal likelihood: freedom / roughness."""
         block = penalty.block
         freedom = penalty.rank - strength * np.sum(inverse[block, block] * penalty.weighted)
-        roughness = theta[block] @ penalty.plain @ theta[block]
+        roughness = float(theta[block] @ penalty.plain @ theta[block])
         return float(np.clip(freedom / max(roughness, 1e-12), *_STRENGTHS))
 
     def _evaluate(self, theta: Floats, penalty: Floats) -> tuple[float, Floats]:

@@ -74,7 +74,9 @@ def _met(names: Names, request: Request) -> dict[str, str]:
             else names.find(_MET_KEYS[key], key)
             for key in pair
         }
-        if all(found.values()):
+        # PuppiMET_pt must not be paired with MET_phi.
+        usual = all(key_of(name or "") in _MET_KEYS[key] for key, name in found.items())
+        if all(found.values()) and (usual or mapped.keys() >= set(pair)):
             return {key: name for key, name in found.items() if name}
         if mapped:
             raise DataError(f"{names.source}: `columns` must map both {pair[0]} and {pair[1]}")

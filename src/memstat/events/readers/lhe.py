@@ -85,7 +85,7 @@ def _without_markup(content: str) -> str:
     """Drop # comments, XML comments, and elements with all that they hold."""
     kept, position = [], 0
     unclosed: set[str] = set()
-    for match in re.finditer(r"#|<!--|<(/?[\w:.-]+)[^<>]*>", content):
+    for match in re.finditer(r"#|<!--|<(/?[\w:.-]++)[^<>]*+>", content):
         if match.start() < position:
             continue
         kept.append(content[position : match.start()])

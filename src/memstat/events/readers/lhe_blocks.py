@@ -13,7 +13,7 @@ from memstat.events.readers.streams import DamagedStreamError, text_blocks
 
 MAX_BLOCK_LENGTH = 10_000_000
 _TAG = re.compile(r"<(!--|/?(?:event|eventgroup|init|LesHouchesEvents)(?=[\s>]))")
-_NUMBERS_FOLLOW = re.compile(r"[^<>]*>\s*(?:(?:#.*\n|<!--.*-->)\s*)*[-+]?\d+\s+[-+]?\d+\s")
+_NUMBERS_FOLLOW = re.compile(r"[^<>]*>\s*(?:(?:#.*\n|<!--(?s:.*?)-->)\s*)*+[-+]?\d+\s+[-+]?\d+\s")
 
 
 class Scanner:

@@ -9,7 +9,7 @@ import numpy as np
 from memstat.errors import DataError
 from memstat.events.batch import Batch, Span
 from memstat.events.readers.columnar import Column, Converter
-from memstat.events.readers.numbers import quoted, to_number
+from memstat.events.readers.numbers import quoted
 from memstat.events.readers.streams import MAX_LINE_LENGTH, text_blocks
 from memstat.events.readers.text_fields import RowParser
 from memstat.events.readers.text_header import (
@@ -17,6 +17,7 @@ from memstat.events.readers.text_header import (
     header_names,
     is_blank,
     is_comment,
+    looks_like_row,
     read_header,
     split_fields,
 )
@@ -57,22 +58,23 @@ class _Rows:
 
     def block(self, first: int, block: str) -> tuple[list[str], list[int]]:
         skipped = max(self._header.start - first, 0)
-        numbered = list(enumerate(block.removesuffix("\n").split("\n"), first))[skipped:]
-        if self._open or '"' in block:
-            numbered = list(self._joined(numbered))
-        preamble = self._header.preamble
+        rows = block.removesuffix("\n").split("\n")[skipped:]
+        numbers = range(first + skipped, first + skipped + len(rows))
+        quotes = self._open or '"' in block
+        plain = {row[:1] for row in rows} <= _ROW_STARTS and self._header.preamble.isdisjoint(rows)
+        if plain and not quotes:
+            return rows, list(numbers)
+        numbered = zip(numbers, rows, strict=True)
         kept = [
-            (number, line)
-            for number, line in numbered
-            if (line[:1] in _ROW_STARTS and line not in preamble) or self._is_row(number, line)
+            pair for pair in (self._joined(numbered) if quotes else numbered) if self._is_row(*pair)
         ]
-        return [line for _, line in kept], [number for number, _ in kept]
+        return [row for _, row in kept], [number for number, _ in kept]
 
     def finish(self) -> None:
         if self._open:
             raise DataError(f"{self._source}, line {self._open[0]}: a quote is never closed")
 
-    def _joined(self, numbered: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    def _joined(self, numbered: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
         for number, line in numbered:
             if self._open:
                 if self._looks_like_row(line) and '"' not in line:
@@ -89,21 +91,27 @@ class _Rows:
                 yield number, line
 
     def _looks_like_row(self, line: str) -> bool:
-        fields = split_fields(line, self._header.separator)
-        numbers = sum(to_number(field.replace(",", ".")) is not None for field in fields)
-        return len(fields) == len(self._header.names) and numbers >= 3
+        return looks_like_row(line, self._header.separator, len(self._header.names))
 
     def _is_row(self, number: int, line: str) -> bool:
-        if is_blank(line) or line.strip() in self._header.preamble:
+        if is_blank(line):
+            if line.strip():
+                self._note("rows of empty fields are skipped", number)
+            return False
+        if line.strip() in self._header.preamble:
             return False
         if not is_comment(line):
             return True
         names = header_names(line, self._header.separator)
         if names != self._header.names and sorted(names) == sorted(self._header.names):
             raise DataError(f"{self._source}, line {number}: the columns change their order here")
-        if not self.notes and self._looks_like_row(line.lstrip("# ")):
-            self.notes.append(f"rows that start with # are comments, as on line {number}")
+        if self._looks_like_row(line.lstrip("# ")):
+            self._note("rows that start with # are skipped as comments", number)
         return False
+
+    def _note(self, text: str, number: int) -> None:
+        if not any(note.startswith(text) for note in self.notes):
+            self.notes.append(f"{text}, first on line {number}")
 
 
 def _check_last_row(row: str, earlier: list[str], header: Header, span: Span) -> list[str]:
@@ -117,7 +125,7 @@ def _check_last_row(row: str, earlier: list[str], header: Header, span: Span) ->
         return len(re.sub(r"^[^.,]*", "", field))
 
     usual = {decimals(text) for text in earlier}
-    if len(usual) == 1 and len(earlier) >= 5:
+    if len(usual) == 1 and len(earlier) >= 10:
         if decimals(row) >= min(usual):
             return []
         raise DataError(

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -92,44 +93,77 @@ def _as_header(line: str, where: str, request: Request) -> tuple[list[str], str 
 
 
 def read_header(path: Path, request: Request) -> Header:
-    """The header is the last line before the data that names the leptons' columns."""
+    """The header is the first line that names the leptons' columns, or the last such comment."""
     lines = ((number, line) for number, line in numbered_lines(path) if not is_blank(line))
-    preamble: list[str] = []
-    found, failure, titles = None, None, 0
+    comments: deque[tuple[int, str]] = deque(maxlen=MAX_TITLE_LINES)
+    titles: list[str] = []
+    failure = None
     for number, line in lines:
-        comment = is_comment(line)
-        numeric = [] if comment else _numeric_fields(line)
-        if not numeric and titles < MAX_TITLE_LINES:
-            try:
-                if len(preamble) < 10_000 and not (comment and found and not found[2]):
-                    found = (*_as_header(line, f"{path}, line {number}", request), comment)
-                preamble.append(line)
-                continue
-            except MissingColumnsError as error:
-                if comment or not found:
-                    # The first row of data may hold words too, so the first failure says most.
-                    failure = failure if titles and _has_digits(line) else error
-                    titles += not comment
-                    preamble.append(line)
-                    continue
-        if found:
-            return _finish(path, *found[:2], chain([(number, line)], lines), preamble, request)
-        if numeric and _by_position(request):
-            if numeric == [str(i) for i in range(len(numeric))]:
-                raise DataError(f"{path}, line {number}: is {quoted(line)} a header or an event?")
-            names = [str(i + 1) for i in range(len(numeric))]
-            return _finish(path, names, None, iter([(number, line)]), preamble, request)
-        raise failure or DataError(
-            f"{path}, line {number}: numbers come before any header. Add a line of column names, "
-            'or map the columns by position, from 1: "columns": {"lepton_px": "1", ...}'
-        )
-    if found:
-        return _finish(path, *found[:2], lines, preamble, request)
-    raise failure or DataError(f"{path} is empty")
+        if is_comment(line):
+            comments.append((number, line))
+            continue
+        try:
+            names, separator = _as_header(line, f"{path}, line {number}", request)
+        except MissingColumnsError as error:
+            if _numeric_fields(line) or _in_comment(path, comments, line, request):
+                rows = chain([(number, line)], lines)
+                return _without_header_line(path, rows, comments, titles, failure, request)
+            # Rows of data with words in them look like titles, but hold numbers too.
+            failure = failure if failure and _count_numbers(line) >= 2 else error
+            titles.append(line)
+            if len(titles) > MAX_TITLE_LINES:
+                break
+        else:
+            return _finish(path, names, separator, lines, [*titles, line], request)
+    raise failure or DataError(f"{path} holds no events")
 
 
-def _has_digits(line: str) -> bool:
-    return max(_numbers_in(split_fields(line, separator)) for separator in _SEPARATORS) >= 3
+def _in_comment(
+    path: Path, comments: Sequence[tuple[int, str]], row: str, request: Request
+) -> tuple[list[str], str | None] | None:
+    """The names in the last comment that has them, if `row` can be data under them."""
+    if _count_numbers(row) >= 3:
+        for number, line in reversed(comments):
+            with suppress(MissingColumnsError):
+                return _as_header(line, f"{path}, line {number}", request)
+    return None
+
+
+def _without_header_line(
+    path: Path,
+    rows: Iterator[tuple[int, str]],
+    comments: Sequence[tuple[int, str]],
+    titles: list[str],
+    failure: DataError | None,
+    request: Request,
+) -> Header:
+    """The data begin, so the names are in a comment, or `columns` gives positions."""
+    number, row = next(rows)
+    rows = chain([(number, row)], rows)
+    numeric = _numeric_fields(row)
+    if numeric and _by_position(request):
+        if numeric == [str(i) for i in range(len(numeric))]:
+            raise DataError(f"{path}, line {number}: is {quoted(row)} a header or an event?")
+        return _finish(path, [str(i + 1) for i in range(len(numeric))], None, rows, titles, request)
+    # A line of unknown names above the data is the header, whatever an earlier comment says.
+    if failure and not (comments and comments[-1][0] == number - 1):
+        raise failure
+    if found := _in_comment(path, comments, row, request):
+        return _finish(path, *found, rows, titles, request)
+    raise failure or DataError(
+        f"{path}, line {number}: numbers come before any header that names the lepton's momenta, "
+        "such as lepton_px, lepton_py, lepton_pz or pt, eta, phi. Add one, or map the columns by "
+        'name or by position, from 1: "columns": {"lepton_px": "1", ...}'
+    )
+
+
+def _count_numbers(line: str) -> int:
+    return max(_numbers_in(split_fields(line, separator)) for separator in _SEPARATORS)
+
+
+def looks_like_row(line: str, separator: str | None, width: int) -> bool:
+    fields = split_fields(line, separator)
+    return len(fields) == width and _numbers_in(fields) >= 3
 
 
 def _by_position(request: Request) -> bool:
@@ -150,14 +184,17 @@ def _finish(
     for number, line in lines:
         fields = split_fields(line, separator)
         units = [unit_of(f"x [{field.strip('[]()')}]") for field in fields]
-        if any(units) and len(fields) >= len(names) and not _has_digits(line):
+        if any(units) and len(fields) >= len(names) and _count_numbers(line) < 3:
             names = [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=False)]
         elif not is_comment(line) and line.strip(_BLANK + "-=+:"):
             start, row = number, line
             break
-        preamble.append(line)
+        if not is_comment(line):
+            preamble.append(line)
     # numpy.savetxt takes the header as free text, so its separator may not be the data's.
     best = max((separator, *_SEPARATORS), key=lambda s: _fit(split_fields(row, s), len(names)))
+    if stray := [line for line in preamble if looks_like_row(line, best, len(names))]:
+        raise DataError(f"{path}: a row of data stands above the header: {quoted(stray[0])}")
     layout = find_layout(names, str(path), request)
     return Header(names, layout, best, start, frozenset(line.strip() for line in preamble))
 

@@ -1,0 +1,69 @@
+"""Other people's files, against pylhe and uproot."""
+
+from itertools import islice
+
+import awkward as ak
+import numpy as np
+import pylhe
+import pytest
+import uproot
+from event_files import read
+
+LHE_FILES = {
+    "public/pylhe-testfile-madgraph-2.0.0-wbj.lhe": 59,
+    "public/pylhe-testfile-powheg-box-v2-W.lhe": 100,
+    "public/pylhe-testfile-pr180.lhe": 10,
+    "public/pylhe-testfile-pythia-6.413-ttbar.lhe": 100,
+    "public/pylhe-testfile-whizard-3.1.4-eeWW.lhe": 10,
+    "public/pylhe-testlhef3.lhe": 59,
+    "madgraph/single_plus_jet.lhe.gz": 300,
+    "madgraph/pair_left.lhe.gz": 300,
+}
+
+
+@pytest.mark.parametrize("name", LHE_FILES)
+def test_lhe_files_agree_with_pylhe(shared, name):
+    path = shared / "data" / name
+    events = list(islice(pylhe.LHEFile.fromfile(path).events, 300))
+    assert len(events) == LHE_FILES[name]
+    for charge in (1, -1):
+        expected = {}
+        for number, event in enumerate(events):
+            final = [p for p in event.particles if p.status == 1]
+            if leptons := [p for p in final if -charge * p.id in (11, 13)]:
+                best = max(leptons, key=lambda p: np.hypot(p.px, p.py))
+                unseen = [(p.px, p.py) for p in final if abs(p.id) in (12, 14, 16, 18, 1000022)]
+                expected[number] = [best.px, best.py, best.pz, *np.sum(unseen, axis=0)]
+        data = read(path, charges=(charge,), max_events=300)
+        assert data.cut_flow.read == len(events)
+        assert data.events.index.tolist() == list(expected)
+        found = np.hstack([data.events.leptons[:, 0], data.events.met])
+        np.testing.assert_allclose(found, np.reshape(list(expected.values()), (-1, 5)), atol=1e-5)
+
+
+@pytest.mark.parametrize("flavour", ["Muon", "Electron"])
+def test_nanoaod_agrees_with_uproot(shared, flavour):
+    path = shared / "data/public/nanoAOD_2015_CMS_Open_Data_ttbar.root"
+    with uproot.open(path) as file:
+        names = [f"{flavour}_pt", f"{flavour}_charge", "MET_pt", "genWeight"]
+        pt, charge, met, weight = (file["Events"][name].array() for name in names)
+    hardest = ak.fill_none(ak.max(pt[charge < 0], axis=1), 0).to_numpy()
+    data = read(path, charges=(-1,), flavour=flavour.lower())
+    assert (data.cut_flow.read, data.cut_flow.lacking_leptons) == (200, ak.sum(ak.num(pt) == 0))
+    np.testing.assert_allclose(data.events.pt[:, 0], hardest[hardest > 0], rtol=1e-6)
+    np.testing.assert_allclose(np.hypot(*data.events.met.T), met[hardest > 0], rtol=1e-6)
+    np.testing.assert_allclose(data.events.weights, weight[hardest > 0] / ak.mean(weight), 1e-5)
+
+
+def test_hzz_agrees_with_uproot(shared):
+    path = shared / "data/public/uproot-HZZ.root"
+    with uproot.open(path) as file:
+        tree = file["events"].arrays(filter_name=["Muon_*", "EventWeight"])
+    tree = tree[ak.any(tree.Muon_Charge > 0, axis=1) & ak.any(tree.Muon_Charge < 0, axis=1)]
+    pt = np.hypot(tree.Muon_Px, tree.Muon_Py)
+    expected = [ak.max(pt[tree.Muon_Charge == charge], axis=1).tolist() for charge in (1, -1)]
+    for how in ({"flavour": "muon"}, {"columns": {"lepton_px": "Muon_Px"}}):
+        data = read(path, charges=(1, -1), **how)
+        assert data.cut_flow.read == 2421
+        np.testing.assert_allclose(data.events.pt.T, expected, rtol=1e-6)
+        np.testing.assert_array_equal(data.events.weights, tree.EventWeight)
