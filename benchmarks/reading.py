@@ -1,0 +1,81 @@
+"""Processor time and memory to read and write each event format: python benchmarks/reading.py
+
+Each read has a process of its own. Memory is the rise of the peak resident size over a read of ten
+events, so imports are left out. It comes from /proc, and so needs Linux.
+"""
+
+import re
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+from memstat.events.readers.memory import table_columns
+from memstat.events.reading import Request, read_events
+from memstat.events.table import Events
+from memstat.events.writing import write_events
+from memstat.physics.collisions import Collisions, Record
+from memstat.physics.kinematics import on_shell
+
+SIZES = (100_000, 1_000_000)
+FORMATS = ("csv", "csv.gz", "lhe", "root", "parquet", "npz", "lhco")
+
+
+def make_record(count: int) -> Record:
+    leptons = np.random.default_rng(0).normal(0, 200, (count, 1, 3))
+    ones = np.ones(count)
+    momenta = on_shell(leptons), on_shell(-leptons, 500.0)
+    collisions = Collisions(np.full((count, 2), 0.1), ones, *momenta, ones)
+    partons = np.tile([2, -1], (count, 1))
+    return Record(collisions, partons, 900 * ones, (1,), 500 * ones, 0.1, 13e3, (2212, 2212), 0)
+
+
+def write(path: Path, record: Record) -> float | None:
+    """The seconds taken, for the formats that memstat writes."""
+    events = Events.from_collisions(record.collisions, weighted=False)
+    if path.suffix == ".npz":
+        np.savez(path, **table_columns(events))
+    elif path.suffix == ".lhco":
+        rows = np.hstack([events.eta, events.phi, events.pt, events.phi + np.pi, events.pt])
+        np.savetxt(path, rows, "0 1 0\n1 2 %.3f %.3f %.2f 0 1 0 0 0 0\n2 6 0 %.3f %.2f 0 0 0 0 0 0")
+    else:
+        start = time.process_time()
+        write_events(path, events, (1,), record)
+        return time.process_time() - start
+    return None
+
+
+def peak_megabytes() -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
+
+
+def measure_read(path: Path) -> tuple[float, float]:
+    read_events([path], Request((1,), max_events=10))
+    memory, start = peak_megabytes(), time.process_time()
+    read_events([path], Request((1,)))
+    return time.process_time() - start, peak_megabytes() - memory
+
+
+def run(sizes: tuple[int, ...] = SIZES) -> None:
+    print("| format | events | file (MB) | write (s) | read (s) | memory to read (MB) |")
+    print("|---|---|---|---|---|---|")
+    for ending in FORMATS:
+        for count in sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder) / f"events.{ending}"
+                write(path, make_record(10))
+                writing = write(path, make_record(count))
+                with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                    seconds, memory = pool.submit(measure_read, path).result()
+                written = "" if writing is None else f"{writing:.2f}"
+                print(
+                    f"| {ending} | {count:,} | {path.stat().st_size / 1e6:.0f} | {written} "
+                    f"| {seconds:.2f} | {memory:.0f} |"
+                )
+
+
+if __name__ == "__main__":
+    run()
