@@ -1,0 +1,59 @@
+"""Per-event densities: their integration errors, and the discriminant between samples."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from memstat.model.weights import SampleWeights, Weights
+from memstat.plots.layout import Drawn, legend_below, single
+from memstat.plots.style import line
+from memstat.plots.text import literal
+from memstat.support.types import Floats
+
+_BINS = 40
+#: Rounding errors are no larger.
+_EXACT = 1e-16
+
+
+def weights_figures(weights: Weights) -> Drawn:
+    for channel in dict.fromkeys(found.channel for found in weights.samples):
+        samples = [found for found in weights.samples if found.channel == channel]
+        yield f"weights_errors_{channel}", _errors(channel, samples)
+        shares = {literal(s.sample): s.discriminant for s in samples if s.discriminant is not None}
+        if shares:
+            figure, axes = single(f"{channel}: the discriminant")
+            _histograms(figure, axes, channel, shares, (0, 1))
+            axes.set_xlabel(r"Discriminant $n\,p\,/\,\Sigma\,n\,p$")
+            yield f"weights_discriminant_{channel}", figure
+
+
+def _errors(channel: str, samples: list[SampleWeights]) -> Figure:
+    exponents = {}
+    for found in samples:
+        usable = (found.density > 0) & (found.error > 0)
+        left_out = len(usable) - int(usable.sum())
+        text = literal(found.sample) + f" (and {left_out} without an error)" * bool(left_out)
+        exponents[text] = np.log10((found.error[usable] / found.density[usable]).clip(_EXACT))
+    known = np.concatenate(list(exponents.values()))
+    span = (np.floor(known.min()), np.floor(known.max()) + 1) if len(known) else (-8, 0)
+    figure, axes = single(f"{channel}: integration errors")
+    _histograms(figure, axes, channel, exponents, span)
+    axes.set_xlabel(r"$\log_{10}$(integration error / density)")
+    return figure
+
+
+def _histograms(
+    figure: Figure,
+    axes: Axes,
+    channel: str,
+    columns: Mapping[str, Floats],
+    span: tuple[float, float],
+) -> None:
+    counts = {text: np.histogram(column, _BINS, span) for text, column in columns.items()}
+    entries = [(axes.stairs(*counts[text], **line(i)), text) for i, text in enumerate(counts)]
+    axes.set(xlim=span, ylabel="Events / bin")
+    axes.set_ylim(0, 1.08 * max(1, *(heights.max() for heights, _ in counts.values())))
+    axes.set_title(literal(channel, 4.0), loc="left")
+    legend_below(figure, entries)
