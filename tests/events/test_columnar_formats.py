@@ -137,6 +137,14 @@ def test_pickles_are_never_loaded(path):
     refused("pickled", path)
 
 
+def test_an_archive_with_an_unknown_compression(path):
+    write_numpy(path, np.savez, **FLAT)
+    content = bytearray(path.read_bytes())
+    content[content.index(b"PK\1\2") + 10] = 77
+    path.write_bytes(content)
+    refused("damaged", path)
+
+
 def test_plain_arrays_in_files(path):
     write_numpy(path, np.savez, MOMENTA)
     assert_momenta(read(path))

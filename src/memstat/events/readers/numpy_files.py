@@ -13,7 +13,8 @@ from memstat.events.batch import Batch
 from memstat.events.readers.memory import batches_of
 from memstat.events.request import Request
 
-_DAMAGE = (ValueError, EOFError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error)
+_BAD_HEADER = (ValueError, EOFError, SyntaxError, TokenError)
+_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, RuntimeError)
 
 
 def read(path: Path, request: Request) -> Iterator[Batch]:
@@ -32,7 +33,7 @@ def read(path: Path, request: Request) -> Iterator[Batch]:
                 yield from batches_of(
                     archive[archive.files[0]] if lone else archive, str(path), request
                 )
-    except _DAMAGE as error:
+    except (*_BAD_HEADER, *_BAD_ARCHIVE) as error:
         if "object" in str(error).lower():
             cause = "holds pickled Python objects, which can run code; save arrays of numbers"
         else:
