@@ -13,23 +13,25 @@ from memstat.physics.pair.nodes import LANES
 from memstat.physics.point import Point
 from memstat.support.types import Floats, Integers
 
-DEFAULT_ACCURACY = 0.006
+DEFAULT_ACCURACY = 0.0065
 #: The standard deviation of logit(u).
 _LOGISTIC = math.pi / math.sqrt(3)
 #: Per variable: the first guess of its spread, and how much wider than that spread it is sampled.
-_FIRST_SPREAD = np.array([1.0, 0.8, 2.0, 2.0, 1.0, 1.0])
-_MARGIN = np.array([1.2, 1.2, 1.3, 1.3, 1.1, 1.1])
+_FIRST_SPREAD = np.array([1.0, 0.8, 2.0, 2.0, _LOGISTIC, _LOGISTIC])
+_MARGIN = np.array([1.4, 1.4, 1.5, 1.5, 1.2, 1.2])
 FIRST_MATRIX = np.diag(_FIRST_SPREAD * _MARGIN / _LOGISTIC)
 
-_PILOT_POINTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 256, 3, 12
-#: A map is settled when the pilot's weights are worth this many even ones.
-_SETTLED = 32.0
+_PILOT_POINTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 384, 2, 12
+#: Per variable, the even weights that the pilots of an event's only sheet should be worth.
+_SETTLED = 40.0
+#: Earlier pilots fade by this factor, as they may have missed a part of the integrand.
+_MEMORY = 0.8
 #: The old map counts as this many points, so that a few heavy weights cannot collapse it.
 _INERTIA = 3.0
-#: A sheet with less than this share of its event needs no better map.
-_NEGLIGIBLE = 1e-5
 
-_TRIAL_POINTS, _TRIAL_SHIFTS, _CHECK_SHIFTS, _CHECKS = 128, 6, 5, 3
+_TRIAL_POINTS, _TRIAL_SHIFTS, _CHECK_SHIFTS, _CHECKS = 128, 8, 6, 3
+#: Errors from a few shifts are uncertain, so only a clear miss earns an event more points.
+_TOLERANCE = 1.25
 #: The error falls about as N to the minus this.
 _RATE = 0.75
 #: No event gets more than this many times the points that a typical one needs.
@@ -40,21 +42,27 @@ _FIRST_STREAM = 1000
 
 
 def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> None:
-    """Give each map the mean and the covariance of the integrand, in place."""
+    """Give each map the mean and the covariance of the integrand, in place.
+
+    Pilots are averaged by what they are worth, and a sheet is left once they are worth enough.
+    """
     axes, sheets = axes_of(detector), np.arange(len(sampler.centres))
     margin = _MARGIN[:axes, None] / _LOGISTIC
-    integrals = np.zeros(len(sheets))
+    integrals, evidence = np.zeros(len(sheets)), np.zeros(len(sheets))
     for number in range(_MOST_ROUNDS):
         total, worth, mean, covariance = _pilot(sampler, sheets, number, point, detector)
+        evidence[sheets] = _MEMORY * evidence[sheets] + worth
+        trust = worth / np.maximum(evidence[sheets], 1)
+        sampler.centres[sheets, :axes] += trust[:, None] * mean
+        trust = (trust * worth**2 / (worth**2 + _INERTIA**2))[:, None, None]
         old = sampler.matrices[sheets, :axes, :axes] / margin
-        trust = (worth**2 / (worth**2 + _INERTIA**2))[:, None, None]
-        covariance = trust * covariance + (1 - trust) * old @ old.transpose(0, 2, 1)
+        covariance = trust * covariance + (1 - trust) * old @ old.swapaxes(1, 2)
         sampler.matrices[sheets, :axes, :axes] = margin * np.linalg.cholesky(covariance)
-        sampler.centres[sheets, :axes] += (worth / (worth + 0.5))[:, None] * mean
         integrals[sheets] = total
         if number + 1 >= _FEWEST_ROUNDS:
             of_event = integrals.reshape(-1, SHEETS).sum(axis=1)[sheets // SHEETS]
-            sheets = sheets[(worth < _SETTLED) & (total >= _NEGLIGIBLE * of_event)]
+            needed = _SETTLED * axes * np.sqrt(total / np.maximum(of_event, 1e-300))
+            sheets = sheets[(evidence[sheets] < needed) | (of_event == 0)]
             if not len(sheets):
                 return
 
@@ -107,13 +115,12 @@ def choose_sizes(
         return nearest_size(LANES / 2 + spare * shares / shares.sum(axis=1, keepdims=True))
     accuracy = precision.accuracy or DEFAULT_ACCURACY
     most = min(_MOST_EFFORT * 250 * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)
-    # Errors from a few shifts are uncertain, which costs accuracy: aim a little lower.
-    sizes = nearest_size(np.minimum(_best_sizes(trial, errors, 0.85 * accuracy), most))
+    sizes = nearest_size(np.minimum(_best_sizes(trial, errors, accuracy), most))
     for _ in range(_CHECKS):
         errors = errors_at(events, sizes[events], _CHECK_SHIFTS)
-        wanted = np.minimum(_best_sizes(sizes[events], errors, 0.9 * accuracy), most)
+        wanted = np.minimum(_best_sizes(sizes[events], errors, accuracy), most)
         grown = np.maximum(nearest_size(wanted), sizes[events])
-        short = np.linalg.norm(errors, axis=1) > 1.15 * accuracy
+        short = np.linalg.norm(errors, axis=1) > _TOLERANCE * accuracy
         short &= (grown > sizes[events]).any(axis=1)
         sizes[events[short]] = grown[short]
         if not len(events := events[short]):

@@ -31,13 +31,15 @@ from memstat.support.types import Floats, Integers
 SHEETS = 4
 #: The rows of a block of variables, each of which covers the real line and is typically 1 in size.
 #: ACROSS is a. ALONG is b / (1 + μ₁/pT₁), as a soft lepton pins b near ±μ₁/pT₁. A mass is the logit
-#: of a share of the peak; a pull is ln(true pT / measured pT) in units of the resolution.
+#: of a share of the peak; a pull rises with ln(true pT / measured pT).
 ACROSS, ALONG, MASS_1, MASS_2, PULL_1, PULL_2, JACOBIAN = range(7)
 VARIABLES = 7
 
 #: Rows of the nodes that are free until the second parent is known.
 _SHARE_1, _SHARE_2 = layout.LEPTON_MINUS, layout.BACKWARD
 _FACTOR = PICOBARN * (2 * math.pi) ** 4 / (16 * math.pi**3) ** 4
+#: slope × x / (1 + bend × x²)^¼ turns a logistic x into a unit Gaussian, within 2%.
+_GAUSSIAN_SLOPE, _GAUSSIAN_BEND = 0.627, 1 / 16
 #: Keeps a resolution that a fit has taken to 0 from dividing by it.
 _FINEST = 1e-7
 
@@ -57,14 +59,21 @@ class Setting(NamedTuple):
     tail_fraction: float
     tail_factor: float
     scale: float
+    #: Where, and by how much, `_pull` widens for the second Gaussian. Any values are valid.
+    tail_onset: float
+    tail_growth: float
 
     @classmethod
     def at(cls, point: Point, detector: Detector, sqrt_s: float) -> "Setting":
         point, limit = with_token_width(point)
         d, mass = detector, point.parent_mass
         masses = sqrt_s, point.invisible_mass, mass * point.mu, mass * point.width / 2
-        response = max(d.constant, _FINEST), d.stochastic, d.tail_fraction, d.tail_factor, d.scale
+        core = max(d.constant, _FINEST), d.stochastic
         factor = _FACTOR * limit / d.scale**2
+        share = d.tail_fraction + 0.003
+        growth = 0.8 * max(d.tail_factor - 1, 0) * d.tail_fraction / share
+        onset = (2.7 - math.log(share)) ** -4
+        response = *core, d.tail_fraction, d.tail_factor, d.scale, onset, growth
         return cls._make((*map(float, masses), factor, bool(d.smears), *map(float, response)))
 
 
@@ -79,20 +88,42 @@ def describe(leptons: Floats, recoil: Floats | None) -> Floats:
 
 
 @inlined
+def _gaussian(square: float) -> float:
+    return exp(-min(square, 240.0) / 8) ** 4 / math.sqrt(2 * math.pi)
+
+
+@inlined
+def _pull(x: float, bend: float, at: Setting) -> tuple[float, float]:
+    """Turn a logistic x into about the response's own pull; with the derivative."""
+    inverse = 1 / (1 + bend * x * x)
+    core = _GAUSSIAN_SLOPE * math.sqrt(math.sqrt(inverse))
+    onset = 1 / (1 + at.tail_onset * x**4)
+    widening = 1 + at.tail_growth * (1 - onset)
+    slope = widening * (1 + inverse) / 2 + 4 * at.tail_growth * onset * (1 - onset)
+    return core * widening * x, core * slope
+
+
+@inlined
 def _unsmear(block: Floats, variables: Floats, side: int, seen: float, at: Setting) -> None:
     """Put a true pT into the row X1 or X2, and the transfer function into the weight."""
     relative = math.sqrt(at.constant**2 + at.stochastic**2 / seen)
     step = relative / math.sqrt(1 + relative**2)
+    # A coarse resolution reaches far up in true pT.
+    bend = _GAUSSIAN_BEND / (1 + 30 * relative**2)
     for n in range(LANES):
-        pull = variables[(PULL_1 + side) * LANES + n]
+        pull, slope = _pull(variables[(PULL_1 + side) * LANES + n], bend, at)
         pt = seen * exp(min(max(step * pull, -12.0), 12.0))
-        precision = 1 / (pt * (at.constant**2 * pt + at.stochastic**2))
-        exponent = -((seen - pt) ** 2) * precision / 2
-        core = exp(max(exponent, -120.0) / 4) ** 4
-        tail = exp(max(exponent / at.tail_factor**2, -120.0) / 4) ** 4 / at.tail_factor
-        response = (core + at.tail_fraction * (tail - core)) * math.sqrt(precision / (2 * math.pi))
         block[(X1 + side) * LANES + n] = pt
-        block[FORWARD * LANES + n] *= response * pt * step
+        block[FORWARD * LANES + n] *= pt * step * slope
+    for n in range(LANES):
+        pt = block[(X1 + side) * LANES + n]
+        precision = 1 / (pt * (at.constant**2 * pt + at.stochastic**2))
+        square = (seen - pt) ** 2 * precision
+        response = _gaussian(square)
+        if at.tail_fraction > 0:
+            tail = _gaussian(square / at.tail_factor**2) / at.tail_factor
+            response += at.tail_fraction * (tail - response)
+        block[FORWARD * LANES + n] *= response * math.sqrt(precision)
 
 
 @inlined

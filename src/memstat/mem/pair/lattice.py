@@ -13,7 +13,7 @@ from memstat.physics.pair.nodes import LANES
 from memstat.support.types import Floats, Integers
 
 #: How strongly the integrand varies along each of its variables.
-_IMPORTANCE = (1.0, 1.0, 0.1, 0.1, 0.1, 0.1)
+_IMPORTANCE = (0.4, 0.4, 0.12, 0.12, 0.02, 0.02)
 AXES = len(_IMPORTANCE)
 _CANDIDATES = 64
 _SIZES_PER_OCTAVE = 4

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from memstat.mem.pair import lattice
 from memstat.mem.pair.integrand import JACOBIAN, PULL_1, SHEETS, VARIABLES, Setting, fill_nodes
 from memstat.mem.pair.lattice import AXES
-from memstat.physics.compiled import kernel
+from memstat.physics.compiled import inlined, kernel
 from memstat.physics.detector import Detector
 from memstat.physics.pair.amplitude import apply_matrix_element, batch_blocks, with_token_width
 from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, empty_nodes
@@ -22,6 +23,8 @@ from memstat.physics.point import Point
 from memstat.physics.vector_math import log
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
+
+_LANE_NUMBERS = np.arange(float(LANES))
 
 
 class Lattices(NamedTuple):
@@ -84,10 +87,11 @@ class Sampler:
         point, _ = with_token_width(point)
         axes, size = axes_of(detector), batch_blocks(matrix_element)
         spaces = empty_nodes(size), np.empty((size, VARIABLES * LANES)), np.empty(size, np.int64)
-        for start in blocks[::size]:
+        firsts = np.searchsorted(lattices.starts, np.array(blocks[::size]), side="right") - 1
+        for start, first in zip(blocks[::size], firsts.tolist(), strict=True):
             count = min(size, blocks.stop - start)
             nodes, variables, sheets = spaces if count == size else (a[:count] for a in spaces)
-            _place(variables, sheets, start, lattices, self.centres, self.matrices, axes)
+            _place(variables, sheets, start, first, lattices, (self.centres, self.matrices), axes)
             fill_nodes(nodes, variables, sheets, self.events, setting, luminosity.table)
             apply_matrix_element(matrix_element, nodes, point)
             weights = nodes[:, FORWARD * LANES : (BACKWARD + 1) * LANES]
@@ -102,50 +106,46 @@ def axes_of(detector: Detector) -> int:
     return AXES if detector.smears else PULL_1
 
 
+@inlined
+def _logits(logits: Floats, block: Floats, axis: int, shift: float, step: float) -> None:
+    for n in range(LANES):
+        unit = shift + _LANE_NUMBERS[n] * step
+        unit = min(max(unit - np.floor(unit), 1e-9), 1 - 1e-9)
+        slope = 1 / (unit * (1 - unit))
+        logits[axis * LANES + n] = log(unit * unit * slope)
+        block[JACOBIAN * LANES + n] *= slope
+
+
 @kernel
 def _place(
     variables: Floats,
     sheets: Integers,
     start: int,
+    own: int,
     lattices: Lattices,
-    centres: Floats,
-    matrices: Floats,
+    maps: tuple[Floats, Floats],
     axes: int,
 ) -> None:
-    """The variables and the sheet of each block from `start` on."""
-    own = 0
-    step = len(lattices.starts)
-    while step > 1:  # bisect; np.searchsorted takes seconds to compile
-        step = (step + 1) // 2
-        if own + step < len(lattices.starts) and lattices.starts[own + step] <= start:
-            own += step
+    """The variables and the sheet of each block from `start` on, which lies in lattice `own`."""
+    centres, matrices = maps
     logits = np.zeros(AXES * LANES)
     for b in range(len(variables)):
         if start + b == lattices.starts[own + 1]:
             own += 1
         block, sheet = variables[b], lattices.sheets[own]
-        sheets[b] = sheet
-        first = (start + b - lattices.starts[own]) * LANES
+        sheets[b], first = sheet, (start + b - lattices.starts[own]) * LANES
         volume = 1 / lattices.sizes[own]
-        for n in range(LANES):
-            block[JACOBIAN * LANES + n] = 1.0
         for axis in range(axes):
-            stride = lattices.steps[own, axis]
-            shift, centre = lattices.shifts[own, axis] + first * stride, centres[sheet, axis]
             volume *= matrices[sheet, axis, axis]
-            for n in range(LANES):
-                unit = shift + _COUNTING[n] * stride
-                unit = min(max(unit - np.floor(unit), 1e-9), 1 - 1e-9)
-                slope = 1 / (unit * (1 - unit))
-                logits[axis * LANES + n] = log(unit * unit * slope)
-                block[JACOBIAN * LANES + n] *= slope
-                block[axis * LANES + n] = centre
-            for other in range(axis + 1):
-                entry = matrices[sheet, axis, other]
-                for n in range(LANES):
-                    block[axis * LANES + n] += entry * logits[other * LANES + n]
         for n in range(LANES):
-            block[JACOBIAN * LANES + n] *= volume
-
-
-_COUNTING = np.arange(float(LANES))
+            block[JACOBIAN * LANES + n] = volume
+        for axis in range(axes):
+            step = lattices.steps[own, axis]
+            _logits(logits, block, axis, lattices.shifts[own, axis] + first * step, step)
+        for axis in range(axes):
+            row, centre = to_fixed_tuple(matrices[sheet, axis], AXES), centres[sheet, axis]
+            for n in range(LANES):
+                value = centre
+                for other in range(AXES):
+                    value += row[other] * logits[other * LANES + n]
+                block[axis * LANES + n] = value
