@@ -1,6 +1,7 @@
 """Fills a box with anchors until the morph predicts each of them from the others."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -17,16 +18,19 @@ from memstat.support.progress import Advance, progress
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 from memstat.templates.box import Box
+from memstat.templates.calibration import fit_shifts
 from memstat.templates.morph import Morph
 from memstat.templates.quantiles import QuantileTable
 from memstat.templates.smoothing import smooth
 
 #: Changes whenever the same inputs would give other arrays.
 _FORMAT = "1.0.0"
-_POINTS = 1 << 17
+#: The effective events of all anchors together, and the limits on the points of each.
+_BUDGET, _FEWEST_POINTS, _MOST_POINTS = 3e6, 1 << 15, 1 << 17
+_PILOT_POINTS = 1 << 14
 #: Anchors are added until a fit of so many events is expected to shift by less than so many σ.
-_EVENTS, _SHIFT = 1e4, 0.07
-_ROUNDS, _GROWTH = 3, 1.5
+_EVENTS, _SHIFT = 1e4, 0.6
+_MOST_AT_FIRST, _ROUNDS, _GROWTH = 200, 2, 1.6
 #: An anchor with fewer events inside the cuts says nothing about a shape.
 _FEWEST_EVENTS = 200
 _FEWEST_ANCHORS = 4
@@ -38,19 +42,20 @@ def load_morph(origin: Origin, observables: tuple[Observable, ...], box: Box) ->
     binning = [replace(observable, name="", label="", flow=True) for observable in observables]
     inputs = (_FORMAT, __version__, origin.digest, binning, box)
     digest = hashlib.sha256(repr(inputs).encode()).hexdigest()
-    arrays = cached_arrays("templates", digest, _Builder(origin, observables, box).build)
+    arrays = cached_arrays("templates", digest, _Builder(origin, observables, box, digest).build)
     if "empty" in arrays:
         return None
-    return Morph(observables, **arrays | {"leptons": int(arrays["leptons"])})
+    numbers = {name: int(arrays[name]) for name in ("points", "leptons")}
+    return Morph(observables, digest, **arrays | numbers)
 
 
 @dataclass(frozen=True)
 class _Anchor:
-    """The arrays have a row per chirality."""
-
     units: Floats
+    #: The chirality, if that moves; else 0.
+    side: int
     #: ln σ, then the quantiles.
-    tables: Floats
+    table: Floats
     rates: Floats
     #: Half the difference between the estimates of `rates` from either half of the points.
     scatter: Floats
@@ -62,16 +67,16 @@ class _Builder:
     origin: Origin
     observables: tuple[Observable, ...]
     box: Box
-
-    @property
-    def _points(self) -> int:
-        return _POINTS << self.box.depth
+    digest: str
+    points: int = _FEWEST_POINTS
 
     def build(self) -> Arrays:
         dimensions = len(self.box.axes)
-        count = min(8 + 8 * dimensions + 2 * dimensions**2, 160)
+        count = min(16 + 10 * dimensions + 6 * dimensions**2, _MOST_AT_FIRST)
+        count += count // 4 * self.box.moves_chirality
         if (pilot := self._pilot(self._places(count))) is None:
             return {"empty": np.array(True)}
+        self.points = _points_per_anchor(pilot, count) << self.box.depth // 2
         columns = [observable(pilot) for observable in self.observables]
         table = QuantileTable(self.observables, QuantileTable.scales_for(columns), np.empty(0))
         anchors: list[_Anchor] = []
@@ -87,16 +92,19 @@ class _Builder:
         return morph.to_arrays() if morph else {"empty": np.array(True)}
 
     def _places(self, count: int) -> Floats:
-        """A sequence that is denser near the faces, where polynomials need it."""
-        dimensions = len(self.box.axes)
+        """A sequence that is denser near the faces, where polynomials need it.
+
+        The last column's sign chooses the chirality.
+        """
+        dimensions = len(self.box.axes) + 1
         even = sobol_points(count, min(dimensions, _SOBOL_DIMENSIONS))
         more = np.random.default_rng(0).random((count, dimensions - even.shape[1]))
         return -np.cos(np.pi * np.hstack([even, more]))
 
     def _pilot(self, places: Floats) -> Events | None:
-        for units in (np.zeros(places.shape[1]), *places):
-            events = self.origin.weighted(self.box.points(units)[0], self._points // 8)
-            if len(events) >= _FEWEST_EVENTS // 8:
+        for units in (np.zeros(len(self.box.axes)), *places[:, :-1]):
+            events = self.origin.weighted(self.box.point(units, 0), _PILOT_POINTS)
+            if len(events) >= _FEWEST_EVENTS // 2:
                 return events
         return None
 
@@ -114,74 +122,67 @@ class _Builder:
         in_blocks(work, stop - start, smallest=1)
         return filter(None, found)
 
-    def _anchor(self, table: QuantileTable, units: Floats, stream: int) -> _Anchor | None:
+    def _anchor(self, table: QuantileTable, place: Floats, stream: int) -> _Anchor | None:
         """Each has its own stream, so that their noise averages out."""
-        rows = []
-        for point in self.box.points(units):
-            events = self.origin.weighted(point, self._points, stream)
-            weights = np.ones(len(events)) if events.weights is None else events.weights
-            if len(events) < _FEWEST_EVENTS or not weights.sum() > 0:
-                return None
-            columns = [observable(events) for observable in self.observables]
-            first, second = (
-                bin_sums(self.observables, [column[half] for column in columns], weights[half])
-                for half in (slice(len(events) // 2), slice(len(events) // 2, None))
-            )
-            entries = np.append(np.log(weights.sum()), table.measure(columns, weights))
-            rows.append((entries, first + second, first - second, [c.min() for c in columns]))
-        return _Anchor(units, *(np.array(column) for column in zip(*rows, strict=True)))
+        units, side = place[:-1], int(self.box.moves_chirality and place[-1] > 0)
+        events = self.origin.weighted(self.box.point(units, side), self.points, stream)
+        weights = np.ones(len(events)) if events.weights is None else events.weights
+        if len(events) < _FEWEST_EVENTS or not weights.sum() > 0:
+            return None
+        columns = [observable(events) for observable in self.observables]
+        first, second = (
+            bin_sums(self.observables, [column[half] for column in columns], weights[half])
+            for half in (slice(len(events) // 2), slice(len(events) // 2, None))
+        )
+        entries = np.append(np.log(weights.sum()), table.measure(columns, weights))
+        lowest = np.array([column.min() for column in columns])
+        return _Anchor(units, side, entries, first + second, first - second, lowest)
 
     def _morph(self, table: QuantileTable, anchors: list[_Anchor], leptons: int) -> Morph:
         units, rates = np.array([a.units for a in anchors]), np.array([a.rates for a in anchors])
-        smoothed = smooth(units, np.array([anchor.tables for anchor in anchors]))
+        places = units
+        if self.box.moves_chirality:
+            places = np.column_stack([units, [2.0 * anchor.side - 1 for anchor in anchors]])
+        series = smooth(places, np.array([anchor.table for anchor in anchors]))
         unchecked = np.zeros(len(anchors))
         morph = Morph(
             self.observables,
+            self.digest,
             table.scales,
-            np.min([anchor.lowest for anchor in anchors], axis=(0, 1)),
-            smoothed.degrees,
-            smoothed.coefficients,
-            np.ones(rates.shape[2]),
+            np.min([anchor.lowest for anchor in anchors], axis=0),
+            series.degrees,
+            series.mixing,
+            series.patterns,
+            np.ones(rates.shape[1]),
             units,
             unchecked,
             unchecked,
+            self.points,
             leptons,
         )
         # A few points' worth on both sides leaves alone the bins that the anchors hardly reach.
-        prior = 3 / self._points
-        morphed = np.array([morph.rates(place) for place in units])
+        prior = 3 / self.points
+        morphed = np.array([morph.rates(anchor.units)[anchor.side] for anchor in anchors])
         morph = replace(morph, correction=(_pooled(rates) + prior) / (_pooled(morphed) + prior))
-        checks = [
-            _shifts(morph, anchor, morph.rates_of(held_out))
-            for anchor, held_out in zip(anchors, smoothed.held_out, strict=True)
-        ]
-        misses, noises = np.array(checks).T
+        predictions = zip(anchors, morph.rates_of(series.held_out), strict=True)
+        misses, noises = np.array([_shifts(morph, *prediction) for prediction in predictions]).T
         return replace(morph, misses=misses, noises=noises)
 
 
 def _pooled(rates: Floats) -> Floats:
-    pooled: Floats = np.sum(rates / rates.sum(axis=2, keepdims=True), axis=(0, 1))
+    pooled: Floats = np.sum(rates / rates.sum(axis=1, keepdims=True), axis=0)
     return pooled
 
 
 def _shifts(morph: Morph, anchor: _Anchor, predicted: Floats) -> Floats:
-    """How far the anchor's miss, and its noise, would move a fit: in σ², per event.
+    """How far the anchor's miss, and its noise, would move a fit: in σ², per event."""
+    deviations = np.array([anchor.rates - predicted, anchor.scatter]) / anchor.rates.sum()
+    return fit_shifts(morph, anchor.units, anchor.side, deviations)[:, -1]
 
-    That is gᵀ F⁻¹ g, with the Fisher matrix F of the coordinates, the chirality and the total, and
-    g = Σ deviation × score. The box acts as a weak prior, so unconstrained directions do not count.
-    """
-    step = 1e-3
-    rates = morph.rates(anchor.units)
-    moves = step * np.eye(len(anchor.units))
-    slopes = [(morph.rates(anchor.units + move) - rates) / step for move in moves]
-    shifts = []
-    for mix in ([[1.0]], [[0.9, 0.1], [0.1, 0.9]])[len(rates) - 1]:
-        expected = mix @ rates
-        directions = [expected, rates[-1] - rates[0], *(mix @ slope for slope in slopes)]
-        scores = np.array(directions) / expected
-        fisher = (scores * expected) @ scores.T / expected.sum() + np.eye(len(scores)) / _EVENTS
-        deviations = np.array([mix @ (anchor.rates - predicted), mix @ anchor.scatter])
-        pulls = scores @ deviations.T / np.sum(mix @ anchor.rates)
-        shifts.append(np.sum(pulls * np.linalg.solve(fisher, pulls), axis=0))
-    mean: Floats = np.mean(shifts, axis=0)
-    return mean
+
+def _points_per_anchor(pilot: Events, anchors: int) -> int:
+    """Cuts and uneven weights call for more points."""
+    weights = np.ones(len(pilot)) if pilot.weights is None else pilot.weights
+    efficiency = weights.sum() ** 2 / (weights @ weights) / _PILOT_POINTS
+    wanted = 1 << round(math.log2(_BUDGET / anchors / efficiency))
+    return min(max(wanted, _FEWEST_POINTS), _MOST_POINTS)

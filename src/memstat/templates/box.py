@@ -20,6 +20,8 @@ _NARROW = 2e-3
 _LIGHTEST = 0.05
 #: A box inside another is this much narrower, and fades out over this share of its half width.
 _ZOOM, _FADE = 0.4, 0.3
+#: Of 2μ. The light, far off-shell tail makes shapes sensitive to a small invisible mass.
+_MASS_SCALE = 0.15
 _PROBES = 256
 
 
@@ -30,18 +32,18 @@ class Axis:
     name: str
     low: float
     high: float
-    #: Of the invisible mass m, on which shapes depend through √(m² + μ²).
-    mu: float = 1.0
+    #: For the invisible mass, on which shapes depend through its square.
+    scale: float = 1.0
 
     def variable(self, coordinate: float) -> float:
         if self.name == _MASS:
-            return math.log1p((coordinate / self.mu) ** 2)
+            return math.log1p((coordinate / self.scale) ** 2)
         return math.log(coordinate) if self.name in (_TWO_MU, GAMMA) else coordinate
 
     def coordinate(self, unit: float) -> float:
         variable = self.low + (self.high - self.low) * (unit + 1) / 2
         if self.name == _MASS:
-            return self.mu * math.sqrt(math.expm1(max(variable, 0.0)))
+            return self.scale * math.sqrt(math.expm1(max(variable, 0.0)))
         return math.exp(variable) if self.name in (_TWO_MU, GAMMA) else variable
 
     def unit(self, coordinate: float) -> float:
@@ -61,11 +63,10 @@ class Box:
     def units(self, coordinates: Values) -> Floats:
         return np.array([axis.unit(coordinates[axis.name]) for axis in self.axes])
 
-    def points(self, units: Floats) -> list[dict[str, float]]:
-        """The coordinates at a place in the box: once, or for either chirality."""
+    def point(self, units: Floats, chirality: float) -> dict[str, float]:
+        """The coordinates at a place in the box. The chirality counts only if it moves."""
         moved = {a.name: a.coordinate(float(u)) for a, u in zip(self.axes, units, strict=True)}
-        point = dict(self.fixed) | moved
-        return [point | {CHIRALITY: c} for c in (0.0, 1.0)] if self.moves_chirality else [point]
+        return {CHIRALITY: float(chirality)} | dict(self.fixed) | moved
 
     @cached_property
     def least_gamma(self) -> float:
@@ -118,7 +119,7 @@ def covering_box(origin: Origin, parameters: ParameterSet) -> Box:
         moving[GAMMA] = (max(low, min(_NARROW * math.sqrt(lightest * heaviest), high / 8)), high)
     axes = []
     for name, (low, high) in moving.items():
-        axis = Axis(name, 0.0, 0.0, math.sqrt(lightest * heaviest) / 2)
+        axis = Axis(name, 0.0, 0.0, math.sqrt(lightest * heaviest) * _MASS_SCALE)
         axes.append(replace(axis, low=axis.variable(low), high=axis.variable(high)))
     return Box(tuple(axes), fixed, moves_chirality)
 

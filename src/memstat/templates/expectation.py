@@ -85,18 +85,22 @@ class Expectation:
         """(2, samples): `Template.noise`."""
         return np.array([component.template.noise(values) for component in self.components]).T
 
-    def adapted(self, values: Values, total: float) -> "Expectation":
-        sizes = self._telling_events(values, total)
-        components = tuple(
-            replace(component, template=component.template.adapted(values, size))
-            for component, size in zip(self.components, sizes, strict=True)
-        )
+    def adapted(self, values: Values, total: float, *, calibrate: bool) -> "Expectation":
+        """Data that are made from the templates need no calibration."""
+        components = []
+        for component, size in zip(
+            self.components, self._telling_events(values, total), strict=True
+        ):
+            template = component.template.refined(values, size)
+            template = template.calibrated(values, size) if calibrate else template
+            components.append(replace(component, template=template))
         pairs = zip(components, self.components, strict=True)
         unchanged = all(new.template is old.template for new, old in pairs)
-        return self if unchanged else replace(self, components=components)
+        return self if unchanged else replace(self, components=tuple(components))
 
-    def notes(self, values: Values, total: float) -> list[str]:
-        sizes = self._telling_events(values, total)
+    def notes(self, values: Values, total: float, *, modelled: bool) -> list[str]:
+        """Errors of the templates do not shift a fit to data that were made from them."""
+        sizes = [0.0 if modelled else size for size in self._telling_events(values, total)]
         return [
             f"sample {component.name!r}: {note}"
             for component, size in zip(self.components, sizes, strict=True)

@@ -16,11 +16,12 @@ from memstat.physics.point import Point
 from memstat.support.types import Floats, Values
 from memstat.templates.anchoring import load_morph
 from memstat.templates.box import CHIRALITY, GAMMA, Box, covering_box
+from memstat.templates.calibration import Calibration, calibrate, mixed
 from memstat.templates.morph import Morph
 from memstat.templates.template import Template
 
-#: An expected shift of a fit above this many σ is refined away, or else reported.
-TOLERATED_SHIFT = 0.3
+#: Expected shifts of a fit, in σ, from which on a morph is calibrated, reported, and refined.
+_CALIBRATE, _REPORT, _REFINE = 0.15, 0.3, 1.0
 _DEEPEST = 3
 
 
@@ -31,6 +32,7 @@ class ProcessTemplate(Template):
     parameters: ParameterSet
     #: Finer boxes that take over inside an outer one, as (outer, finer), the finest first.
     zooms: tuple[tuple[Box, Box], ...] = ()
+    calibration: Calibration | None = None
     # Adapted copies share these caches.
     _boxes: dict[Any, Box] = field(default_factory=dict)
     _morphs: dict[Box, Morph | None] = field(default_factory=dict)
@@ -55,9 +57,9 @@ class ProcessTemplate(Template):
             raise UnphysicalError("no events of the process pass the cuts")
         return rates / total, total * self.origin.strength(values)
 
-    def adapted(self, values: Values, events: float) -> "ProcessTemplate":
+    def refined(self, values: Values, events: float) -> "ProcessTemplate":
         outer, coordinates = self._leading(values)
-        template, limit = self, TOLERATED_SHIFT / math.sqrt(max(events, 1.0))
+        template, limit = self, _REFINE / math.sqrt(max(events, 1.0))
         finest, error = self._finest(outer, coordinates)
         for depth in range(finest.depth + 1, _DEEPEST + 1):
             if error <= limit:
@@ -67,6 +69,17 @@ class ProcessTemplate(Template):
                 zooms = sorted({(outer, box), *template.zooms}, key=_precedence)
                 template, error = replace(self, zooms=tuple(zooms)), finer
         return self if template.zooms == self.zooms else template
+
+    def calibrated(self, values: Values, events: float) -> "ProcessTemplate":
+        outer, coordinates = self._leading(values)
+        box, error = self._finest(outer, coordinates)
+        morph, place = self._morph(box), self._place(box, coordinates)
+        if morph is None or error * math.sqrt(events) < _CALIBRATE:
+            return self
+        if self.calibration and self.calibration.serves(box, *place):
+            return self
+        found = calibrate(self.origin, box, morph, *place, events)
+        return self if found is None else replace(self, calibration=found)
 
     def notes(self, values: Values, events: float) -> list[str]:
         notes = self.origin.notes(values)
@@ -78,11 +91,13 @@ class ProcessTemplate(Template):
                     f"({axis.coordinate(-1):.5g} to {axis.coordinate(1):.5g}), so the template is "
                     "not valid; set the bounds around this point"
                 )
-        shift = self._finest(outer, coordinates)[1] * math.sqrt(events)
-        if shift > TOLERATED_SHIFT:
+        box, error = self._finest(outer, coordinates)
+        if self.calibration and self.calibration.serves(box, *self._place(box, coordinates)):
+            error = self.calibration.error
+        if (shift := error * math.sqrt(events)) > _REPORT and math.isfinite(shift):
             notes.append(
-                f"morphing errors may shift the fit by about {shift:.2g}σ, judging by the anchors "
-                "nearby; narrower bounds or wider bins help"
+                f"morphing errors may shift the fit by about {shift:.2g}σ; "
+                "narrower bounds, or wider bins, make them smaller"
             )
         return notes
 
@@ -146,14 +161,23 @@ class ProcessTemplate(Template):
     def _rates(self, box: Box, coordinates: Values) -> Floats:
         if (morph := self._morph(box)) is None:
             return np.zeros(math.prod(full_shape(self.observables)))
-        units = box.units(coordinates)
+        (units, chirality), factor = self._place(box, coordinates), 1.0
+        if self.calibration and self.calibration.box == box:
+            shifts = self.calibration.shifts
+            factor, chirality, units = (
+                math.exp(shifts[0]),
+                chirality + shifts[1],
+                units + shifts[2:],
+            )
         key, rates = self._latest.get(box, (None, units))
         if key != units.tobytes():
             rates = morph.rates(units)
             self._latest[box] = (units.tobytes(), rates)
-        if not box.moves_chirality:
-            return rates[0]  # type: ignore[no-any-return]
-        return np.array([1 - coordinates[CHIRALITY], coordinates[CHIRALITY]]) @ rates
+        return factor * mixed(rates, chirality)
+
+    @staticmethod
+    def _place(box: Box, coordinates: Values) -> tuple[Floats, float]:
+        return box.units(coordinates), coordinates[CHIRALITY] if box.moves_chirality else 0.0
 
     def _leading(self, values: Values) -> tuple[Box, Values]:
         """The outer box that contributes most, and the coordinates at which it is read."""

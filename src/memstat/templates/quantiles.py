@@ -18,8 +18,6 @@ from memstat.templates.rebinning import joint_probabilities, probabilities
 
 #: The variables with a Jacobian peak or an endpoint, which the finer table of x serves best.
 _PEAKED = ("P_lT", "M_T", "M_T2", "M_CT")
-#: Beyond this many events from the end of a sample, quantiles are extrapolated.
-_TAIL_EVENTS = 3
 _FEWEST_EVENTS = 12
 
 
@@ -33,9 +31,9 @@ def shares(logits: Floats) -> Floats:
 
 
 X_LEVELS = _logits(121, 9.5, 2.0)
-Y_LEVELS = _logits(41, 7.0, 2.0)
+Y_LEVELS = _logits(71, 7.5, 2.4)
 #: The share of the events below each edge of a slice.
-SLICE_EDGES = np.concatenate([[0.0], shares(_logits(63, 6.2, 1.6)), [1.0]])
+SLICE_EDGES = np.concatenate([[0.0], shares(_logits(47, 7.5, 1.9)), [1.0]])
 SLICES = len(SLICE_EDGES) - 1
 
 
@@ -115,7 +113,7 @@ def _quantiles(ordered: Floats, weights: Floats, levels: Floats, scale: float) -
         found: Floats = np.arcsinh(np.interp(shares(logits), cumulative, ordered) / scale)
         return found
 
-    ends = np.clip(cumulative[[_TAIL_EVENTS - 1, -_TAIL_EVENTS]], [1e-9, 0.75], [0.25, 1 - 1e-9])
+    ends = np.clip(cumulative[[0, -1]], [1e-9, 0.75], [0.25, 1 - 1e-9])
     low, high = np.log(ends / (1 - ends))
     step = 1.5
     first, second, last_but_one, last = at(np.array([low, low + step, high - step, high]))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from memstat.physics.compiled import inlined, kernel
+from memstat.physics.vector_math import exp_both
 from memstat.support.types import Floats
 
 _LEAST_SPACING = 1e-10
@@ -16,59 +17,62 @@ _SPILL = 1e-4
 
 
 @inlined
-def _fill_probabilities(
-    quantiles: Floats, levels: Floats, edges: Floats, nodes: Floats, out: Floats
+def _fill_levels(
+    quantiles: Floats, levels: Floats, edges: Floats, scratch: Floats, out: Floats
 ) -> None:
     """The logit of the cumulative share is a monotone rational-quadratic spline of the variable.
 
     ℓ = ℓₖ + Δℓ (s t² + dₖ t (1 − t)) / (s + (dₖ + dₖ₊₁ − 2s) t (1 − t)), for the secant s, node
     slopes d (geometric means of secants) and the position t in the interval.
     """
+    nodes, secants, slopes = scratch[0], scratch[1], scratch[2]
     last = len(levels) - 1
-    middle = last // 2
-    nodes[middle] = quantiles[middle]
-    for k in range(middle + 1, last + 1):
-        nodes[k] = max(quantiles[k], nodes[k - 1] + _LEAST_SPACING)
-    for k in range(middle - 1, -1, -1):
-        nodes[k] = min(quantiles[k], nodes[k + 1] - _LEAST_SPACING)
-    inner = last - _TAIL_INTERVALS
-    low_slope = (levels[_TAIL_INTERVALS] - levels[0]) / (nodes[_TAIL_INTERVALS] - nodes[0])
-    high_slope = (levels[last] - levels[inner]) / (nodes[last] - nodes[inner])
-    k, below = 0, 0.0
+    middle, inner = last // 2, last - _TAIL_INTERVALS
+    up = down = nodes[middle] = quantiles[middle]
+    for k in range(1, middle + 1):
+        up = nodes[middle + k] = max(quantiles[middle + k], up + _LEAST_SPACING)
+        down = nodes[middle - k] = min(quantiles[middle - k], down - _LEAST_SPACING)
+    for k in range(last):
+        secants[k] = (levels[k + 1] - levels[k]) / (nodes[k + 1] - nodes[k])
+    for k in range(last - 1):
+        slopes[k + 1] = math.sqrt(secants[k] * secants[k + 1])
+    slopes[0] = (levels[_TAIL_INTERVALS] - levels[0]) / (nodes[_TAIL_INTERVALS] - nodes[0])
+    slopes[last] = (levels[last] - levels[inner]) / (nodes[last] - nodes[inner])
+    k = 0
     for index in range(len(edges)):
         edge = edges[index]
         if edge <= nodes[0]:
-            level = levels[0] + low_slope * (edge - nodes[0])
+            out[index] = levels[0] + slopes[0] * (edge - nodes[0])
         elif edge >= nodes[last]:
-            level = levels[last] + high_slope * (edge - nodes[last])
+            out[index] = levels[last] + slopes[last] * (edge - nodes[last])
         else:
             while edge >= nodes[k + 1]:
                 k += 1
-            secant = _secant(nodes, levels, k)
-            left = math.sqrt(secant * _secant(nodes, levels, k - 1)) if k else low_slope
-            right = high_slope
-            if k < last - 1:
-                right = math.sqrt(secant * _secant(nodes, levels, k + 1))
-            t = (edge - nodes[k]) / (nodes[k + 1] - nodes[k])
-            both = t * (1 - t)
-            rise = (secant * t * t + left * both) / (secant + (left + right - 2 * secant) * both)
-            level = levels[k] + (levels[k + 1] - levels[k]) * rise
-        share = max(1 / (1 + math.exp(min(-level, 700.0))), below)
+            secant, left, step = secants[k], slopes[k], levels[k + 1] - levels[k]
+            t = (edge - nodes[k]) * secant / step
+            both, bend = t * (1 - t), left + slopes[k + 1] - 2 * secant
+            out[index] = levels[k] + step * (secant * t * t + left * both) / (secant + bend * both)
+
+
+@inlined
+def _fill_probabilities(
+    quantiles: Floats, levels: Floats, edges: Floats, scratch: Floats, out: Floats
+) -> None:
+    _fill_levels(quantiles, levels, edges, scratch, out)
+    for index in range(len(edges)):
+        out[index] = 1 / (1 + exp_both(min(max(out[index], -200.0), 200.0))[1])
+    below = 0.0
+    for index in range(len(edges)):
+        share = max(out[index], below)
         out[index], below = share - below, share
     out[len(edges)] = 1 - below
 
 
-@inlined
-def _secant(nodes: Floats, levels: Floats, k: int) -> float:
-    secant: float = (levels[k + 1] - levels[k]) / (nodes[k + 1] - nodes[k])
-    return secant
-
-
 @kernel
 def probabilities(quantiles: Floats, levels: Floats, edges: Floats) -> Floats:
-    """Underflow, the bins and overflow."""
+    """Underflow, the bins and overflow. The number of levels is odd."""
     out = np.empty(len(edges) + 1)
-    _fill_probabilities(quantiles, levels, edges, np.empty(len(levels)), out)
+    _fill_probabilities(quantiles, levels, edges, np.empty((3, len(levels))), out)
     return out
 
 
@@ -93,9 +97,9 @@ def joint_probabilities(
     and continuous between slices. It is integrated over the range of u that a bin of x covers.
     """
     slices, columns = len(quantiles), len(edges) + 1
-    sliced, nodes = np.empty((slices, columns)), np.empty(len(levels))
+    sliced, scratch = np.empty((slices, columns)), np.empty((3, len(levels)))
     for s in range(slices):
-        _fill_probabilities(quantiles[s], levels, edges, nodes, sliced[s])
+        _fill_probabilities(quantiles[s], levels, edges, scratch, sliced[s])
     at_edges = np.empty((slices + 1, columns))
     for s in range(slices + 1):
         for j in range(columns):

@@ -29,8 +29,12 @@ class Template(ABC):
         event that their fluctuations add to a fit."""
         return 0.0, 0.0
 
-    def adapted(self, values: Values, events: float) -> "Template":
-        """One that is precise enough at `values` for so many events; itself, if it is."""
+    def refined(self, values: Values, events: float) -> "Template":
+        """One whose anchors near `values` are close enough for so many events; itself, if so."""
+        return self
+
+    def calibrated(self, values: Values, events: float) -> "Template":
+        """One that does not bias a fit of so many events near `values`; itself, if so."""
         return self
 
     def notes(self, values: Values, events: float) -> list[str]:

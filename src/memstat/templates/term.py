@@ -105,29 +105,35 @@ class BinnedTerm(Term):
         trust: Floats = 1 / (1 + variances / (rates.sum(axis=0) + 1e-300))
         return trust
 
-    def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Floats:
+    def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Counts:
         if self.expectation.extended:
-            return rng.poisson(self._drawable(values, None)).astype(float)
-        counts = rng.multinomial(round(self._size(events)), self._drawable(values, 1.0))
-        return counts.astype(float)
+            counts = rng.poisson(self._drawable(values, None))
+        else:
+            counts = rng.multinomial(round(self._size(events)), self._drawable(values, 1.0))
+        return Counts(counts.astype(float), modelled=True)
 
-    def with_data(self, data: Events | Floats) -> "BinnedTerm":
+    def with_data(self, data: Counts | Events | Floats) -> "BinnedTerm":
+        """An array holds the contents of the fitted bins; the last axis runs fastest."""
         binning = self.expectation.binning
+        if isinstance(data, Counts):
+            return replace(self, data=data)
         if not isinstance(data, Events):
             counts = np.asarray(data, dtype=float).ravel()
             if len(counts) != len(binning.kept):
                 raise UsageError(
                     f"channel {self.name!r} has {len(binning.kept)} bins, not {len(counts)}"
                 )
-            return replace(self, data=Counts(counts, modelled=True))
+            return replace(self, data=Counts(counts))
         if not binning.observables:
             raise UsageError(f"channel {self.name!r} has no observables, so it cannot bin events")
         return replace(self, data=Counts.of(data, binning))
 
     def asimov(self, values: Values, events: float | None) -> "BinnedTerm":
         size = None if self.expectation.extended else self._size(events)
-        term = replace(self, tuned_at=values)
-        return term.with_data(self._drawable(values, size))
+        total = self._drawable(values, size).sum()
+        expectation = self.expectation.adapted(values, total, calibrate=False)
+        term = replace(self, expectation=expectation, tuned_at=values)
+        return term.with_data(Counts(term._drawable(values, size), modelled=True))
 
     def split(self, events: int) -> Sequence[Events]:
         if (table := self.observed.events) is None:
@@ -135,10 +141,13 @@ class BinnedTerm(Term):
         return [table.take(slice(i, i + events)) for i in range(0, len(table) - events + 1, events)]
 
     def adapted(self, values: Values) -> "BinnedTerm":
-        if self.data is None:
+        """The start values need no precision, and toys must be fitted with what made them."""
+        if self.data is None or values == self.tuned_at:
             return self
         try:
-            expectation = self.expectation.adapted(values, self.data.total)
+            expectation = self.expectation
+            if not self.data.modelled:
+                expectation = expectation.adapted(values, self.data.total, calibrate=True)
             drift = np.abs(self._trust_at(values) / self._trust - 1).max()
         except UnphysicalError:
             return self
@@ -159,7 +168,8 @@ class BinnedTerm(Term):
 
     def notes(self, values: Values) -> list[str]:
         data = self.data or Counts(np.zeros(len(self.expectation.binning.kept)))
-        notes = [f"channel {self.name!r}, {n}" for n in self.expectation.notes(values, data.total)]
+        remarks = self.expectation.notes(values, data.total, modelled=data.modelled)
+        notes = [f"channel {self.name!r}, {remark}" for remark in remarks]
         if data.outside:
             notes.append(
                 f"channel {self.name!r}: {data.outside} of {data.entries + data.outside} events "
