@@ -18,7 +18,7 @@ DEFAULT_ACCURACY = 0.0065
 _LOGISTIC = math.pi / math.sqrt(3)
 #: Per variable: the first guess of its spread, and how much wider than that spread it is sampled.
 _FIRST_SPREAD = np.array([1.0, 0.8, 2.0, 2.0, _LOGISTIC, _LOGISTIC])
-_MARGIN = np.array([1.4, 1.4, 1.5, 1.5, 1.2, 1.2])
+_MARGIN = np.array([1.28, 1.28, 1.5, 1.5, 1.2, 1.2])
 FIRST_MATRIX = np.diag(_FIRST_SPREAD * _MARGIN / _LOGISTIC)
 
 _PILOT_POINTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 384, 2, 12

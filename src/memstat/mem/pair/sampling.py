@@ -12,7 +12,15 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from memstat.mem.pair import lattice
-from memstat.mem.pair.integrand import JACOBIAN, PULL_1, SHEETS, VARIABLES, Setting, fill_nodes
+from memstat.mem.pair.integrand import (
+    ALONG,
+    JACOBIAN,
+    PULL_1,
+    SHEETS,
+    VARIABLES,
+    Setting,
+    fill_nodes,
+)
 from memstat.mem.pair.lattice import AXES
 from memstat.physics.compiled import inlined, kernel
 from memstat.physics.detector import Detector
@@ -24,6 +32,8 @@ from memstat.physics.vector_math import log
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
 
+#: Lengthens the tails in ACROSS and ALONG, where off-shell parents make faint, distant lobes.
+_CUBIC = 0.012
 _LANE_NUMBERS = np.arange(float(LANES))
 
 
@@ -108,12 +118,14 @@ def axes_of(detector: Detector) -> int:
 
 @inlined
 def _logits(logits: Floats, block: Floats, axis: int, shift: float, step: float) -> None:
+    cubic = _CUBIC if axis <= ALONG else 0.0
     for n in range(LANES):
         unit = shift + _LANE_NUMBERS[n] * step
         unit = min(max(unit - np.floor(unit), 1e-9), 1 - 1e-9)
         slope = 1 / (unit * (1 - unit))
-        logits[axis * LANES + n] = log(unit * unit * slope)
-        block[JACOBIAN * LANES + n] *= slope
+        logit = log(unit * unit * slope)
+        logits[axis * LANES + n] = logit * (1 + cubic * logit**2)
+        block[JACOBIAN * LANES + n] *= slope * (1 + 3 * cubic * logit**2)
 
 
 @kernel

@@ -35,7 +35,6 @@ from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.pair.vectors import (
     Number,
     Vector,
-    add,
     combine,
     dot,
     transverse_cross,
@@ -47,62 +46,77 @@ from memstat.support.types import Floats
 
 
 @inlined
-def _both_closed(x: Vector, y: Vector, q1: Vector, u: Vector, w: Vector) -> Number:
-    """Σₑ (x^μ V_μν y^ν)²."""
-    vertex = combine(2 * dot(x, y), q1, 1.0, combine(dot(x, u), y, -dot(y, w), x))
-    return transverse_dot(vertex, vertex)
+def _square(x: Number, a: Vector, y: Number, b: Vector) -> Number:
+    """|x a + y b|² across the beam, which is the sum over e."""
+    vector = combine(x, a, y, b)
+    return transverse_dot(vector, vector)
 
 
 @inlined
-def _one_closed(x: Vector, q1: Vector, u: Vector, w: Vector) -> Number:
-    """Σₑ (x^μ V_μν)(x_ρ V^ρν). For the other parent, pass q₂ and swap u and w."""
-    return (
-        4 * transverse_dot(q1, q1) * dot(x, x)
-        - 2 * dot(x, u) ** 2
-        + transverse_dot(x, x) * dot(w, w)
-        + transverse_dot(q1, x) * (2 * dot(x, u) - 4 * dot(x, w))
+def _with_a_first(a: Vector, q: Vector, other: Vector, shat: Number) -> tuple[Number, Number]:
+    """Σₑ (a V)·(a V) and Σₑ (a V q′)², where a belongs to the parent q and q′ is the other one."""
+    own, across = dot(a, q), dot(a, other)
+    with_metric = (
+        4 * transverse_dot(q, q) * dot(a, a)
+        - 2 * (own + 2 * across) ** 2
+        + transverse_dot(a, a) * (2 * shat + 2 * dot(q, q) - dot(other, other))
+        - 6 * transverse_dot(q, a) * own
     )
+    return with_metric, _square(shat - dot(q, q), a, own, q)
 
 
 @inlined
 def _symmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector, mass: float, r: float) -> Number:
-    """The nine products of the terms g, a a and q q of the two decays."""
-    u, w = add(add(q1, q2), q2), add(add(q1, q2), q1)
+    """The nine products of the terms g, a a and q q of the first decay and of the second."""
+    s1, s2, shat, qt2 = dot(q1, q1), dot(q2, q2), _shat(q1, q2), transverse_dot(q1, q1)
     d1, d2 = dot(l1, q1), dot(l2, q2)
     a1, a2 = combine(1.0, l1, (r - 1) / 2, q1), combine(1.0, l2, (r - 1) / 2, q2)
     b1, b2 = (1 - r) ** 2 / 2 + d1 * (r / mass**2), (1 - r) ** 2 / 2 + d2 * (r / mass**2)
+    a1_u, a2_w = dot(a1, q1) + 2 * dot(a1, q2), dot(a2, q2) + 2 * dot(a2, q1)
+
+    g_g = 10 * qt2 - 2 * (4 * shat + s1 + s2)
+    q_g = qt2 * (2 * shat - s2) - 2 * (shat - s2) ** 2
+    g_q = qt2 * (2 * shat - s1) - 2 * (shat - s1) ** 2
+    q_q = qt2 * shat**2
+    a_g, a_q = _with_a_first(a1, q1, q2, shat)
+    g_a, q_a = _with_a_first(a2, q2, q1, shat)
+    a_a = _square(2 * dot(a1, a2), q1, 1.0, combine(a1_u, a2, -a2_w, a1))
     return (
-        d1 * d2 * (10 * transverse_dot(q1, q1) - 2 * (dot(u, u) + dot(w, w)))
-        + d2 * (2 * _one_closed(a1, q1, u, w) - b1 * _one_closed(q1, q1, u, w))
-        + d1 * (2 * _one_closed(a2, q2, w, u) - b2 * _one_closed(q2, q2, w, u))
-        + 2 * (2 * _both_closed(a1, a2, q1, u, w) - b2 * _both_closed(a1, q2, q1, u, w))
-        + b1 * (b2 * _both_closed(q1, q2, q1, u, w) - 2 * _both_closed(q1, a2, q1, u, w))
+        -d1 * (-d2 * g_g - 2 * g_a + b2 * g_q)
+        - 2 * (-d2 * a_g - 2 * a_a + b2 * a_q)
+        + b1 * (-d2 * q_g - 2 * q_a + b2 * q_q)
     )
 
 
 @inlined
 def _antisymmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector) -> Number:
     """The product of the two ε terms, with fᵢ = (P·ℓᵢ) qᵢ − (P·qᵢ) ℓᵢ."""
-    total = add(q1, q2)
-    f1 = combine(dot(total, l1), q1, -dot(total, q1), l1)
-    f2 = combine(dot(total, l2), q2, -dot(total, q2), l2)
-    gram = dot(l1, l2) * dot(q1, q2) - dot(l1, q2) * dot(l2, q1)
+    ll, qq, lq, ql = dot(l1, l2), dot(q1, q2), dot(l1, q2), dot(l2, q1)
+    p_l1, p_q1 = dot(l1, q1) + lq, dot(q1, q1) + qq
+    p_l2, p_q2 = dot(l2, q2) + ql, dot(q2, q2) + qq
+    f1_q2, f1_l2 = p_l1 * qq - p_q1 * lq, p_l1 * ql - p_q1 * ll
+    f2_q1, f2_l1 = p_l2 * qq - p_q2 * ql, p_l2 * lq - p_q2 * ll
+    gram = ll * qq - lq * ql
     return 8 * (
-        dot(total, total) * (gram - transverse_cross(l1, q1) * transverse_cross(l2, q2))
-        - dot(f1, f2)
-        + transverse_dot(q1, l1) * dot(f2, q1)
-        + transverse_dot(q2, l2) * dot(f1, q2)
-        - transverse_dot(q1, q1) * (gram + dot(f2, l1) + dot(f1, l2))
+        _shat(q1, q2) * (gram - transverse_cross(l1, q1) * transverse_cross(l2, q2))
+        - (p_l1 * f2_q1 - p_q1 * f2_l1)
+        + transverse_dot(q1, l1) * f2_q1
+        + transverse_dot(q2, l2) * f1_q2
+        - transverse_dot(q1, q1) * (gram + f2_l1 + f1_l2)
     )
+
+
+@inlined
+def _shat(q1: Vector, q2: Vector) -> Number:
+    return dot(q1, q1) + dot(q2, q2) + 2 * dot(q1, q2)
 
 
 @inlined
 def _squared(l1: Vector, q1: Vector, l2: Vector, q2: Vector, numbers: Numbers) -> Number:
     mass, invisible_mass, width, strength, chirality = numbers
-    total = add(q1, q2)
     traces = _symmetric(l1, q1, l2, q2, mass, (invisible_mass / mass) ** 2)
     traces += chirality * _antisymmetric(l1, q1, l2, q2)
-    denominator = dot(total, total) * propagators(dot(q1, q1), dot(q2, q2), mass, width)
+    denominator = _shat(q1, q2) * propagators(dot(q1, q1), dot(q2, q2), mass, width)
     return 2 / 3 * E_FOURTH * strength * traces / denominator
 
 
