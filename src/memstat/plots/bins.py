@@ -86,7 +86,11 @@ def set_heights(axes: Axes, heights: Floats, extremes: Floats, least: float) -> 
     extremes = extremes[np.isfinite(extremes)]
     low, high = extremes.min(initial=0), extremes.max(initial=0)
     telling = heights[heights > least]
-    if low >= 0 and len(telling) > 1 and np.quantile(telling, 0.25) * _STEEP < telling.max():
+    if (
+        low >= 0
+        and len(telling) > 1
+        and np.quantile(telling, 0.25, method="lower") * _STEEP < telling.max()
+    ):
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.set_ylim(0.4 * telling.min(), 1.3 * high)

@@ -40,6 +40,10 @@ def _label(result: CompareResult, name: str, prefix: str, inches: float, unit: b
     return axis_label(text, result.units.get(name, "") * unit, inches)
 
 
+def _largest_comparable(sizes: Sequence[float], factor: float) -> float:
+    return max(size for size in sizes if size <= factor * min(sizes))
+
+
 def _bars(result: CompareResult, names: Sequence[str], kind: str) -> Figure:
     caption = "Expected errors"
     if kind == "gain":
@@ -49,10 +53,10 @@ def _bars(result: CompareResult, names: Sequence[str], kind: str) -> Figure:
     for name, axes in zip(names, panels, strict=False):
         sizes = [getattr(found, kind).get(name) for found in result.methods.values()]
         known = [size for size in sizes if size]
-        limit = min(max(known), 2 * _WIDEST * min(known)) if known else 1.0
+        limit = 1.15 * _largest_comparable(known, 2 * _WIDEST) if known else 1.0
         for row, found in enumerate(result.methods.values()):
             entries |= _bar(axes, row, found, name, kind, limit)
-        axes.set_xlim(0, 1.45 * limit)
+        axes.set_xlim(0, 1.4 * limit)
         prefix = "Error of " if kind == "errors" else ""
         axes.set_xlabel(_label(result, name, prefix, 2.8, unit=kind == "errors"))
     notes = [caption, share_shown(len(panels), len(names))]
@@ -78,12 +82,11 @@ def _bar(
         entries["All parameters free"] = axes.barh(row, end, 0.6, color=BLUE)
     marks = {"That one alone": (alone, "D"), "Spread of toys": (summary and summary.std, "o")}
     for text, (value, marker) in marks.items():
-        if value and value <= limit * 1.1:
+        if value and value <= limit:
             face = ORANGE if marker == "D" else "white"
             (entries[text],) = axes.plot(value, row, marker, color="black", markerfacecolor=face)
-            end = max(end, value)
-    text = number(size) if size else "none"
-    axes.text(end + 0.05 * limit, row, text, va="center", size="small")
+    text = number(size) if size else "unconstrained"
+    axes.text(1.35 * limit, row, text, ha="right", va="center", size="small")
     return entries
 
 
@@ -110,7 +113,7 @@ def _ellipses(result: CompareResult, paired: Sequence[str]) -> Figure:
 
 def _span(result: CompareResult, name: str) -> tuple[float, float]:
     errors = [e for found in result.methods.values() if (e := _paired_error(found, name))]
-    half = 1.12 * _RADIUS * min(max(errors), _WIDEST * min(errors))
+    half = 1.3 * _RADIUS * _largest_comparable(errors, _WIDEST)
     return result.values[name] - half, result.values[name] + half
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from memstat.infer.results import Correlation
 from memstat.plots.layout import as_array, share_shown, single
 from memstat.plots.style import PALE
-from memstat.plots.text import literal, width
+from memstat.plots.text import distinct, width
 
 _MOST_SHOWN = 70
 _MOST_PRINTED = 12
@@ -23,7 +23,7 @@ def correlation_matrix(
     strength = np.nan_to_num(np.abs(matrix - np.eye(len(names)))).max(axis=1)
     kept = np.sort(np.argsort(-strength - np.isin(names, first), kind="stable")[:_MOST_SHOWN])
     matrix = matrix[np.ix_(kept, kept)]
-    texts = [literal(labels.get(names[index]) or names[index], 2.0) for index in kept]
+    texts = distinct([labels.get(names[index]) or names[index] for index in kept], 3.0)
     printed = len(kept) <= _MOST_PRINTED
     side = max(len(kept) * (0.58 if printed else 0.2), 3.4) + max(map(width, texts))
     figure, axes = single("Correlations", (side + 1.5, side + 0.5))

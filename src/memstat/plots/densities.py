@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from memstat.model.weights import SampleWeights, Weights
+from memstat.plots.bins import set_heights
 from memstat.plots.layout import Drawn, legend_below, single
 from memstat.plots.style import line
 from memstat.plots.text import literal
@@ -54,6 +55,7 @@ def _histograms(
     counts = {text: np.histogram(column, _BINS, span) for text, column in columns.items()}
     entries = [(axes.stairs(*counts[text], **line(i)), text) for i, text in enumerate(counts)]
     axes.set(xlim=span, ylabel="Events / bin")
-    axes.set_ylim(0, 1.08 * max(1, *(heights.max() for heights, _ in counts.values())))
+    heights = np.concatenate([heights for heights, _ in counts.values()])
+    set_heights(axes, heights, heights, 0)
     axes.set_title(literal(channel, 4.0), loc="left")
     legend_below(figure, entries)

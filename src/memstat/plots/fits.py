@@ -1,5 +1,6 @@
 """The parameters of a fit: correlations, pulls, theory shifts and impacts."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,8 +35,9 @@ def fit_figures(result: FitResult) -> Drawn:
     if len(result.correlation.names) > 1:
         yield "correlation", correlation_matrix(result.correlation, labels, result.poi)
     names = list(result.pulls)
-    for first in range(0, len(names), _PULLS_PER_FIGURE):
-        page = names[first : first + _PULLS_PER_FIGURE]
+    pages = math.ceil(len(names) / _PULLS_PER_FIGURE)
+    for index in range(pages):
+        page = names[index * len(names) // pages : (index + 1) * len(names) // pages]
         figure, axes = rows("Pulls", [labels.get(name, name) for name in page], 0.21)
         legend_below(figure, _pulls(axes, [result.pulls[name] for name in page]))
         yield "pulls", figure
@@ -87,7 +89,7 @@ def _theory(result: FitResult) -> Figure:
 def ranking_figures(result: RankingResult) -> Drawn:
     impacts, estimate = result.impacts[:_MOST_RANKED], result.estimate
     poi = estimate.label or result.poi
-    figure = blank(f"Impacts on {poi}", (9.0, 1.9 + 0.3 * len(impacts)))
+    figure = blank(f"Impacts on {poi}", (10.0, 1.9 + 0.3 * len(impacts)))
     grid = figure.add_gridspec(1, 2, width_ratios=[3, 2])
     left, right = (add_axes(figure, grid[index], ticks=5) for index in range(2))
     name_rows(left, [(i.label or i.name) + " *" * i.clipped for i in impacts] or ["none"])
@@ -109,9 +111,8 @@ def ranking_figures(result: RankingResult) -> Drawn:
     left.set_xlim(-reach, reach)
     left.axvline(0, color="black", linewidth=0.8)
     left.set_xlabel(axis_label(f"Δ {poi}", estimate.unit, 3.2))
-    left.set_title(
-        f"{literal(poi, 1.6)} = {plus_minus(estimate.value, estimate.error)}", loc="left"
-    )
+    fitted = plus_minus(estimate.value, estimate.error) + ", at its bound" * estimate.at_bound
+    left.set_title(f"{literal(poi, 1.3)} = {fitted}", loc="left")
     right.set_title(share_shown(len(impacts), len(result.impacts)), loc="right")
     legend_below(figure, entries + _pulls(right, [impact.pull for impact in impacts]))
     yield "ranking", figure

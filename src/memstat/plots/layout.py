@@ -12,7 +12,7 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from memstat.plots.style import SMALL_FONT_SIZE, StyledFigure
-from memstat.plots.text import literal, width
+from memstat.plots.text import distinct, literal, width
 
 #: Figures with their file stems, which need be neither safe nor distinct yet.
 Drawn: TypeAlias = Iterator[tuple[str, Figure]]
@@ -21,6 +21,7 @@ Entries: TypeAlias = list[tuple[Any, str]]
 
 _LEGEND_ROW = 1.5 * SMALL_FONT_SIZE / 72
 _LEGEND_HANDLE = 0.6
+_NAME_WIDTH = 3.6
 
 
 class _Numbers(ScalarFormatter):
@@ -85,23 +86,24 @@ def corner(caption: str, labels: Sequence[str]) -> tuple[Figure, dict[tuple[int,
     for y in range(1, side + 1):
         for x in range(y):
             shared = {"sharex": panels.get((x, x + 1)), "sharey": panels.get((0, y))}
-            axes = panels[x, y] = add_axes(figure, grid[y - 1, x], ticks=4, **shared)
+            axes = panels[x, y] = add_axes(figure, grid[y - 1, x], ticks=5, **shared)
             axes.set(xlabel=labels[x] if y == side else "", ylabel="" if x else labels[y])
             axes.tick_params(labelbottom=y == side, labelleft=not x)
     figure.align_labels()
     return figure, panels
 
 
-def name_rows(axes: Axes, names: Sequence[str], inches: float = 2.4) -> None:
+def name_rows(axes: Axes, names: Sequence[str], inches: float = _NAME_WIDTH) -> None:
     """Row k, counted from the top, lies at y = k."""
-    axes.set_yticks(range(len(names)), [literal(name, inches) for name in names])
+    axes.set_yticks(range(len(names)), distinct(names, inches))
     axes.set_yticks([], minor=True)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
 
 
 def rows(caption: str, names: Sequence[str], pitch: float = 0.26) -> tuple[Figure, Axes]:
-    figure, axes = single(caption, (7.2, 1.9 + pitch * len(names)))
+    margin = max(map(width, distinct(names, _NAME_WIDTH)))
+    figure, axes = single(caption, (5.2 + margin, 1.9 + pitch * len(names)))
     name_rows(axes, names)
     return figure, axes
 
@@ -136,7 +138,7 @@ def legend_inside(axes: Axes, entries: Entries) -> None:
     figure, box = axes.get_figure(), axes.get_position()
     assert isinstance(figure, Figure)
     columns, height = _legend_shape(entries, 0.97 * box.width * figure.get_figwidth())
-    axes.legend(*zip(*entries, strict=True), loc="upper left", ncols=columns)
+    axes.legend(*zip(*entries, strict=True), loc="upper center", ncols=columns)
     share = min((height + 0.12) / (box.height * figure.get_figheight()), 0.6)
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))

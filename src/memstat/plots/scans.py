@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from memstat.infer.results import ScanResult
 from memstat.plots.layout import Drawn, Entries, as_array, legend_below, single
 from memstat.plots.style import BLUE, GREY, INNER_BAND, OUTER_BAND, RED
-from memstat.plots.text import axis_label, number
+from memstat.plots.text import axis_label, rounded
 from memstat.support.types import Floats
 
 RISE = r"$-2\,\Delta\ln L$"
@@ -41,18 +41,19 @@ def scan_figures(result: ScanResult) -> Drawn:
 def _curve(axes: Axes, result: ScanResult, rises: Floats) -> Entries:
     (axis,) = result.axes
     low, high = axis.points[0], axis.points[-1]
+    step = (high - low) / len(axis.points)
     entries: Entries = [(axes.plot(axis.points, rises, "o-", color=BLUE, markersize=3)[0], "Scan")]
     for key, level in result.levels.items():
         stretches = axis.intervals.get(key, ())
         ends = " ∪ ".join(
-            f"[{', '.join('…' if end is None else number(end, 5) for end in stretch)}]"
+            f"[{', '.join('…' if end is None else rounded(end, step) for end in stretch)}]"
             for stretch in stretches[:2]
         )
         rule = axes.axhline(level, color="black", linestyle=_DASHES[key], linewidth=0.8)
         entries.append((rule, f"{key}% {ends}{' ∪ …' * (len(stretches) > 2)}"))
     axes.set_xlim(low, high)
     axes.set_ylim(0, 1.08 * np.nanmax([*rises, *result.levels.values()]))
-    axes.set_title(f"Best fit {number(axis.best, 5)}", loc="left")
+    axes.set_title(f"Best fit {rounded(axis.best, step)}", loc="left")
     return entries
 
 

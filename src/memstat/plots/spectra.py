@@ -12,11 +12,11 @@ from memstat.likelihood import Projection, Term
 from memstat.model import Model
 from memstat.plots.bins import Bins, divided, expected_total, set_heights, set_ratio_range
 from memstat.plots.layout import Drawn, Entries, blank, legend_inside, notice, with_ratio
-from memstat.plots.style import RED, colour
+from memstat.plots.style import COLOURS, RED, colour
 from memstat.plots.text import literal, number
 from memstat.support.types import Floats, Values
 
-_MOST_SAMPLES = 8
+_MOST_SAMPLES = len(COLOURS)
 #: Enough to choose bins for a channel that names no observables.
 _STAND_IN_EVENTS = 200
 #: Half of what lies outside a 68.27% interval.

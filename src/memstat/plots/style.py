@@ -27,13 +27,15 @@ _TICKS = {"major.size": 6, "minor.size": 3, "labelsize": SMALL_FONT_SIZE, "major
 _SETTINGS = {
     "font.family": list(FONTS),
     "font.size": FONT_SIZE,
-    "mathtext.default": "it",
+    "mathtext.default": matplotlib.rcParamsDefault["mathtext.default"],
     "mathtext.fallback": "stixsans",
     "axes.linewidth": 1.0,
     "axes.titlesize": SMALL_FONT_SIZE,
     "axes.unicode_minus": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-300, 300),
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.08,
     "figure.titlesize": FONT_SIZE,
     "legend.fontsize": SMALL_FONT_SIZE,
     "legend.columnspacing": 1.2,
@@ -51,7 +53,7 @@ def styled() -> AbstractContextManager[None]:
 
 
 class StyledFigure(Figure):
-    """Matplotlib makes ticks and finds fonts only when it draws, so the style must hold then too."""
+    """Matplotlib makes ticks and finds fonts when it draws, so the style must hold then too."""
 
     def draw(self, renderer: RendererBase) -> None:
         with styled():

@@ -1,5 +1,7 @@
 """Text for figures. What users wrote is shown as written, never as markup."""
 
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -38,6 +40,13 @@ def literal(text: str, inches: float = 2.4, size: float = SMALL_FONT_SIZE) -> st
     return fitted.replace("$", r"\$")
 
 
+def distinct(texts: Sequence[str], inches: float) -> list[str]:
+    """`literal` of each. Those that shortening makes alike get their number in the list."""
+    shown = [literal(text, inches) for text in texts]
+    alike = Counter(short for short, _ in set(zip(shown, texts, strict=True)))
+    return [f"{text} ({n})" if alike[text] > 1 else text for n, text in enumerate(shown, start=1)]
+
+
 def width(text: str, size: float = SMALL_FONT_SIZE) -> float:
     """In inches."""
     font = FontProperties(family=list(FONTS), size=size)
@@ -57,9 +66,13 @@ def number(value: float | None, digits: int = 3) -> str:
     return _with_minus(general(value, digits))
 
 
+def rounded(value: float | None, error: float | None) -> str:
+    return _with_minus(to_error(value, error))
+
+
 def plus_minus(value: float | None, error: float | None) -> str:
     spread = f" ± {to_error(error, error)}" if error else ""
-    return _with_minus(to_error(value, error)) + spread
+    return rounded(value, error) + spread
 
 
 def _with_minus(digits: str) -> str:

@@ -63,7 +63,7 @@ def _histogram(axes: Axes, numbers: Floats, span: tuple[float, float] | None = N
 def _values(result: ToysResult, values: Mapping[str, Floats]) -> Figure:
     figure, places = cells("Fitted values of the toys", len(values))
     for (name, numbers), place in zip(values.items(), places, strict=True):
-        axes, summary = add_axes(figure, place, ticks=4), result.parameters[name]
+        axes, summary = add_axes(figure, place, ticks=5), result.parameters[name]
         area = _histogram(axes, numbers)
         truth = axes.axvline(summary.truth, color="black", linestyle="--")
         axes.set_xlabel(axis_label(summary.label or name, summary.unit, 2.8))

@@ -65,14 +65,15 @@ def _channel(model: Model, term: Term) -> Drawn:
 
 
 def _trial_values(parameter: Parameter, prior: tuple[float, float] | None) -> list[float]:
-    """One width of its constraint either way, or else half-way to each bound."""
+    """One width of its constraint either way, or else up to half-way to each bound."""
     (low, high), start = parameter.bounds, parameter.init
     if prior:
         trials = [start - prior[1], start + prior[1]]
     elif start in (low, high):
         trials = [low + (high - low) / 3, low + 2 * (high - low) / 3]
     else:
-        trials = [(low + start) / 2, (start + high) / 2]
+        reach = max(abs(start), min(start - low, high - start))
+        trials = [start - min(reach, start - low) / 2, start + min(reach, high - start) / 2]
     return [value for value in np.clip(trials, low, high).tolist() if value != start]
 
 
