@@ -24,7 +24,12 @@ from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import with_token_width
 from memstat.physics.pair.elementary import exp, peak_quantile, peak_share
 from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load, store
-from memstat.physics.pair.vectors import Vector, boost_across_beam, boost_along_beam
+from memstat.physics.pair.vectors import (
+    Vector,
+    boost_across_beam,
+    boost_along_beam,
+    turn_about_beam,
+)
 from memstat.physics.point import Point
 from memstat.support.types import Floats, Integers
 
@@ -153,8 +158,7 @@ def _start(block: Floats, variables: Floats, seen: tuple[float, float], at: Sett
 @inlined
 def _from_own_frame(a: Vector, lepton: Vector) -> Vector:
     cos, sin, sinh, cosh = lepton
-    turned = a[0], a[1] * cos - a[2] * sin, a[1] * sin + a[2] * cos, a[3]
-    return boost_along_beam(turned, sinh, cosh)
+    return boost_along_beam(turn_about_beam(a, cos, sin), sinh, cosh)
 
 
 @inlined

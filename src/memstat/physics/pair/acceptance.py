@@ -1,7 +1,8 @@
 """The integral over the system's rapidity of the luminosity times the chance to keep both leptons.
 
-The edges in |η| are limits of that integral. The edges in pT are blurred by two small extra
-resolutions, h and √2 h, and extrapolated to none: the result is smooth and errs by O(h⁴).
+The edges in |η| are limits of that integral. The edges in pT are smoothed in ln pT by a kernel
+whose moments vanish up to the eleventh. Summed against a smooth spectrum, as that of a lepton from
+a moving parent is, they act as sharp ones; but no node ever crosses a step.
 """
 
 import math
@@ -16,14 +17,19 @@ from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.elementary import asinh, exp
-from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, X1, X2, load
+from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load
 from memstat.physics.pair.vectors import boost_across_beam, transverse_dot
 from memstat.physics.vector_math import log
 from memstat.support.types import Floats
 
-_BLUR = 0.035
+CHANCE = X2
+
+#: The kernel's Fourier transform is e⁻ˣ times so many terms of eˣ, with x = (ω × width)² / 2.
+_KERNEL_WIDTH, _KERNEL_TERMS = 0.15, 6
+#: An extra resolution that lets the grid follow a step smoothly. The kernel takes it out again.
+_BLUR = 0.005
 #: The grid of ln(pT / GeV).
-_LOG_PT, _PT_CELLS = (-5.0, 11.0), 8192
+_LOG_PT, _PT_CELLS = (-5.0, 11.0), 4095
 #: The grids of ln(x / (1 − x)), with x = √(ŝ/s), and of Y / Y_max.
 _LOGIT, _MASS_CELLS, _RAPIDITY_CELLS = (-12.0, 5.0), 2048, 128
 
@@ -59,18 +65,26 @@ def rapidity_table(luminosity: Luminosity) -> RapidityTable:
 @lru_cache(maxsize=8)
 def lepton_table(detector: Detector) -> LeptonTable:
     pt = np.exp(np.linspace(*_LOG_PT, _PT_CELLS + 1))
-    narrow, wide = (
-        replace(detector, constant=math.hypot(detector.constant, blur)).acceptance(pt)
-        for blur in (_BLUR, math.sqrt(2) * _BLUR)
-    )
+    blurred = replace(detector, constant=math.hypot(detector.constant, _BLUR)).acceptance(pt)
     edges = detector.cells()[1]
     signed = np.unique([-np.inf, *-edges, *edges[edges > 0], np.inf])
     inner = np.minimum(np.abs(signed[:-1]), np.abs(signed[1:]))
     columns = np.searchsorted(edges, inner, side="right")
-    chances = np.pad(2 * narrow - wide, ((0, 0), (1, 1)))[:, columns]
+    chances = np.pad(blurred, ((0, 0), (1, 1)))[:, columns]
     # An edge with the same chances on both sides would only cost time.
     differs = np.concatenate([[True], (chances[:, 1:] != chances[:, :-1]).any(axis=0)])
-    return LeptonTable(np.append(signed[:-1][differs], np.inf), chances[:, differs].copy())
+    return LeptonTable(np.append(signed[:-1][differs], np.inf), _smoothed(chances[:, differs]))
+
+
+def _smoothed(chances: Floats) -> Floats:
+    step = (_LOG_PT[1] - _LOG_PT[0]) / _PT_CELLS
+    squares = (2 * np.pi * np.fft.rfftfreq(2 * len(chances), step)) ** 2 / 2
+    series = sum(
+        (squares * _KERNEL_WIDTH**2) ** k / math.factorial(k) for k in range(_KERNEL_TERMS)
+    )
+    response = series * np.exp(squares * (_BLUR**2 - _KERNEL_WIDTH**2))
+    mirrored = np.fft.rfft(np.concatenate([chances, chances[::-1]]), axis=0)
+    return np.ascontiguousarray(np.fft.irfft(mirrored * response[:, None], axis=0)[: len(chances)])
 
 
 @inlined
@@ -100,7 +114,6 @@ def integrate_rapidity(nodes: Floats, sqrt_s: float, log_total: Floats) -> None:
             block[X2 * LANES + n] = _between_rows(log_total, block[X1 * LANES + n], 0)
         for n in range(LANES):
             block[FORWARD * LANES + n] *= exp(max(block[X2 * LANES + n], -128.0) / 4) ** 4
-            block[BACKWARD * LANES + n] = 0.0
 
 
 @inlined
@@ -113,12 +126,12 @@ def _share_below(below: Floats, mass_place: float, relative_rapidity: float) -> 
 
 
 @kernel
-def kept_weight(
+def keep_leptons(
     nodes: Floats, sqrt_s: float, recoil: float, below: Floats, leptons: LeptonTable
-) -> float:
-    """The sum of the weights of `integrate_rapidity`, each times the chance of its leptons."""
+) -> None:
+    """After `integrate_rapidity`, put the chance to keep both leptons into the row CHANCE."""
     edges, chances = leptons
-    seen, total = np.empty(5 * LANES), 0.0
+    seen = np.empty(5 * LANES)
     for b in range(len(nodes)):
         block = nodes[b]
         for side in range(2):
@@ -146,5 +159,4 @@ def kept_weight(
                 chance += (share - passed) * both
                 passed = share
                 first, second = first + (end1 < end2), second + (end1 >= end2)
-            total += chance * block[FORWARD * LANES + n]
-    return total
+            block[CHANCE * LANES + n] = chance

@@ -5,9 +5,9 @@ is exact for its angles. What a detector keeps of it is a ratio of sums over Sob
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache, lru_cache
-from itertools import product
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair import phase_space as axes
 from memstat.physics.pair.acceptance import (
+    CHANCE,
     integrate_rapidity,
-    kept_weight,
+    keep_leptons,
     lepton_table,
     rapidity_table,
 )
@@ -27,54 +28,113 @@ from memstat.physics.pair.amplitude import (
     batch_blocks,
     with_token_width,
 )
-from memstat.physics.pair.phase_space import Scales, fill_at_rest
+from memstat.physics.pair.nodes import FORWARD, LANES
+from memstat.physics.pair.phase_space import Scales, fill_at_rest, legendre_rule
 from memstat.physics.point import Point
 from memstat.physics.reaction import MatrixElement
 from memstat.physics.sobol import sobol_points
+from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
-_MASS_NODES, _MOMENTUM_NODES = 20, 16
-_SOBOL_POINTS = 1 << 17
+#: Below and above the peak.
+_MASS_NODES = (10, 16)
+_MOMENTUM_NODES = 16
+_SOBOL_POINTS, _PILOT_POINTS = 1 << 17, 1 << 12
+#: The momentum is sampled this much wider than the pilot finds it, in its logit.
+_MARGIN = 1.3 * math.sqrt(3) / math.pi
+
 #: Polar and azimuthal coordinates of a tetrahedron, which averages quadratic forms exactly.
 _UP, _DOWN = (1 + 1 / math.sqrt(3)) / 2, (1 - 1 / math.sqrt(3)) / 2
-_TETRAHEDRON = ((_UP, 0.125), (_UP, 0.625), (_DOWN, 0.375), (_DOWN, 0.875))
+_CORNERS = np.array([(_UP, 0.25), (_UP, 0.75), (_DOWN, 0.5), (_DOWN, 1.0)])
+#: A corner for each decay, and its count. Reflection in the parents' plane swaps 2 and 3.
+_DECAYS = np.array(
+    [(i, j, 1 if max(i, j) < 2 else 2) for i in range(3) for j in range(4) if j < 3 or i == 2]
+)
 
 
-def cross_section(
-    luminosity: Luminosity,
-    matrix_element: MatrixElement,
-    point: Point,
-    detector: Detector,
-    recoil: float,
-) -> float:
-    scales = Scales.at(point, detector, luminosity.collider.sqrt_s)
-    table = rapidity_table(luminosity)
+@dataclass(frozen=True)
+class CrossSection:
+    luminosity: Luminosity
+    matrix_element: MatrixElement
+    point: Point
+    detector: Detector
+    recoil: float
 
-    def batches(units: Floats) -> Iterator[Floats]:
-        size = batch_blocks(matrix_element)
-        space = layout.empty_nodes(size)
-        for start in range(0, len(units), size):
-            nodes = space[: len(units) - start]
-            fill_at_rest(nodes, units[start : start + size], scales)
-            integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
-            apply_matrix_element(matrix_element, nodes, with_token_width(point)[0])
-            yield nodes
+    def value(self) -> float:
+        built_in = isinstance(self.matrix_element, CompiledMatrixElement)
+        if built_in and (efficiency := _even_efficiency(self.detector)) is not None:
+            return self._by_gauss_rule() * efficiency**2
+        weights, chances = self._by_sobol_points()
+        if (kept := float(np.sum(weights * chances))) <= 0:
+            return 0.0
+        return self._by_gauss_rule() * kept / float(weights.sum()) if built_in else kept
 
-    def by_gauss_rule() -> float:
-        units, weights = _gauss_rule(on_shell=point.width == 0)
-        found = [layout.rows(nodes)[layout.FORWARD].flatten() for nodes in batches(units)]
-        return float(np.sum(np.concatenate(found)[: len(weights)] * weights))
+    @property
+    def _scales(self) -> Scales:
+        return Scales.at(self.point, self.detector, self.luminosity.collider.sqrt_s)
 
-    built_in = isinstance(matrix_element, CompiledMatrixElement)
-    if built_in and (efficiency := _even_efficiency(detector)) is not None:
-        return by_gauss_rule() * efficiency**2
-    leptons, kept, total = lepton_table(detector), 0.0, 0.0
-    for nodes in batches(_sobol_units()):
-        kept += kept_weight(nodes, scales.sqrt_s, float(recoil), table.below, leptons)
-        total += float(layout.rows(nodes)[layout.FORWARD].sum())
-    if kept <= 0:
-        return 0.0
-    return by_gauss_rule() * kept / total if built_in else kept / _SOBOL_POINTS
+    def _by_gauss_rule(self) -> float:
+        """Swapping the parents changes nothing, so half of the pairs of masses suffice."""
+        masses, weights = self._scales.mass_rule(*_MASS_NODES)
+        first, second = np.triu_indices(len(masses))
+        pairs = weights[first] * weights[second] * np.where(first == second, 1, 2)
+        units, inner = _inner_rule()
+        changes = {
+            axis: np.repeat(masses[chosen], len(units))[:, None]
+            for axis, chosen in ((axes.MASS_1, first), (axes.MASS_2, second))
+        }
+        found = self._evaluate(units, changes, detected=False)[0].reshape(len(pairs), -1)
+        return float(np.sum(np.sum(found * inner, axis=1) * pairs))
+
+    def _by_sobol_points(self) -> tuple[Floats, Floats]:
+        """Weights and chances, with the momentum put where a pilot finds all and kept events."""
+        units, logits = _sobol_units()
+        pilot = logits[: _PILOT_POINTS // LANES]
+        weights, chances = self._evaluate(units, {axes.MOMENTUM: 1 / (1 + np.exp(-pilot))})
+        if not np.sum(weights * chances**2) > 0:
+            return weights, 0 * chances
+        weights = weights / weights.sum() + weights * chances**2 / np.sum(weights * chances**2)
+        centre = np.average(pilot, weights=weights)
+        spread = _MARGIN * np.sqrt(np.average((pilot - centre) ** 2, weights=weights) + 0.01)
+        places = 1 / (1 + np.exp(-centre - spread * logits))
+        even = layout.rows(units)[axes.MOMENTUM]
+        jacobian = spread / _SOBOL_POINTS * places * (1 - places) / (even * (1 - even))
+        weights, chances = self._evaluate(units, {axes.MOMENTUM: places})
+        return weights * jacobian, chances
+
+    def _evaluate(
+        self, units: Floats, changes: Mapping[int, Floats], *, detected: bool = True
+    ) -> Floats:
+        """Weights and chances, for as many blocks as `changes` gives new places on some axes."""
+        scales, table = self._scales, rapidity_table(self.luminosity)
+        point, _ = with_token_width(self.point)
+        leptons = lepton_table(self.detector) if detected else None
+        size = batch_blocks(self.matrix_element)
+        found = np.empty((2, min(map(len, changes.values())), LANES))
+
+        def work(start: int, stop: int) -> None:
+            for rows, nodes, unit in _batches(units, range(start, stop), size):
+                for axis, places in changes.items():
+                    layout.rows(unit)[axis] = places[rows]
+                fill_at_rest(nodes, unit, scales)
+                integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
+                apply_matrix_element(self.matrix_element, nodes, point)
+                found[0, rows] = layout.rows(nodes)[FORWARD]
+                if leptons is not None:
+                    keep_leptons(nodes, scales.sqrt_s, float(self.recoil), table.below, leptons)
+                    found[1, rows] = layout.rows(nodes)[CHANCE]
+
+        in_blocks(work, found.shape[1], smallest=4 * size)
+        return found
+
+
+def _batches(units: Floats, blocks: range, size: int) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Block numbers, room for their nodes, and a copy of their units, which repeat."""
+    nodes, copies = layout.empty_nodes(size), np.empty((size, units.shape[1]))
+    for start in blocks[::size]:
+        count = min(size, blocks.stop - start)
+        units.take(np.arange(start, start + count), axis=0, out=copies[:count], mode="wrap")
+        yield slice(start, start + count), nodes[:count], copies[:count]
 
 
 @lru_cache(maxsize=8)
@@ -84,32 +144,26 @@ def _even_efficiency(detector: Detector) -> float | None:
         return None
     # A wide resolution loses the leptons whose measured pT would be negative.
     chances = detector.acceptance(np.array([1e-3, 1.0, 1e3, 1e6]))
-    even = np.ptp(chances) == 0 and np.ptp(detector.efficiencies) == 0
-    return float(chances[0, 0]) if even else None
+    even = np.ptp(chances) < 1e-9 and np.ptp(detector.efficiencies) == 0
+    return float(chances[-1, 0]) if even else None
 
 
 @cache
-def _sobol_units() -> Floats:
-    return layout.in_lanes(sobol_points(_SOBOL_POINTS, axes.DIMENSIONS))
+def _sobol_units() -> tuple[Floats, Floats]:
+    """The points, and the logit of their momentum axis."""
+    units = layout.in_lanes(sobol_points(_SOBOL_POINTS, axes.DIMENSIONS))
+    momentum = layout.rows(units)[axes.MOMENTUM]
+    return units, np.log(momentum / (1 - momentum))
 
 
 @cache
-def _gauss_rule(*, on_shell: bool) -> tuple[Floats, Floats]:
-    """Points of the unit cube, and their weights. Swapping the parents changes nothing."""
-
-    def legendre(count: int) -> tuple[Floats, Floats]:
-        places, weights = np.polynomial.legendre.leggauss(count)
-        return (places + 1) / 2, weights / 2
-
-    masses, mass_weights = legendre(1 if on_shell else _MASS_NODES)
-    momenta, momentum_weights = legendre(_MOMENTUM_NODES)
-    first, second = np.triu_indices(len(masses))
-    angles = np.array([(*one, *other) for one, other in product(_TETRAHEDRON, repeat=2)])
-    unit = np.full((len(first), len(momenta), len(angles), axes.DIMENSIONS), _UP)
-    unit[..., axes.MASS_1] = masses[first, None, None]
-    unit[..., axes.MASS_2] = masses[second, None, None]
+def _inner_rule() -> tuple[Floats, Floats]:
+    """Blocks and weights for all axes but the masses. At cos²θ = 1/3, |M|² has its mean."""
+    momenta, weights = legendre_rule(_MOMENTUM_NODES, 0.0, 1.0)
+    unit = np.full((len(momenta), len(_DECAYS), axes.DIMENSIONS), _UP)
     unit[..., axes.MOMENTUM] = momenta[:, None]
-    unit[..., [axes.DECAY_1, axes.TURN_1, axes.DECAY_2, axes.TURN_2]] = angles
-    pairs = mass_weights[first] * mass_weights[second] * np.where(first == second, 1, 2)
-    weights = np.repeat(np.outer(pairs, momentum_weights), len(angles)) / len(angles)
-    return layout.in_lanes(unit.reshape(-1, axes.DIMENSIONS)), weights
+    unit[..., [axes.DECAY_1, axes.TURN_1]] = _CORNERS[_DECAYS[:, 0]]
+    unit[..., [axes.DECAY_2, axes.TURN_2]] = _CORNERS[_DECAYS[:, 1]]
+    weights = np.outer(weights, _DECAYS[:, 2] / 16).ravel()
+    units = layout.in_lanes(unit.reshape(-1, axes.DIMENSIONS))
+    return units, np.pad(weights, (0, len(units) * LANES - len(weights)))

@@ -7,7 +7,10 @@ parents have the masses √sᵢ and the momentum p; μᵢ = (sᵢ − M_ν²) / 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 from memstat.physics.compiled import inlined, kernel
 from memstat.physics.detector import Detector
@@ -16,7 +19,7 @@ from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import with_token_width
 from memstat.physics.pair.elementary import asinh, circle, peak_quantile, peak_share, sinh_cosh
 from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load, store
-from memstat.physics.pair.vectors import Vector, boost_along_beam
+from memstat.physics.pair.vectors import boost_across_beam, boost_along_beam, turn_about_beam
 from memstat.physics.point import Point
 from memstat.physics.vector_math import log
 from memstat.support.types import Floats
@@ -27,6 +30,7 @@ DIMENSIONS = 10
 
 #: The half-width of the sampled peak in z, where μᵢ = μ + (γ/4) sinh z.
 _SPREAD = 1.4
+_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 class Scales(NamedTuple):
@@ -59,6 +63,23 @@ class Scales(NamedTuple):
         first, last = (peak_share(math.asinh((end - mu) / half_width) / _SPREAD) for end in ends)
         return cls(float(sqrt_s), m, mu, half_width, first, last - first, momentum, factor)
 
+    def mass_rule(self, below: int, above: int) -> tuple[Floats, Floats]:
+        """Places on a mass axis and their weights: Gauss rules in z on each side of the peak."""
+        if self.half_width == 0:
+            return legendre_rule(1, 0.0, 1.0)
+        high, low = (peak_quantile(self.first_share + end)[0] for end in (0, self.shares))
+        middle = min(high, 0.0)
+        rules = legendre_rule(below, low, middle), legendre_rule(above, middle, high)
+        places, weights = np.concatenate(rules, axis=1)
+        shares = np.array([peak_share(t) for t in places])
+        slopes = np.array([peak_quantile(share)[1] for share in shares])
+        return (shares - self.first_share) / self.shares, weights / (slopes * self.shares)
+
+
+def legendre_rule(count: int, start: float, stop: float) -> tuple[Floats, Floats]:
+    places, weights = _legendre(count)
+    return start + (stop - start) * (places + 1) / 2, (stop - start) * weights / 2
+
 
 @inlined
 def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
@@ -73,51 +94,48 @@ def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
 
 
 @inlined
-def _direction(polar: float, turns: float) -> tuple[float, float, float]:
-    cos, sin = circle(turns)
-    across = 2 * math.sqrt(polar * (1 - polar))
-    return across * cos, across * sin, 2 * polar - 1
-
-
-@inlined
-def _lepton(polar: float, turns: float, mu: float, mass: float, parent: Vector) -> Vector:
-    """The lepton of a parent that moves along z."""
-    x, y, z = _direction(polar, turns)
-    return boost_along_beam((mu, mu * x, mu * y, mu * z), parent[3] / mass, parent[0] / mass)
-
-
-@inlined
-def _decay_along_z(block: Floats, unit: Floats, scales: Scales) -> None:
-    # Until they are needed, the rows of the leptons hold what `_parent` returns.
+def _produce(block: Floats, unit: Floats, scales: Scales) -> None:
+    """Parents in the x-z plane. The rows of each lepton get what `_parent` returns."""
     for side in range(2):
         for n in range(LANES):
             mass, mu, jacobian = _parent(scales, unit[(MASS_1 + side) * LANES + n])
             store(block, side * layout.LEPTON_MINUS, n, (mass, mu, jacobian, 0.0))
     s = scales.sqrt_s**2
     for n in range(LANES):
-        mass1, mu1, jacobian1, _ = load(block, layout.LEPTON_PLUS, n)
-        mass2, mu2, jacobian2, _ = load(block, layout.LEPTON_MINUS, n)
+        mass1, _, jacobian1, _ = load(block, layout.LEPTON_PLUS, n)
+        mass2, _, jacobian2, _ = load(block, layout.LEPTON_MINUS, n)
         triangle = max(s - (mass1 + mass2) ** 2, 0.0) * max(s - (mass1 - mass2) ** 2, 0.0)
         reach = asinh(math.sqrt(triangle) / (2 * scales.sqrt_s * scales.momentum))
         sinh, cosh = sinh_cosh(reach * unit[MOMENTUM * LANES + n])
-        p, dp = scales.momentum * sinh, scales.momentum * cosh * reach
-        q1 = math.sqrt(p**2 + mass1**2), 0.0, 0.0, p
-        q2 = math.sqrt(p**2 + mass2**2), 0.0, 0.0, -p
-        l1 = _lepton(unit[DECAY_1 * LANES + n], unit[TURN_1 * LANES + n], mu1, mass1, q1)
-        l2 = _lepton(unit[DECAY_2 * LANES + n], unit[TURN_2 * LANES + n], mu2, mass2, q2)
-        store(block, layout.LEPTON_PLUS, n, l1)
-        store(block, layout.PARENT_PLUS, n, q1)
-        store(block, layout.LEPTON_MINUS, n, l2)
-        store(block, layout.PARENT_MINUS, n, q2)
+        p, dp = scales.momentum * sinh, scales.momentum * cosh * abs(reach)
+        energy1, energy2 = math.sqrt(p**2 + mass1**2), math.sqrt(p**2 + mass2**2)
+        cos, sin = _polar(unit[POLAR * LANES + n])
+        store(block, layout.PARENT_PLUS, n, (energy1, p * sin, 0.0, p * cos))
+        store(block, layout.PARENT_MINUS, n, (energy2, -p * sin, 0.0, -p * cos))
         # d ln ŝ = 2 p dp / (E₁E₂)
-        production = p**2 * abs(dp) / (q1[0] * q2[0] * (q1[0] + q2[0]) ** 3)
+        production = p**2 * dp / (energy1 * energy2 * (energy1 + energy2) ** 3)
         block[FORWARD * LANES + n] = scales.factor * jacobian1 * jacobian2 * production
+        block[layout.BACKWARD * LANES + n] = 0.0
 
 
 @inlined
-def _turned(a: Vector, polar: tuple[float, float], azimuth: tuple[float, float]) -> Vector:
-    x, z = a[1] * polar[0] + a[3] * polar[1], a[3] * polar[0] - a[1] * polar[1]
-    return a[0], x * azimuth[0] - a[2] * azimuth[1], x * azimuth[1] + a[2] * azimuth[0], z
+def _polar(unit: float) -> tuple[float, float]:
+    return 2 * unit - 1, 2 * math.sqrt(unit * (1 - unit))
+
+
+@inlined
+def _decay(block: Floats, unit: Floats, side: int) -> None:
+    """The decay angle is taken from the parent's pT, so that it nearly fixes the lepton's pT."""
+    row = side * layout.LEPTON_MINUS
+    for n in range(LANES):
+        (mass, mu, _, _), parent = load(block, row, n), load(block, row + layout.PARENT_PLUS, n)
+        cos, sin = _polar(unit[(DECAY_1 + side) * LANES + n])
+        y, z = circle(unit[(TURN_1 + side) * LANES + n])
+        lepton = mu, mu * cos * (1 - 2 * side), mu * sin * y, mu * sin * z
+        transverse_mass = math.sqrt(mass**2 + parent[1] ** 2)
+        lepton = boost_across_beam(lepton, parent[1] / mass, 0.0, transverse_mass / mass)
+        lepton = boost_along_beam(lepton, parent[3] / transverse_mass, parent[0] / transverse_mass)
+        store(block, row, n, lepton)
 
 
 @kernel
@@ -125,14 +143,13 @@ def fill_at_rest(nodes: Floats, units: Floats, scales: Scales) -> None:
     """Momenta, and in the row FORWARD the weight that lacks ∫ dY Σ x₁f x₂f and |M|²."""
     for b in range(len(nodes)):
         block, unit = nodes[b], units[b]
-        _decay_along_z(block, unit, scales)
+        _produce(block, unit, scales)
+        _decay(block, unit, 0)
+        _decay(block, unit, 1)
         for n in range(LANES):
-            share = unit[POLAR * LANES + n]
-            polar = 2 * share - 1, 2 * math.sqrt(share * (1 - share))
-            azimuth = circle(unit[AZIMUTH * LANES + n])
+            cos, sin = circle(unit[AZIMUTH * LANES + n])
             for row in range(0, FORWARD, 4):
-                store(block, row, n, _turned(load(block, row, n), polar, azimuth))
-            block[layout.BACKWARD * LANES + n] = 0.0
+                store(block, row, n, turn_about_beam(load(block, row, n), cos, sin))
 
 
 @kernel

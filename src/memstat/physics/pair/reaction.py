@@ -9,7 +9,7 @@ from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element, with_token_width
-from memstat.physics.pair.cross_section import cross_section
+from memstat.physics.pair.cross_section import CrossSection
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, add_rapidity, fill_at_rest
 from memstat.physics.point import Point
 from memstat.physics.reaction import MatrixElement
@@ -46,7 +46,7 @@ class PairReaction:
         return forward + backward
 
     def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
-        return cross_section(self.luminosity, self.matrix_element, point, detector, recoil)
+        return CrossSection(self.luminosity, self.matrix_element, point, detector, recoil).value()
 
     def _nodes(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         scales = Scales.at(point, detector, self.luminosity.collider.sqrt_s)

@@ -36,6 +36,11 @@ def add(a: Vector, b: Vector) -> Vector:
 
 
 @inlined
+def turn_about_beam(a: Vector, cos: Number, sin: Number) -> Vector:
+    return a[0], a[1] * cos - a[2] * sin, a[1] * sin + a[2] * cos, a[3]
+
+
+@inlined
 def boost_along_beam(a: Vector, sinh_y: Number, cosh_y: Number) -> Vector:
     return a[0] * cosh_y + a[3] * sinh_y, a[1], a[2], a[3] * cosh_y + a[0] * sinh_y
 
