@@ -145,7 +145,7 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
     for again in (False, True):
         try:
             objective, point = objective_at(experiment.likelihood.with_data(data), {}, migrad=again)
-            optimum = locate(objective, point, (lambda *_: 4) if again else None)
+            optimum = locate(objective, point, (lambda _: 4) if again else None)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:
             failure = str(error) or type(error).__name__

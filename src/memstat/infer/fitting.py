@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from memstat.infer.engine.minimise import Descent
-from memstat.infer.engine.objective import Objective, Tally
+from memstat.infer.engine.objective import Tally
 from memstat.infer.engine.optimum import Optimum, locate, objective_at
 from memstat.infer.engine.profile import at_lowest
 from memstat.infer.estimates import estimate, fitted, pulls, worth_profiling
@@ -60,7 +59,7 @@ def best_fit(
 ) -> Optimum:
     """The minimum from the start values, however poor they are."""
     objective, point = objective_at(likelihood, {}, migrad=migrad, tally=tally)
-    return locate(objective, point, _doubt if starts is None else lambda *_: starts - 1)
+    return locate(objective, point, _doubt if starts is None else lambda _: starts - 1)
 
 
 def remarks(optimum: Optimum) -> list[str]:
@@ -74,22 +73,22 @@ def remarks(optimum: Optimum) -> list[str]:
     return said + optimum.objective.likelihood.notes(optimum.values)
 
 
-def _doubt(objective: Objective, descent: Descent) -> int:
-    """A false minimum describes the data badly; one on a bound may also be a mere standstill."""
-    overall, _ = goodness(objective.likelihood, objective.values(descent.point.x), objective.names)
-    # A step grows to its limit only if the parameter hardly matters.
-    idle = descent.guide.steps >= 0.019 * objective.spans
-    stuck = objective.on_bound(descent.x)
+def _doubt(optimum: Optimum) -> int:
+    """How many more starts a minimum deserves. A false one describes the data badly; one on a
+    bound, or where a parameter has no effect, may also be a mere standstill."""
+    objective = optimum.objective
+    overall, _ = goodness(objective.likelihood, optimum.tests, objective.names)
+    idle, stuck = optimum.covariance.flat.size > 0, objective.on_bound(optimum.x).any()
     untested = overall is None or overall.p_value is None
-    if is_poor(overall) or (stuck.any() and (untested or (idle & ~stuck).any())):
+    if is_poor(overall) or (idle and stuck) or (untested and (idle or stuck)):
         return 4
-    return 4 if untested and idle.any() else int(stuck.any())
+    return int(stuck)
 
 
 def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str]) -> FitResult:
     objective, values = optimum.objective, optimum.values
     likelihood = objective.likelihood
-    overall, tests = goodness(likelihood, values, fitted(likelihood, estimates))
+    overall, tests = goodness(likelihood, optimum.tests, fitted(likelihood, estimates))
     channels = {
         term.name: ChannelSummary(
             method=term.method,

@@ -1,12 +1,11 @@
 """Goodness of fit, per channel and in all."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from memstat.infer.results import Goodness
 from memstat.infer.results.base import finite
 from memstat.likelihood import GoodnessOfFit, Likelihood
-from memstat.support.types import Values
 
 #: Below this p-value the model is said not to describe the data.
 POOR = 1e-3
@@ -24,11 +23,11 @@ def chi_squared_tail(statistic: float, dof: int) -> float:
 
 
 def goodness(
-    likelihood: Likelihood, values: Values, fitted: Collection[str]
+    likelihood: Likelihood, by_term: Mapping[str, GoodnessOfFit], fitted: Collection[str]
 ) -> tuple[Goodness | None, dict[str, Goodness]]:
     """Of all terms together, and of each channel. Each of `fitted` costs a degree of freedom,
     except in a channel whose test leaves out that parameter's constraint."""
-    tests = [(term, test) for term in likelihood.terms if (test := term.goodness_of_fit(values))]
+    tests = [(term, by_term[term.name]) for term in likelihood.terms if term.name in by_term]
     channels = {}
     used: set[str] = set()
     for term, test in tests:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,16 +21,14 @@ from memstat.infer.engine.minimise import (
 )
 from memstat.infer.engine.objective import Objective, Point, Tally
 from memstat.infer.engine.surface import Surface
-from memstat.likelihood import Likelihood
+from memstat.likelihood import GoodnessOfFit, Likelihood
 from memstat.support.types import Floats, Values
 
 #: The predicted fall at which a descent stops. The Newton step that follows gains a factor ten.
 TOLERANCE = 1e-3
+RIVAL_TOLERANCE = 0.05
 MOST_ADAPTATIONS = 5
 MOST_ATTEMPTS = 4
-
-#: How many more starts a minimum deserves.
-Doubt = Callable[[Objective, Descent], int]
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Optimum:
 
     `metric` is a positive Hessian, and `push` the gradient against the bounds. `mismatch` is the
     largest relative difference between information and Hessian. `failure` is None if all is well.
+    `settled` says that the integration needs no retuning here.
     """
 
     objective: Objective
@@ -50,11 +50,17 @@ class Optimum:
     mismatch: float
     failure: str | None
     retries: int
-    settled: bool = True
+    settled: bool
 
     @property
     def values(self) -> dict[str, float]:
         return self.objective.values(self.x)
+
+    @cached_property
+    def tests(self) -> dict[str, GoodnessOfFit]:
+        """The goodness of fit of each term that has one. It may cost many likelihood calls."""
+        values, terms = self.values, self.objective.likelihood.terms
+        return {term.name: test for term in terms if (test := term.goodness_of_fit(values))}
 
     def gradients(self, names: tuple[str, ...]) -> Floats:
         return self.objective.jacobian(names, self.x, self.guide.steps)
@@ -73,19 +79,24 @@ def objective_at(
     return objective, point
 
 
-def locate(objective: Objective, point: Point, doubt: Doubt | None = None) -> Optimum:
-    """The minimum from this point and, if `doubt` asks for them or it fails, from other starts."""
+def locate(
+    objective: Objective, point: Point, doubt: Callable[[Optimum], int] | None = None
+) -> Optimum:
+    """The minimum from this point and, if it fails or `doubt` asks for them, from other starts."""
     guide = Guide(first_steps(objective))
-    objective, descent, settled = _adapted_minimum(objective, point, guide)
-    count = max(doubt(objective, descent) if doubt else 0, 0 if descent.converged else 3)
-    retries = int(not descent.converged)
-    for start in _other_starts(objective, point.x, descent.x, count):
-        rival = minimise(Surface.whole(objective), start, guide, 0.05)
-        margin = 0.05 if descent.converged else -0.05 if rival.converged else 0.0
-        if rival.height < descent.height - margin:
-            objective, descent, settled = _adapted_minimum(objective, rival.point, rival.guide)
-    optimum = _confirmed(objective, descent)
-    return replace(optimum, retries=optimum.retries + retries, settled=settled)
+    optimum = _confirmed(*_adapted_minimum(objective, point, guide))
+    count = doubt(optimum) if doubt else 0
+    if optimum.failure is not None:
+        optimum, count = replace(optimum, retries=optimum.retries + 1), max(count, 3)
+    for start in _other_starts(optimum.objective, point.x, optimum.x, count):
+        # A rival that wins may retune the integration, and heights must share one tuning.
+        objective = optimum.objective
+        rival = minimise(Surface.whole(objective), objective.at(start), guide, RIVAL_TOLERANCE)
+        rescues = optimum.failure is not None and rival.converged
+        if rival.height < optimum.height + (RIVAL_TOLERANCE if rescues else -RIVAL_TOLERANCE):
+            better = _confirmed(*_adapted_minimum(objective, rival.point, rival.guide))
+            optimum = replace(better, retries=better.retries + optimum.retries)
+    return optimum
 
 
 def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
@@ -137,28 +148,20 @@ def scattered(objective: Objective, centre: Floats, count: int) -> Iterator[Floa
         yield objective.clipped(np.where(loose, low + shares * objective.extents, centre))
 
 
-def _other_starts(
-    objective: Objective, start: Floats, found: Floats, count: int
-) -> Iterator[Point]:
-    """First the minimum with its parameters taken off the bounds. Then, in turn, the best points
-    of sweeps along each axis through the start, which find narrow peaks, and of the whole box."""
+def _other_starts(objective: Objective, start: Floats, found: Floats, count: int) -> list[Floats]:
+    """First the minimum with its parameters taken off the bounds. Then the best points of sweeps
+    along each axis through the start, which find narrow peaks, and the best of the whole box."""
     if not count or not len(start):
-        return
-    stuck = objective.on_bound(found)
-    if stuck.any():
-        released = objective.at(np.where(stuck, next(scattered(objective, start, 1)), found))
-        if math.isfinite(released.height):
-            count -= 1
-            yield released
-    if not count:
-        return
+        return []
     box = list(scattered(objective, start, 16 + 2 * count))
-    axes = np.flatnonzero(box[0] != box[1])[:8]
-    sweeps = [[np.where(np.arange(len(x)) == axis, x, start) for x in box] for axis in axes]
-    swept = _finite_by_height(objective, [_lowest(objective, sweep) for sweep in sweeps])
-    chosen = swept[: (count + 1) // 2]
-    for x in chosen + _finite_by_height(objective, box)[: count - len(chosen)]:
-        yield objective.at(x)
+    stuck = objective.on_bound(found)
+    starts = _finite_by_height(objective, [np.where(stuck, box[0], found)] if stuck.any() else [])
+    if len(starts) < count:
+        axes = np.flatnonzero(box[0] != box[1])[:8]
+        sweeps = [[np.where(np.arange(len(x)) == axis, x, start) for x in box] for axis in axes]
+        swept = _finite_by_height(objective, [_lowest(objective, sweep) for sweep in sweeps])
+        starts += swept[: (count - len(starts) + 1) // 2] + _finite_by_height(objective, box)
+    return starts[:count]
 
 
 def _lowest(objective: Objective, candidates: list[Floats]) -> Floats:
@@ -170,7 +173,7 @@ def _finite_by_height(objective: Objective, candidates: list[Floats]) -> list[Fl
     return [candidates[k] for k in np.argsort(heights) if math.isfinite(heights[k])]
 
 
-def _confirmed(objective: Objective, descent: Descent) -> Optimum:
+def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum:
     """Take the Hessian, and go on downhill if it shows that this is no minimum yet."""
     surface = Surface.whole(objective)
     for attempt in range(MOST_ATTEMPTS):
@@ -213,6 +216,7 @@ def _confirmed(objective: Objective, descent: Descent) -> Optimum:
         mismatch,
         failure,
         attempt,
+        settled,
     )
 
 
@@ -238,10 +242,8 @@ def _with_bounds(
     stuck = objective.on_bound(point.x)
     hessian, push, opaque = bends.hessian, np.zeros(len(stuck)), bends.opaque
     if stuck.any():
-        here, surface = (
-            slope(Surface.whole(objective), point, guide.steps),
-            Surface.whole(objective),
-        )
+        surface = Surface.whole(objective)
+        here = slope(surface, point, guide.steps)
         rows = stuck[:, None] | stuck
         opaque = np.where(rows, 0.0 if guide.opaque is None else guide.opaque, opaque)
         hessian = here.tangents @ here.information @ here.tangents.T + opaque

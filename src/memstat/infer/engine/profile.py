@@ -71,20 +71,26 @@ def along_valley(optimum: Optimum, held: Values, start: Floats) -> Floats:
     their values as the bounds allow. It costs no likelihood call."""
     objective, metric, names = optimum.objective, optimum.metric, tuple(held)
     wanted, x = np.array(list(held.values())), start
+    miss = wanted - objective.quantities(names, x)
     for _ in range(1 if all(name in objective.names for name in names) else 40):
         slopes = objective.jacobian(names, x, optimum.guide.steps)
         variances = np.einsum("ki,ik->k", slopes, np.linalg.solve(metric, slopes.T))
-        stiff = slopes.T * np.divide(1e7, variances, out=np.zeros(len(names)), where=variances > 0)
-        gradient = optimum.push * (x == optimum.x) - stiff @ (
-            wanted - objective.quantities(names, x)
+        stiffness = np.divide(1e7, variances, out=np.zeros(len(names)), where=variances > 0)
+        springs = slopes.T * stiffness
+        gradient = optimum.push * (x == optimum.x) - springs @ miss
+        step = box_step(
+            gradient, metric + springs @ slopes, objective.lower - x, objective.upper - x
         )
-        step = box_step(gradient, metric + stiff @ slopes, objective.lower - x, objective.upper - x)
-        for _ in range(30):
-            if np.isfinite(objective.quantities(names, objective.clipped(x + step))).all():
-                x = objective.clipped(x + step)
+        for _ in range(20):
+            trial = objective.clipped(x + step)
+            left = wanted - objective.quantities(names, trial)
+            if stiffness @ left**2 < stiffness @ miss**2:
                 break
             step = step / 2
-        if np.all(np.abs(step) < 0.01 * optimum.guide.steps):
+        else:
+            break
+        x, miss = trial, left
+        if stiffness @ miss**2 < 1e-5:
             break
         # What is left corrects for curvature, and must not run off along a flat direction.
         metric = metric + 0.02 * np.diag(np.diag(metric))
@@ -195,7 +201,8 @@ class _Side:
         target = self.centre + self.sign * distance
         x = along_valley(optimum, {name: target}, self.start)
         reached = optimum.objective.values(x)[name]
-        self.bounded = self.sign * (target - reached) > 1e-4 * distance
+        stuck = optimum.objective.on_bound(x) & optimum.objective.roots([name])
+        self.bounded = bool(stuck.any()) and self.sign * (target - reached) > 1e-3 * distance
         if self.bounded:
             target = self.furthest = reached
             distance = self.sign * (reached - self.centre)
