@@ -33,6 +33,7 @@ def _built(channel: types.WorkspaceChannel, document: Any) -> Built:
     _validate(document)
     config = _measurement(document, channel.measurement)["config"]
     regions = document["channels"]
+    _check_lumi(regions, config["parameters"])
     samples = tuple(dict.fromkeys(s["name"] for region in regions for s in region["samples"]))
     modifiers = Modifiers(regions, config["parameters"], samples)
     layout = modifiers.model.config
@@ -85,6 +86,14 @@ def _validate(document: Any) -> None:
         names = [entry["name"] for entry in owner.get("channels") or owner["samples"]]
         if twice := [name for name in names if names.count(name) > 1]:
             raise SpecError(f"the name {twice[0]!r} is used twice")
+
+
+def _check_lumi(regions: Any, settings: Any) -> None:
+    """pyhf has no defaults for it, and fails obscurely."""
+    kinds = {m["type"] for region in regions for s in region["samples"] for m in s["modifiers"]}
+    given = next((setting for setting in settings if setting["name"] == "lumi"), {})
+    if "lumi" in kinds and not {"auxdata", "sigmas", "inits", "bounds"} <= given.keys():
+        raise SpecError("the measurement must give 'lumi' its auxdata, sigmas, inits and bounds")
 
 
 def _summary(error: Exception) -> str:

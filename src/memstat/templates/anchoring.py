@@ -29,7 +29,7 @@ _FORMAT = "1.0.0"
 _BUDGET, _FEWEST_POINTS, _MOST_POINTS = 3e6, 1 << 15, 1 << 17
 _PILOT_POINTS = 1 << 14
 #: Anchors are added until a fit of so many events is expected to shift by less than so many σ.
-_EVENTS, _SHIFT = 1e4, 0.6
+_EVENTS, _SHIFT = 1e4, 0.8
 _MOST_AT_FIRST, _ROUNDS, _GROWTH = 200, 2, 1.6
 #: An anchor with fewer events inside the cuts says nothing about a shape.
 _FEWEST_EVENTS = 200

@@ -55,7 +55,8 @@ class Calibration:
     chirality: float
     #: Of ln σ, the chirality and the units.
     shifts: Floats
-    #: What `Morph.error` becomes.
+    #: As `Morph.error`: what was measured without the shifts, and what is left with them.
+    miss: float
     error: float
 
     def serves(self, box: Box, units: Floats, chirality: float) -> bool:
@@ -63,7 +64,7 @@ class Calibration:
         return bool(near and abs(chirality - self.chirality) <= _CHIRALITY_REACH)
 
 
-def calibrate(
+def calibration_near(
     origin: Origin, box: Box, morph: Morph, units: Floats, chirality: float, events: float
 ) -> Calibration | None:
     """At the nearest place of a lattice, which fits share. None if it would only add noise."""
@@ -90,8 +91,9 @@ def calibrate(
     key = morph.key((units.tolist(), chirality, batches))
     exact = cached_arrays("templates", key, build)["exact"]
     shifts, before, after = _matching_shifts(morph, units, chirality, exact)
+    miss = math.sqrt(max(before - noise**2, 0.0))
     remaining = math.sqrt(noise**2 + _REMAINDER**2 * before + after)
-    return Calibration(box, units, chirality, shifts, remaining)
+    return Calibration(box, units, chirality, shifts, miss, remaining)
 
 
 def _matching_shifts(

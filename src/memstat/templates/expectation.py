@@ -86,17 +86,14 @@ class Expectation:
         return np.array([component.template.noise(values) for component in self.components]).T
 
     def adapted(self, values: Values, total: float, *, calibrate: bool) -> "Expectation":
-        """Data that are made from the templates need no calibration."""
-        components = []
-        for component, size in zip(
-            self.components, self._telling_events(values, total), strict=True
-        ):
-            template = component.template.refined(values, size)
-            template = template.calibrated(values, size) if calibrate else template
-            components.append(replace(component, template=template))
+        sizes = self._telling_events(values, total)
+        components = tuple(
+            replace(part, template=part.template.adapted(values, size, calibrate=calibrate))
+            for part, size in zip(self.components, sizes, strict=True)
+        )
         pairs = zip(components, self.components, strict=True)
         unchanged = all(new.template is old.template for new, old in pairs)
-        return self if unchanged else replace(self, components=tuple(components))
+        return self if unchanged else replace(self, components=components)
 
     def notes(self, values: Values, total: float, *, modelled: bool) -> list[str]:
         """Errors of the templates do not shift a fit to data that were made from them."""

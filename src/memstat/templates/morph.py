@@ -16,7 +16,8 @@ from memstat.templates.regression import sum_series
 FLOOR = 1e-13
 #: How far a series is followed beyond its box, whose half width is 1.
 _OVERHANG = 1.1
-_NEIGHBOURS = 24
+#: An error is judged by this quantile of so many anchors nearby.
+_QUANTILE, _NEIGHBOURS = 0.7, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,12 @@ class Morph:
 
     def noise(self, units: Floats | None = None) -> float:
         """Like `error`, from the noise of a single anchor."""
-        return float(np.sqrt(np.median(self.noises[self._near(units)])))
+        return float(np.sqrt(np.quantile(self.noises[self._near(units)], _QUANTILE)))
 
     def error(self, units: Floats | None = None) -> float:
         """The expected shift of fitted parameters in σ, per √events: near a place, or overall."""
-        miss, noise = float(np.median(self.misses[self._near(units)])), self.noise(units) ** 2
+        miss = float(np.quantile(self.misses[self._near(units)], _QUANTILE))
+        noise = self.noise(units) ** 2
         # The regression averages an anchor's noise with that of the others.
         pooling = min(3 ** self.anchors.shape[1] / len(self.anchors), 0.5)
         return float(np.sqrt(max(miss - (1 + pooling) * noise, 0) + pooling * min(miss, noise)))

@@ -16,13 +16,15 @@ from memstat.physics.point import Point
 from memstat.support.types import Floats, Values
 from memstat.templates.anchoring import load_morph
 from memstat.templates.box import CHIRALITY, GAMMA, Box, covering_box
-from memstat.templates.calibration import Calibration, calibrate, mixed
+from memstat.templates.calibration import Calibration, calibration_near, mixed
 from memstat.templates.morph import Morph
 from memstat.templates.template import Template
 
 #: Expected shifts of a fit, in σ, from which on a morph is calibrated, reported, and refined.
 _CALIBRATE, _REPORT, _REFINE = 0.15, 0.3, 1.0
 _DEEPEST = 3
+#: Expected errors need good slopes, and those are good at the precision of so many events.
+_SLOPE_EVENTS = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,29 +59,24 @@ class ProcessTemplate(Template):
             raise UnphysicalError("no events of the process pass the cuts")
         return rates / total, total * self.origin.strength(values)
 
-    def refined(self, values: Values, events: float) -> "ProcessTemplate":
-        outer, coordinates = self._leading(values)
-        template, limit = self, _REFINE / math.sqrt(max(events, 1.0))
-        finest, error = self._finest(outer, coordinates)
-        for depth in range(finest.depth + 1, _DEEPEST + 1):
-            if error <= limit:
-                break
-            box = outer.zoomed(coordinates, depth)
-            if (finer := self._error(box, coordinates)) < error:
-                zooms = sorted({(outer, box), *template.zooms}, key=_precedence)
-                template, error = replace(self, zooms=tuple(zooms)), finer
-        return self if template.zooms == self.zooms else template
-
-    def calibrated(self, values: Values, events: float) -> "ProcessTemplate":
+    def adapted(self, values: Values, events: float, *, calibrate: bool) -> "ProcessTemplate":
         outer, coordinates = self._leading(values)
         box, error = self._finest(outer, coordinates)
-        morph, place = self._morph(box), self._place(box, coordinates)
-        if morph is None or error * math.sqrt(events) < _CALIBRATE:
+        if math.isinf(error):
             return self
-        if self.calibration and self.calibration.serves(box, *place):
-            return self
-        found = calibrate(self.origin, box, morph, *place, events)
-        return self if found is None else replace(self, calibration=found)
+        template, root = self, math.sqrt(events if calibrate else min(events, _SLOPE_EVENTS))
+        can_zoom = box.depth < _DEEPEST and bool(box.axes)
+        if calibrate and error * root > _CALIBRATE and not (can_zoom and error * root > _REFINE):
+            template = self._calibrated(box, coordinates, events)
+            if found := template._calibration_at(box, coordinates):
+                error = found.miss
+        if not (can_zoom and error * root > _REFINE):
+            return template
+        finer = outer.zoomed(coordinates, box.depth + 1)
+        if (outer, finer) in self.zooms or self._morph(finer) is None:
+            return template
+        zooms = tuple(sorted([(outer, finer), *self.zooms], key=_precedence))
+        return replace(self, zooms=zooms).adapted(values, events, calibrate=calibrate)
 
     def notes(self, values: Values, events: float) -> list[str]:
         notes = self.origin.notes(values)
@@ -92,14 +89,27 @@ class ProcessTemplate(Template):
                     "not valid; set the bounds around this point"
                 )
         box, error = self._finest(outer, coordinates)
-        if self.calibration and self.calibration.serves(box, *self._place(box, coordinates)):
-            error = self.calibration.error
+        if found := self._calibration_at(box, coordinates):
+            error = found.error
         if (shift := error * math.sqrt(events)) > _REPORT and math.isfinite(shift):
             notes.append(
                 f"morphing errors may shift the fit by about {shift:.2g}σ; "
                 "narrower bounds, or wider bins, make them smaller"
             )
         return notes
+
+    def _calibration_at(self, box: Box, coordinates: Values) -> Calibration | None:
+        found = self.calibration
+        return found if found and found.serves(box, *self._place(box, coordinates)) else None
+
+    def _calibrated(self, box: Box, coordinates: Values, events: float) -> "ProcessTemplate":
+        if (morph := self._morph(box)) is None or self._calibration_at(box, coordinates):
+            return self
+        found = calibration_near(self.origin, box, morph, *self._place(box, coordinates), events)
+        # A point outside the box cannot be served, and must not ask again and again.
+        if found is None or not found.serves(box, *self._place(box, coordinates)):
+            return self
+        return replace(self, calibration=found)
 
     @cached_property
     def _held(self) -> dict[str, float]:

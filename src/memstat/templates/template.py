@@ -29,12 +29,11 @@ class Template(ABC):
         event that their fluctuations add to a fit."""
         return 0.0, 0.0
 
-    def refined(self, values: Values, events: float) -> "Template":
-        """One whose anchors near `values` are close enough for so many events; itself, if so."""
-        return self
+    def adapted(self, values: Values, events: float, *, calibrate: bool) -> "Template":
+        """One that is precise enough at `values` for so many events; itself, if it is.
 
-    def calibrated(self, values: Values, events: float) -> "Template":
-        """One that does not bias a fit of so many events near `values`; itself, if so."""
+        Without `calibrate` it is only refined, as data that are made from it cannot be biased.
+        """
         return self
 
     def notes(self, values: Values, events: float) -> list[str]:

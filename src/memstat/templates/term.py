@@ -176,7 +176,7 @@ class BinnedTerm(Term):
                 "are outside the bins and not fitted"
             )
         expected = self.rates(values).sum(axis=0)
-        unexpected = data.filled[expected[data.filled] < _IMPLAUSIBLE * expected.sum()]
+        unexpected = np.flatnonzero((expected < _IMPLAUSIBLE * expected.sum()) & (data.sums > 0.01))
         if len(unexpected) and not data.modelled:
             notes.append(
                 f"{self._place(unexpected[0], len(unexpected))} holds events that the model all "

@@ -17,6 +17,8 @@ from memstat.templates.template import Template
 
 #: A bin that is empty in the anchors keeps this share of what their smooth tables give it.
 _REMNANT = 0.01
+#: In events of an anchor, spread over all bins: the least that they expect.
+_STRAY = 0.5
 #: An anchor that the others miss by more σ than this, beyond its noise, is reported.
 _TOLERATED_MISS = 1.0
 
@@ -28,6 +30,7 @@ class AnchorTemplate(Template):
     parameters: tuple[str, ...]
     points: Floats
     table: QuantileTable
+    #: In the observables' own units, so that a shift or a scaling with a parameter is exact.
     tables: Floats
     #: What a histogram's table misses of it. Adding that back gives the histogram at its point.
     residuals: Floats
@@ -59,7 +62,7 @@ class AnchorTemplate(Template):
         totals = np.log([source.total for source in sources])
         noisy = uncertain and bool(noises.any())
         template = cls(
-            parameters, points, table, tables, np.array(residuals), totals, noises, noisy
+            parameters, points, table, np.sinh(tables), np.array(residuals), totals, noises, noisy
         )
         if not template._interpolation.spans_space:
             raise SpecError(f"the anchors do not vary {', '.join(parameters)} independently")
@@ -101,6 +104,11 @@ class AnchorTemplate(Template):
     def _interpolation(self) -> Interpolation:
         return Interpolation(self._scaled(self.points))
 
+    @cached_property
+    def _floor(self) -> float:
+        """One more event could have fallen anywhere, so a stray one must not pull the fit."""
+        return FLOOR + _STRAY * float(self.noises[:, 0].mean()) / self.residuals.shape[1]
+
     def _scaled(self, points: Floats) -> Floats:
         low, high = self.ranges[:, self._varied]
         scaled: Floats = (points[..., self._varied] - low) / (high - low)
@@ -116,8 +124,8 @@ class AnchorTemplate(Template):
         return self._scaled(np.array([values[name] for name in self.parameters]))
 
     def _shape(self, weights: Floats) -> Floats:
-        smooth = self.table.probabilities(weights @ self.tables)
-        exact, least = smooth + weights @ self.residuals, _REMNANT * smooth + FLOOR
+        smooth = self.table.probabilities(np.arcsinh(weights @ self.tables))
+        exact, least = smooth + weights @ self.residuals, _REMNANT * smooth + self._floor
         # Equal to `exact` above 2 × least, and with a continuous slope below.
         shape: Floats = np.where(exact > 2 * least, exact, least + exact.clip(0) ** 2 / (4 * least))
         return shape / shape.sum()  # type: ignore[no-any-return]
