@@ -51,11 +51,14 @@ class LeptonTable(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def rapidity_table(luminosity: Luminosity) -> RapidityTable:
+def rapidity_table(luminosity: Luminosity, *, symmetric: bool) -> RapidityTable:
+    """`symmetric` says that |M|² does not tell the quark from the antiquark."""
     x = 1 / (1 + np.exp(-np.linspace(*_LOGIT, _MASS_CELLS + 1)))[:, None]
     boost = x ** -np.linspace(-1, 1, 2 * _RAPIDITY_CELLS + 1)
     forward, backward = luminosity(x * boost, x / boost)
     values = forward + backward[:, ::-1] + 1e-100
+    if symmetric:
+        values = (values + values[:, ::-1]) / 2
     simpson = values[:, :-1:2] + 4 * values[:, 1::2] + values[:, 2::2]
     running = np.cumsum(np.pad(simpson, ((0, 0), (1, 0))), axis=1)
     total = running[:, -1] * -np.log(x[:, 0]) / (3 * _RAPIDITY_CELLS)

@@ -37,9 +37,11 @@ from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
 #: Below and above the peak.
-_MASS_NODES = (10, 16)
+_MASS_NODES = (10, 14)
 _MOMENTUM_NODES = 16
-_SOBOL_POINTS, _PILOT_POINTS = 1 << 17, 1 << 12
+_PILOT_POINTS, _FEWEST_POINTS, _MOST_POINTS = 1 << 12, 1 << 17, 1 << 20
+#: An error in the slope of σ moves a fit, in units of its own error, as the root of the events.
+_POINTS_PER_EVENT = 200
 #: The momentum is sampled this much wider than the pilot finds it, in its logit.
 _MARGIN = 1.3 * math.sqrt(3) / math.pi
 
@@ -59,15 +61,21 @@ class CrossSection:
     point: Point
     detector: Detector
     recoil: float
+    #: The size of the sample that σ normalises, if it is known.
+    events: int = 0
 
     def value(self) -> float:
-        built_in = isinstance(self.matrix_element, CompiledMatrixElement)
+        built_in = self._built_in
         if built_in and (efficiency := _even_efficiency(self.detector)) is not None:
             return self._by_gauss_rule() * efficiency**2
         weights, chances = self._by_sobol_points()
         if (kept := float(np.sum(weights * chances))) <= 0:
             return 0.0
         return self._by_gauss_rule() * kept / float(weights.sum()) if built_in else kept
+
+    @property
+    def _built_in(self) -> bool:
+        return isinstance(self.matrix_element, CompiledMatrixElement)
 
     @property
     def _scales(self) -> Scales:
@@ -88,7 +96,9 @@ class CrossSection:
 
     def _by_sobol_points(self) -> tuple[Floats, Floats]:
         """Weights and chances, with the momentum put where a pilot finds all and kept events."""
-        units, logits = _sobol_units()
+        wanted = min(max(_POINTS_PER_EVENT * self.events, _FEWEST_POINTS), _MOST_POINTS)
+        count = 1 << round(math.log2(wanted))
+        units, logits = _sobol_units(count, folded=self._built_in)
         pilot = logits[: _PILOT_POINTS // LANES]
         weights, chances = self._evaluate(units, {axes.MOMENTUM: 1 / (1 + np.exp(-pilot))})
         if not np.sum(weights * chances**2) > 0:
@@ -98,7 +108,7 @@ class CrossSection:
         spread = _MARGIN * np.sqrt(np.average((pilot - centre) ** 2, weights=weights) + 0.01)
         places = 1 / (1 + np.exp(-centre - spread * logits))
         even = layout.rows(units)[axes.MOMENTUM]
-        jacobian = spread / _SOBOL_POINTS * places * (1 - places) / (even * (1 - even))
+        jacobian = spread / count * places * (1 - places) / (even * (1 - even))
         weights, chances = self._evaluate(units, {axes.MOMENTUM: places})
         return weights * jacobian, chances
 
@@ -106,7 +116,7 @@ class CrossSection:
         self, units: Floats, changes: Mapping[int, Floats], *, detected: bool = True
     ) -> Floats:
         """Weights and chances, for as many blocks as `changes` gives new places on some axes."""
-        scales, table = self._scales, rapidity_table(self.luminosity)
+        scales, table = self._scales, rapidity_table(self.luminosity, symmetric=self._built_in)
         point, _ = with_token_width(self.point)
         leptons = lepton_table(self.detector) if detected else None
         size = batch_blocks(self.matrix_element)
@@ -148,10 +158,13 @@ def _even_efficiency(detector: Detector) -> float | None:
     return float(chances[-1, 0]) if even else None
 
 
-@cache
-def _sobol_units() -> tuple[Floats, Floats]:
-    """The points, and the logit of their momentum axis."""
-    units = layout.in_lanes(sobol_points(_SOBOL_POINTS, axes.DIMENSIONS))
+@lru_cache(maxsize=4)
+def _sobol_units(count: int, *, folded: bool) -> tuple[Floats, Floats]:
+    """The points, and the logit of their momentum axis. `folded` leaves out mirror images."""
+    units = layout.in_lanes(sobol_points(count, axes.DIMENSIONS))
+    if folded:
+        layout.rows(units)[axes.POLAR] /= 2
+        layout.rows(units)[axes.TURN_1] = 0.25 + layout.rows(units)[axes.TURN_1] / 2
     momentum = layout.rows(units)[axes.MOMENTUM]
     return units, np.log(momentum / (1 - momentum))
 

@@ -45,8 +45,12 @@ class PairReaction:
         forward, backward = _directed_weights(self._nodes(point, detector, unit), len(unit))
         return forward + backward
 
-    def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
-        return CrossSection(self.luminosity, self.matrix_element, point, detector, recoil).value()
+    def cross_section(
+        self, point: Point, detector: Detector, recoil: float = 0.0, events: int = 0
+    ) -> float:
+        """With cuts, more points are used where σ is to normalise many `events`."""
+        process = self.luminosity, self.matrix_element
+        return CrossSection(*process, point, detector, recoil, events).value()
 
     def _nodes(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         scales = Scales.at(point, detector, self.luminosity.collider.sqrt_s)
