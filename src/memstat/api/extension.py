@@ -4,15 +4,12 @@ from collections.abc import Callable, Mapping
 
 from memstat.errors import UsageError
 from memstat.physics.kinematics import dot
-from memstat.physics.processes.custom import UserFunction, custom_type
+from memstat.physics.processes.custom import COMMON_KEYS, UserFunction, custom_type
 from memstat.physics.processes.registry import BUILT_IN, REGISTERED
 
 __all__ = ["dot", "register_process"]
 
-_TAKEN_KEYS = frozenset(
-    ["name", "type", "description", "charge", "partons", "quarks"]
-    + ["parent_mass", "invisible_mass", "width", "g_q", "g_l"]
-)
+_TAKEN_KEYS = COMMON_KEYS | {"name", "type", "description", "charge", "partons", "quarks"}
 
 
 def register_process(

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from memstat import infer
 from memstat.api.common import announce, as_model
 from memstat.api.theory import plan_variations, refit_variations
+from memstat.errors import DataError
 from memstat.infer.results import Result
 from memstat.model import Model
 from memstat.model.provenance import fingerprint, provenance
@@ -32,9 +33,9 @@ def fit(
         starts: How many starting points; by default several only if the first is in doubt.
         pdf_members: Refit with every member of the PDF set, and report the spread.
         pdf_sets: Refit with each of these sets, and report the shifts.
-        scale_factors: Refit with the scale multiplied by each. All three add to the spec's `theory`.
+        scale_factors: Refit with the scale times each. All three add to the spec's `theory`.
     """
-    model = as_model(model)
+    model = _with_events(model)
     plan = plan_variations(model, pdf_members, pdf_sets, scale_factors)
     result = infer.fit(model.likelihood, intervals=intervals, starts=starts)
     channels = dict(result.channels)
@@ -67,7 +68,7 @@ def scan(
         jobs: Worker processes on this machine.
         scheduler: The address of a Dask scheduler, or a client.
     """
-    model = as_model(model)
+    model = _with_events(model)
     grid: dict[str, Any] = {
         "points": points,
         "ranges": ranges,
@@ -159,7 +160,7 @@ def limit(
         test_statistic: "qtilde" or "q", as in pyhf.
         toys: Use this many pseudo-experiments per hypothesis, instead of asymptotic formulae.
     """
-    model = as_model(model)
+    model = _with_events(model)
     test: dict[str, Any] = {"test_poi": test_poi, "level": level, "test_statistic": test_statistic}
     result = infer.limit(
         model.likelihood, poi=poi, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler, **test
@@ -171,10 +172,19 @@ def ranking(
     model: Model | Source, *, poi: str | None = None, jobs: int = 1, scheduler: Any = None
 ) -> infer.RankingResult:
     """The pull of each nuisance parameter, and its impact on a parameter of interest."""
-    model = as_model(model)
+    model = _with_events(model)
     return _finished(
         infer.ranking(model.likelihood, poi=poi, jobs=jobs, scheduler=scheduler), model
     )
+
+
+def _with_events(model: Model | Source) -> Model:
+    """No events are a result where yields are fitted, but leave no shape to fit."""
+    model = as_model(model)
+    for name, source in model.channels.items():
+        if source.dataset and not source.dataset.cut_flow.used and not source.channel.extended:
+            raise DataError(f"channel {name!r} has no events to fit: {source.dataset.cut_flow}")
+    return model
 
 
 def _unused_count(model: Model, events: int | None) -> list[str]:

@@ -53,7 +53,7 @@ def export(session: Session) -> None:
     """Write a pyhf workspace at the start values."""
     model = session.load()
     workspace = memstat.export(model)
-    blocks = [tables.workspace(workspace), *_hint(session, "the workspace")]
+    blocks = [*tables.workspace(workspace), *_hint(session, "the workspace")]
     session.outputs.deliver(workspace, blocks, model.notes)
 
 

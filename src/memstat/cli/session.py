@@ -57,7 +57,7 @@ class Outputs:
         warnings: Iterable[str] = (),
         figures: Callable[[Any], Any] | None = None,
     ) -> None:
-        """Print, write `content` as JSON unless it is None, and draw. `figures` gets the plots module."""
+        """Print, write any `content` as JSON, and draw. `figures` gets the plots module."""
         print_blocks(blocks, sys.stderr if self.output == STANDARD_OUTPUT else sys.stdout)
         sys.stdout.flush()
         for warning in warnings:

@@ -151,9 +151,10 @@ def limit(result: results.LimitResult) -> Blocks:
         numbers = [result.cls_observed, *(result.cls_expected or ())]
     yield Table(title, ["observed", *_BANDS], [[general(number, 4) for number in numbers]])
     found = result.significance
+    observed, expected = (to_error(sigmas, 0.5) for sigmas in (found.observed, found.expected))
     yield (
-        f"best fit {general(result.best_fit)}; discovery significance {to_error(found.observed, 0.5)}σ"
-        f" (expected {to_error(found.expected, 0.5)}σ at {result.poi} = {found.expected_at:g})"
+        f"best fit {general(result.best_fit)}; discovery significance {observed}σ"
+        f" (expected {expected}σ at {result.poi} = {found.expected_at:g})"
     )
 
 
@@ -173,7 +174,8 @@ def ranking(result: results.RankingResult) -> Blocks:
         ]
         for impact in result.impacts
     ]
-    title = f"Impact on {result.poi} = {to_error(result.estimate.value, error)} ± {to_error(error, error)}"
+    value = to_error(result.estimate.value, error)
+    title = f"Impact on {result.poi} = {value} ± {to_error(error, error)}"
     yield Table(title, ["parameter", "pull", "pre-fit −σ +σ", "post-fit −σ +σ", ""], rows)
 
 
@@ -182,7 +184,7 @@ def inspection(found: Mapping[str, Any]) -> Blocks:
         yield found["description"]
     if collider := found["collider"]:
         beams = " ".join(collider["beams"])
-        yield f"{beams} at {collider['sqrt_s']:g} GeV, {collider['pdf']}, scale {collider['scale']}\n"
+        yield "{} at {sqrt_s:g} GeV, {pdf}, scale {scale}\n".format(beams, **collider)
     rows = [
         [name, general(p["value"], 6), p["unit"], _role(p)]
         for name, p in found["parameters"].items()
@@ -223,9 +225,9 @@ def weights(found: Weights) -> Blocks:
     yield Table("", ["channel", "sample", "events", "median relative error", "largest"], rows)
 
 
-def workspace(content: Mapping[str, Any]) -> Table:
+def workspace(content: Mapping[str, Any]) -> Blocks:
     rows = [
         [channel["name"], str(len(channel["samples"])), str(len(channel["samples"][0]["data"]))]
         for channel in content["channels"]
     ]
-    return Table("", ["channel", "samples", "bins"], rows)
+    yield Table("", ["channel", "samples", "bins"], rows)

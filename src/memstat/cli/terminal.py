@@ -86,7 +86,7 @@ class ProgressDisplay:
                 if bar is None and (now := time.monotonic()) > due and depth == self._depth:
                     if sys.stderr.isatty():
                         bar = shown.enter_context(_bar(description, total))
-                    else:
+                    elif done > 1:  # a slow first step is the compiler, which announces itself
                         due = now + _LOG_PAUSE
                         say(f"{description}: {done}" + (f" of {total}" if total else " steps"))
                 if bar is not None:

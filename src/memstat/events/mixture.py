@@ -56,8 +56,8 @@ class Mixture:
 
     @property
     def names(self) -> frozenset[str]:
-        parts = [part.names for s in self.samples for part in (s.origin, *s.factors)]
-        return frozenset().union(*parts)
+        factors = [factor.names for sample in self.samples for factor in sample.factors]
+        return frozenset().union(*factors, *(sample.origin.names for sample in self.samples))
 
     def yields(self, values: Values) -> Floats:
         """[1] where only the shape is fitted."""
@@ -99,8 +99,7 @@ class Mixture:
             parts[0],
             collisions=Collisions.concatenate([part.collisions for part in parts]).take(order),
             cross_section=sum(part.cross_section for part in parts),
-            **{
-                name: np.concatenate([getattr(part, name) for part in parts])[order]
-                for name in ("partons", "scales", "invisible_masses")
-            },
+            partons=np.concatenate([part.partons for part in parts])[order],
+            scales=np.concatenate([part.scales for part in parts])[order],
+            invisible_masses=np.concatenate([part.invisible_masses for part in parts])[order],
         )

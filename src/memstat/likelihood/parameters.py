@@ -51,7 +51,7 @@ class ParameterSet:
         raise UsageError(f"there is no parameter {name!r}; {hint}")
 
     def resolve(self, values: Values | None = None) -> dict[str, float]:
-        """Every parameter's value: as given or else its start value; derived ones are recomputed."""
+        """Every parameter's value, as given or else at its start; derived ones are recomputed."""
         given = values or {}
         resolved = {p.name: float(given.get(p.name, p.init)) for p in self.independent}
         for parameter in self.derived:

@@ -25,8 +25,8 @@ class Integrator(Protocol):
     def densities(self, point: Point, detector: Detector) -> Floats:
         """dσ / ∏(dpT dη dφ) of the measured leptons in pb/GeVᵏ, given the recoil.
 
-        Resolution and scale are included; cuts and efficiency are not. With those, the integral over
-        the leptons is `Reaction.cross_section`. The result is smooth in every number.
+        Resolution and scale are included; cuts and efficiency are not. With those, the integral
+        over the leptons is `Reaction.cross_section`. The result is smooth in every number.
         """
 
     def errors(self, point: Point, detector: Detector) -> Floats:

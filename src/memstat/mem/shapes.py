@@ -1,7 +1,7 @@
 """One sample's probability density at a fixed list of events."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -26,7 +26,7 @@ _NARROWEST = 1e-9
 class Settings:
     """How a channel evaluates its densities."""
 
-    precision: Precision = Precision()
+    precision: Precision = field(default_factory=Precision)
     #: Whether the measured missing momentum gives the system a recoil.
     recoil: bool = False
 

@@ -28,6 +28,8 @@ _ACCURACY_WITH_RESOLUTION = 3e-4
 _TYPICAL_RANGE = 16.0
 #: In σ: where the Gaussian ends. It is lowered to reach zero there.
 _REACH = 5.3
+#: The errors of the inner integral alternate in sign along pT, so its step can be longer.
+_COARSER = 1.3
 _EVENTS_PER_BATCH = 1024
 
 
@@ -113,6 +115,6 @@ class SingleIntegrator:
         sigma = widening * detector.sigma(true)
         gaussian = np.exp(-0.5 * ((nodes.pt - true) / sigma) ** 2) - math.exp(-0.5 * _REACH**2)
         terms = np.maximum(gaussian, 0) * (growing + 1 / growing) * true / sigma
-        terms *= self._reaction.densities(point, nodes._replace(pt=true), step)
+        terms *= self._reaction.densities(point, nodes._replace(pt=true), _COARSER * step)
         folded: Floats = np.bincount(owner, terms, len(counts)) * spacing * width / 2
         return folded / math.sqrt(2 * math.pi)

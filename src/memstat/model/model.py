@@ -152,7 +152,7 @@ class Model:
             if a is None or b is None:
                 continue
             keys = [events.leptons[:, 0] @ (1.0, np.pi, np.e) for events in (a, b)]
-            if shared := int(np.isin(*keys).sum()):
+            if shared := int(np.isin(keys[0], keys[1]).sum()):
                 notes.append(
                     f"channels {first!r} and {second!r} read the same events ({shared} of them), "
                     "but are combined as if independent: the errors are too small"

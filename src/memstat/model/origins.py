@@ -8,6 +8,7 @@ from memstat.likelihood import ParameterSet
 from memstat.physics.detector import Cuts, Detector
 from memstat.physics.luminosity import PROTON, Collider, Luminosity
 from memstat.physics.pdf_files import DEFAULT_SET, load_pdf
+from memstat.physics.processes.custom import COMMON_KEYS
 from memstat.physics.processes.registry import process_type
 from memstat.physics.reaction import ProcessType
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
@@ -60,8 +61,7 @@ def _check_keys(process: types.Process, kind: ProcessType) -> None:
     """What validation could not know about a type that an installed package provides."""
     if process.topology is not None:
         return
-    common = {"parent_mass", "invisible_mass", "width", "g_q", "g_l"}
-    if unknown := sorted(process.values.keys() - common - kind.extras.keys()):
+    if unknown := sorted(process.values.keys() - COMMON_KEYS - kind.extras.keys()):
         known = ", ".join(kind.extras) or "none"
         raise SpecError(f"process {process.name!r}: unknown key {unknown[0]!r}; own keys: {known}")
     if (kind.topology == "single") != (process.charge is not None):

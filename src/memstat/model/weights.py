@@ -43,8 +43,8 @@ class Weights:
         for found in self.samples:
             columns = [found.density, found.error]
             if shares:
-                alone = found.discriminant is None
-                columns.append(np.ones(len(found.event)) if alone else found.discriminant)
+                share = found.discriminant
+                columns.append(np.ones(len(found.event)) if share is None else share)
             rows = zip(found.event.tolist(), *(column.tolist() for column in columns), strict=True)
             writer.writerows((event, found.channel, found.sample, *rest) for event, *rest in rows)
 

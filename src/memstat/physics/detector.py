@@ -11,6 +11,8 @@ from memstat.support.types import Floats, Mask
 
 Range = tuple[float, float]
 OPEN: Range = (0.0, math.inf)
+#: A finer resolution would be lost in rounding, and counts as none.
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Detector:
 
     @property
     def smears(self) -> bool:
-        return self.constant > 0 or self.stochastic > 0
+        return max(self.constant, self.stochastic) > _NEGLIGIBLE
 
     @property
     def gaussians(self) -> tuple[tuple[float, float], ...]:
@@ -71,10 +73,9 @@ class Detector:
 
     def true_range(self, pt: Floats, reach: float) -> tuple[Floats, Floats]:
         """The true pT for which this unscaled measured pT lies `reach` σ above, and below."""
-        middle = pt + (reach * self.stochastic) ** 2 / 2
-        flatness = 1 - (reach * self.constant) ** 2
-        far = middle + np.sqrt(np.maximum(middle**2 - flatness * pt**2, 0))
-        return pt**2 / far, far / max(flatness, 1e-9)
+        shift = (reach * self.stochastic) ** 2 / 2
+        far = pt + shift + np.sqrt((reach * self.sigma(pt)) ** 2 + shift**2)
+        return pt**2 / far, far / max(1 - (reach * self.constant) ** 2, 1e-9)
 
     def efficiency(self, pt: Floats, eta: Floats) -> Floats:
         """The chance to keep a lepton with these measured values: 0 outside the cuts."""

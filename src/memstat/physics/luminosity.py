@@ -13,7 +13,7 @@ import numpy as np
 from memstat.physics.compiled import inlined, kernel
 from memstat.physics.pdf import GLUON, Pdf
 from memstat.physics.radiation import jet_emissions
-from memstat.physics.vector_math import bicubic, log
+from memstat.physics.vector_math import log, weighted_patch
 from memstat.support.cache import cached_arrays
 from memstat.support.types import Floats, Integers
 
@@ -21,8 +21,9 @@ PROTON = 2212
 _STRETCH = 5.0
 #: ξ at the smallest x, about 1e-9; below it the luminosity is frozen.
 _XI_RANGE = 25.7
-_CELLS = 512
+_CELLS = 448
 _CELLS_WITH_RECOIL = 192
+_BATCH = 136
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,9 @@ class Luminosity:
 
     def __call__(self, x1: Floats, x2: Floats) -> tuple[Floats, Floats]:
         """The luminosities with the quark along +z (it has x₁) and along −z; 0 where an x ≥ 1."""
-        x1, x2 = np.broadcast_arrays(x1, x2)
-        out = np.empty((2, x1.size))
-        _look_up_all(self.table, x1.flatten(), x2.flatten(), out)
-        return out[0].reshape(x1.shape), out[1].reshape(x1.shape)
+        first, second = (np.array(x, dtype=float, order="C") for x in np.broadcast_arrays(x1, x2))
+        look_up_in_place(self.table, first.reshape(-1), second.reshape(-1))
+        return first, second
 
     def by_partons(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
         """Straight from the PDFs, with one leading entry per pair of partons."""
@@ -99,7 +99,8 @@ class Luminosity:
         running = np.cumsum(np.maximum(shares, 0), axis=0)
         chosen = np.argmax(running >= rng.random(len(fractions)) * running[-1], axis=0)
         pairs = np.array([pair[:2] for pair in self.partons])[chosen]
-        return np.where(forward[:, None], pairs, pairs[:, ::-1])
+        partons: Integers = np.where(forward[:, None], pairs, pairs[:, ::-1])
+        return partons
 
     def _with_jet(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
         collider = self.collider
@@ -170,15 +171,45 @@ def position(table: Floats, x: float) -> float:
 @inlined
 def lookup(table: Floats, position1: float, position2: float) -> tuple[float, float]:
     """The luminosities with the quark along +z and along −z; negative ones count as 0."""
-    if position1 == 0 or position2 == 0:
-        return 0.0, 0.0
-    forward, backward = bicubic(table, position1, position2)
+    row, column = np.floor(position1), np.floor(position2)
+    corner = np.int64(row * table.shape[1] + column)
+    weights = _splines(position1, row), _splines(position2, column)
+    forward, backward = weighted_patch(table, corner, *weights)
     return (forward if forward > 0 else 0.0), (backward if backward > 0 else 0.0)
 
 
+@inlined
+def _splines(place: float, cell: float) -> tuple[float, float, float, float]:
+    """The four cubic B-splines that cover a cell; all 0 at x = 1, where the PDFs end."""
+    t = place - cell
+    s = 1 - t
+    first, last, on = s * s * s / 6, t * t * t / 6, (1.0 if place > 0 else 0.0)
+    return on * first, on * (2 / 3 - t * t + 3 * last), on * (2 / 3 - s * s + 3 * first), last
+
+
 @kernel
-def _look_up_all(table: Floats, x1: Floats, x2: Floats, out: Floats) -> None:
-    for n in range(len(x1)):
-        out[0, n], out[1, n] = position(table, x1[n]), position(table, x2[n])
-    for n in range(len(x1)):
-        out[0, n], out[1, n] = lookup(table, out[0, n], out[1, n])
+def look_up_in_place(table: Floats, first: Floats, second: Floats) -> None:
+    """Replace x₁ and x₂ by the luminosities with the quark along +z and along −z.
+
+    Negative ones count as 0. Only the last pass is scalar, and it has little left to do.
+    """
+    for fractions in (first, second):
+        for n in range(len(fractions)):
+            fractions[n] = position(table, fractions[n])
+    w, corners = np.empty((8, _BATCH)), np.empty(_BATCH, np.int32)
+    for start in range(0, len(first), _BATCH):
+        one, two = first[start : start + _BATCH], second[start : start + _BATCH]
+        for n in range(len(one)):
+            row, column = np.floor(one[n]), np.floor(two[n])
+            corners[n] = np.int32(row * table.shape[1] + column)
+            w[0, n], w[1, n], w[2, n], w[3, n] = _splines(one[n], row)
+            w[4, n], w[5, n], w[6, n], w[7, n] = _splines(two[n], column)
+        for n in range(len(one)):
+            rows, columns = (
+                (w[0, n], w[1, n], w[2, n], w[3, n]),
+                (w[4, n], w[5, n], w[6, n], w[7, n]),
+            )
+            one[n], two[n] = weighted_patch(table, corners[n], rows, columns)
+    for found in (first, second):
+        for n in range(len(found)):
+            found[n] = found[n] if found[n] > 0 else 0.0

@@ -7,6 +7,8 @@ import importlib.util
 import lzma
 import os
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,7 +20,11 @@ from memstat.physics.pdf import GLUON, Pdf, Subgrid
 
 DEFAULT_SET = "NNPDF23_lo_as_0130_qed"
 _BUNDLED = Path(__file__).with_name("pdfsets")
-_DECOMPRESS = {"": bytes, ".xz": lzma.decompress, ".gz": gzip.decompress}
+_DECOMPRESS: dict[str, Callable[[bytes], bytes]] = {
+    "": bytes,
+    ".xz": lzma.decompress,
+    ".gz": gzip.decompress,
+}
 
 
 @dataclass(frozen=True)
@@ -80,10 +86,8 @@ def _search_path() -> list[Path]:
         for entry in os.environ.get(variable, "").split(os.pathsep)
     ]
     if importlib.util.find_spec("lhapdf"):
-        try:
+        with suppress(ImportError, AttributeError):  # a broken install must not hide the others
             folders += importlib.import_module("lhapdf").paths()
-        except (ImportError, AttributeError):
-            pass  # a broken LHAPDF install must not hide the other folders
     return [Path(folder) for folder in folders if folder]
 
 

@@ -48,7 +48,7 @@ class RecoilClasses:
     @staticmethod
     def classify(recoil: Floats) -> Integers:
         steps = np.log(np.maximum(recoil, _SOFT / _RATIO) / _SOFT) / np.log(_RATIO)
-        return np.maximum(np.ceil(steps), 0).astype(int)
+        return np.asarray(np.maximum(np.ceil(steps), 0), dtype=int)
 
     def __getitem__(self, number: int) -> Reaction:
         if number == 0 or not self.radiative:

@@ -23,7 +23,7 @@ def sobol_points(count: int, dimensions: int, stream: int = 0) -> Floats:
     digits[:, 0] = np.random.default_rng(stream).integers(2**_BITS, size=_DIMENSIONS)[:dimensions]
     for level, direction in enumerate(_directions()[: (count - 1).bit_length(), :dimensions]):
         digits[:, 1 << level : 2 << level] = digits[:, : 1 << level] ^ direction[:, None]
-    return ((digits[:, :count] + 0.5) / 2**_BITS).T
+    return np.asarray((digits[:, :count] + 0.5) / 2**_BITS).T
 
 
 @cache

@@ -1,6 +1,7 @@
 """Arithmetic for kernels that compiles to vector instructions, where library calls would not."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -59,57 +60,43 @@ def exp_both(x: float) -> tuple[float, float]:
     )
 
 
-#: The four cubic B-splines on [0, 1), times 6, from the t³ term down.
-_B_SPLINES = ((-1, 3, -3, 1), (3, -6, 3, 0), (-3, 0, 3, 0), (1, 4, 1, 0))
-
-
-def _emit_bicubic(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _emit_patch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     table = context.make_array(signature.args[0])(context, builder, arguments[0])
-    double, word = ir.DoubleType(), ir.IntType(32)
-    flags = ("contract", "reassoc", "nsz")
+    _, corner, row_weights, column_weights = arguments
+    word, flags = ir.IntType(32), ("contract", "reassoc", "nsz")
 
-    def pick(vector: Any, lanes: Any) -> Any:
-        mask = ir.Constant(ir.VectorType(word, len(lanes)), list(lanes))
-        return builder.shuffle_vector(vector, vector, mask)
+    def pick(vector: Any, lanes: list[int]) -> Any:
+        return builder.shuffle_vector(vector, vector, ir.VectorType(word, len(lanes))(lanes))
 
-    def splines(position: Any, repeats: int) -> tuple[Any, Any]:
-        cell = builder.fptosi(position, ir.IntType(64))
-        fraction = builder.fsub(position, builder.sitofp(cell, double))
-        single = ir.Constant(ir.VectorType(double, 1), None)
-        t = pick(builder.insert_element(single, fraction, word(0)), [0] * 4 * repeats)
-        weights, *lower = (
-            ir.Constant(t.type, [c / 6 for c in row for _ in range(repeats)]) for row in _B_SPLINES
+    def combine(vectors: list[Any], weights: Any) -> Any:
+        terms = []
+        for place, vector in enumerate(vectors):
+            weight = builder.extract_value(weights, place)
+            single = builder.insert_element(ir.VectorType(weight.type, 1)(None), weight, word(0))
+            terms.append(builder.fmul(vector, pick(single, [0] * vector.type.count), flags=flags))
+        return reduce(lambda a, b: builder.fadd(a, b, flags=flags), terms)
+
+    width, row_type = builder.extract_value(table.shape, 1), ir.VectorType(ir.DoubleType(), 8)
+    address, rows = builder.gep(table.data, [builder.add(corner, corner)]), []
+    for _ in range(4):
+        rows.append(
+            builder.load(builder.bitcast(address, row_type.as_pointer()), align=8, typ=row_type)
         )
-        for term in lower:
-            weights = builder.fadd(builder.fmul(weights, t, flags=flags), term, flags=flags)
-        return cell, weights
-
-    row, row_weights = splines(arguments[1], 1)
-    column, column_weights = splines(arguments[2], 2)
-    width = builder.extract_value(table.shape, 1)
-    total = None
-    for step in range(4):
-        cell = builder.add(builder.mul(builder.add(row, row.type(step)), width), column)
-        address = builder.gep(table.data, [builder.add(cell, cell)])
-        address = builder.bitcast(address, column_weights.type.as_pointer())
-        knots = builder.load(address, align=8, typ=column_weights.type)
-        term = builder.fmul(knots, pick(row_weights, [step] * 8), flags=flags)
-        total = term if total is None else builder.fadd(total, term, flags=flags)
-    total = builder.fmul(total, column_weights, flags=flags)
-    for half in (4, 2):
-        halves = pick(total, range(half)), pick(total, range(half, 2 * half))
-        total = builder.fadd(*halves, flags=flags)
-    pair = [builder.extract_element(total, word(lane)) for lane in (0, 1)]
-    return context.make_tuple(builder, signature.return_type, pair)
+        address = builder.gep(address, [builder.add(width, width)])
+    merged = combine(rows, row_weights)
+    pair = combine([pick(merged, [2 * j, 2 * j + 1]) for j in range(4)], column_weights)
+    results = [builder.extract_element(pair, word(lane)) for lane in (0, 1)]
+    return context.make_tuple(builder, signature.return_type, results)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def bicubic(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
-    """Two cubic B-spline surfaces, from coefficients of shape (n + 3, m + 3, 2).
+def weighted_patch(context: Any, table: Any, corner: Any, rows: Any, columns: Any) -> Any:
+    """Σ rows[i] columns[j] table[r + i, c + j, :] over a 4 × 4 patch of an (n, m, 2) table.
 
-    The caller keeps 0 ≤ row < n and 0 ≤ column < m. Four neighbouring coefficients of both
-    surfaces lie side by side and load as one vector, which numba does not find by itself.
+    `corner` is r m + c, and the caller keeps the patch inside. A row of the patch loads as one
+    vector, which numba does not find by itself.
     """
     if table.layout != "C" or table.dtype != types.float64:
         return None
-    return types.UniTuple(types.float64, 2)(table, types.float64, types.float64), _emit_bicubic
+    weights = types.UniTuple(types.float64, 4)
+    return types.UniTuple(types.float64, 2)(table, types.int64, weights, weights), _emit_patch

@@ -117,7 +117,7 @@ class EventFiles:
 
     paths: tuple[PathPattern, ...]
     max_events: int | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | None] = field(default_factory=dict)
     """From memstat's column name to the file's."""
     tree: str | None = None
     units: Literal["GeV", "MeV"] | None = None

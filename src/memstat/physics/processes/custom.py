@@ -16,6 +16,10 @@ from memstat.physics.reaction import ProcessType, Reaction
 from memstat.support.types import Floats, Values
 
 
+#: The values that a process of any type has.
+COMMON_KEYS = frozenset(["parent_mass", "invisible_mass", "width", "g_q", "g_l"])
+
+
 class SingleMomenta(NamedTuple):
     """Arrays of shape (n, 4), holding (E, px, py, pz) in GeV."""
 
@@ -68,7 +72,7 @@ class _MatrixElement:
             initial=0
         ):
             raise SpecError(f"{whose} is negative or not finite at {values}")
-        return np.maximum(squared, 0) * point.strength
+        return np.asarray(np.maximum(squared, 0) * point.strength)
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,9 @@ def numerator(spin_sum: SpinSum, invisible_sq: float, s: float, t: float) -> flo
     """With u = 2 p_q̄·p_ℓ = ŝ − M_ν² − t: 2 p_q̄·p_ν = t + M_ν², and 2 p_q·p_ν = u + M_ν²."""
     u = s - invisible_sq - t
     return 0.25 * (
-        spin_sum[0] * t * (t + invisible_sq)
-        + spin_sum[1] * u * (u + invisible_sq)
-        + spin_sum[2] * s * (s - invisible_sq)
+        spin_sum.quark_lepton * t * (t + invisible_sq)
+        + spin_sum.antiquark_lepton * u * (u + invisible_sq)
+        + spin_sum.quark_antiquark * s * (s - invisible_sq)
     )
 
 

@@ -98,12 +98,12 @@ class SingleReaction:
             s = np.full(len(unit), mass**2, dtype=float)
             measure = np.full(len(unit), math.pi * mass * point.width**2)
         else:
-            # ŝ − M² = MΓ sinh w gives the peak and its tails their share of the points.
-            scale = mass * point.width
-            low, high = (math.asinh((end - mass**2) / scale) for end in (s_least, s_most))
+            # ln(ŝ/M²) = (Γ/M) sinh w gives the peak and its tails their share of the points.
+            scale = point.width / mass
+            low, high = (math.asinh(math.log(end / mass**2) / scale) for end in (s_least, s_most))
             growing = np.exp(low + (high - low) * unit[:, 0])
-            s = np.maximum(mass**2 + scale / 2 * (growing - 1 / growing), s_least)
-            measure = (high - low) * scale / 2 * (growing + 1 / growing)
+            s = np.maximum(mass**2 * np.exp(scale / 2 * (growing - 1 / growing)), s_least)
+            measure = (high - low) * scale / 2 * (growing + 1 / growing) * s
         log_tau = np.log(np.minimum(s / s_most, 1))
         x1 = np.exp(log_tau * unit[:, 1])
         x2 = s / s_most / x1
