@@ -71,7 +71,7 @@ def lepton_table(detector: Detector) -> LeptonTable:
     blurred = replace(detector, constant=math.hypot(detector.constant, _BLUR)).acceptance(pt)
     edges = detector.cells()[1]
     signed = np.unique([-np.inf, *-edges, *edges[edges > 0], np.inf])
-    inner = np.minimum(np.abs(signed[:-1]), np.abs(signed[1:]))
+    inner = np.maximum(signed[:-1], -signed[1:]).clip(0)
     columns = np.searchsorted(edges, inner, side="right")
     chances = np.pad(blurred, ((0, 0), (1, 1)))[:, columns]
     # An edge with the same chances on both sides would only cost time.
