@@ -15,7 +15,6 @@ from memstat.physics.point import Point
 from memstat.physics.reaction import ProcessType, Reaction
 from memstat.support.types import Floats, Values
 
-
 #: The values that a process of any type has.
 COMMON_KEYS = frozenset(["parent_mass", "invisible_mass", "width", "g_q", "g_l"])
 

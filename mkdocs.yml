@@ -1,0 +1,31 @@
+site_name: memstat
+site_description: Matrix-element and template fits of semi-invisible resonances
+theme: readthedocs
+exclude_docs: "*.py"
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Reference:
+      - spec.md
+      - commands.md
+      - api.md
+      - data.md
+  - Methods:
+      - single-production.md
+      - pair-production.md
+      - templates.md
+      - real-analyses.md
+      - inference.md
+  - Evidence:
+      - validation.md
+      - paper.md
+      - performance.md
+  - How to:
+      - custom-processes.md
+      - clusters.md
+      - continuous-integration.md
+      - migrating.md
+      - architecture.md
