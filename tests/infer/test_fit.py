@@ -25,7 +25,7 @@ from scipy import optimize, stats
 from memstat.errors import DataError, UsageError
 from memstat.infer import FitResult, fit
 from memstat.infer.goodness import chi_squared_tail
-from memstat.likelihood import GaussianConstraint
+from memstat.likelihood import Derived, GaussianConstraint
 from memstat.support.progress import show_progress
 
 
@@ -153,6 +153,32 @@ def test_a_mass_whose_square_would_be_negative_gets_a_one_sided_interval(start, 
 def test_a_start_where_the_gradient_vanishes_is_left(term):
     result = fit(model(term, [product("mean", m=2)], m=(0.0, 0.0, 10.0), sigma=2.0), starts=1)
     assert result.parameters["m"].interval == pytest.approx(np.sqrt([3.9, 4.1]), abs=3e-4)
+
+
+@dataclass(frozen=True)
+class Damped:
+    """sigma / (1 + m²), as the width depends on γ and M_ν."""
+
+    names = frozenset(["sigma", "m"])
+
+    def __call__(self, values):
+        return values["sigma"] / (1 + values["m"] ** 2)
+
+
+def test_a_derived_interval_may_take_a_mass_off_zero():
+    derived = [product("mean", m=2), Derived("width", Damped())]
+    likelihood = model(Normal(centred(-0.001)), derived, m=(0.5, 0.0, 3.0), sigma=(2.5, 0.1, 9.0))
+    width = fit(likelihood).parameters["width"]
+
+    def profile(end):
+        def twice_nll(square):
+            return likelihood.twice_nll({"m": square**0.5, "sigma": end * (1 + square)})
+
+        return optimize.minimize_scalar(twice_nll, bounds=(0, 1), options={"xatol": 1e-8}).fun
+
+    assert not width.at_bound
+    rises = [profile(end) - profile(width.value) for end in width.interval]
+    assert rises == pytest.approx([1, 1], abs=0.02)
 
 
 def test_an_upper_bound_is_flagged_and_the_others_keep_their_errors():

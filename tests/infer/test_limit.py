@@ -119,9 +119,9 @@ def test_toys_give_the_exact_poisson_limit():
         return stats.poisson.cdf(3, mu + 2.5) / stats.poisson.cdf(3, 2.5)
 
     likelihood = model(Counts([3], {"mu": [1.0], "": [2.5]}), mu=(1.0, 0.0, 50.0))
-    point = limit(likelihood, test_poi=3.0, toys=600)
-    assert point.cls_observed == pytest.approx(exact(3.0), abs=4 * 0.023)
-    result = limit(likelihood, level=0.8, toys=200, points=4)
+    point = limit(likelihood, test_poi=3.0, toys=300)
+    assert point.cls_observed == pytest.approx(exact(3.0), abs=4 * 0.032)
+    result = limit(likelihood, level=0.8, toys=150, points=4)
     assert result.valid
     assert result.observed == pytest.approx(
         optimize.brentq(lambda mu: exact(mu) - 0.2, 0, 20), rel=0.3

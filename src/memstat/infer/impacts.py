@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from memstat.errors import UsageError
 from memstat.infer.engine.optimum import Optimum
 from memstat.infer.engine.profile import Slice, at_lowest, insist_on_lowest, profiled
@@ -12,6 +14,9 @@ from memstat.infer.options import chosen_poi, varying
 from memstat.infer.parallel import Workers, workers
 from memstat.infer.results import Impact, RankingResult
 from memstat.likelihood import Likelihood
+
+#: A parameter, "pre" or "post" for the width by which it moves, and the direction.
+Move = tuple[str, str, int]
 
 
 def ranking(
@@ -35,33 +40,22 @@ def _ranked(optimum: Optimum, poi: str, nuisances: list[str], pool: Workers) -> 
     of_interest, warnings = estimate(optimum, poi, profile=True)
     estimates = {name: estimate(optimum, name, profile=False)[0] for name in nuisances}
     pulled = dict(pulls(objective.likelihood, estimates))
-    moves, clipped = {}, set()
-    for name, found in estimates.items():
-        index = objective.names.index(name)
-        widths = {"prefit": pulled[name].sigma if name in pulled else None, "postfit": found.error}
-        for stage, width in widths.items():
-            for sign in (-1, 1) if width else ():
-                wanted = found.value + sign * (width or 0.0)
-                held = float(min(max(wanted, objective.lower[index]), objective.upper[index]))
-                moves[name, stage, sign] = {name: held}
-                clipped |= {name} if held != wanted else set()
-    refits = dict(
-        zip(moves, pool.map("ranking", _refit, optimum, list(moves.values())), strict=True)
-    )
-    shifts: dict[tuple[str, str, int], float | None] = {}
-    for key, refit in refits.items():
-        insist_on_lowest(optimum, refit)
-        usable = refit.converged and math.isfinite(refit.rise)
-        shifts[key] = objective.values(refit.x)[poi] - of_interest.value if usable else None
-    if failed := sorted({key[0] for key, shift in shifts.items() if shift is None}):
+    wanted = {
+        (name, stage, sign): found.value + sign * width
+        for name, found in estimates.items()
+        for stage, width in (("pre", name in pulled and pulled[name].sigma), ("post", found.error))
+        for sign in (-1, 1)
+        if width
+    }
+    bounds = {p.name: p.bounds for p in objective.likelihood.parameters.free}
+    held = {move: float(np.clip(value, *bounds[move[0]])) for move, value in wanted.items()}
+    shifts = _shifts(optimum, poi, held, pool)
+    if failed := sorted({move[0] for move, shift in shifts.items() if shift is None}):
         warnings.append(f"some refits failed, so impacts are missing for {', '.join(failed)}")
 
     def pair(name: str, stage: str) -> tuple[float | None, float | None] | None:
-        return (
-            (shifts[name, stage, -1], shifts[name, stage, 1])
-            if (name, stage, 1) in shifts
-            else None
-        )
+        down, up = (name, stage, -1), (name, stage, 1)
+        return (shifts[down], shifts[up]) if up in shifts else None
 
     impacts = [
         Impact(
@@ -69,9 +63,9 @@ def _ranked(optimum: Optimum, poi: str, nuisances: list[str], pool: Workers) -> 
             value=found.value,
             error=found.error,
             pull=pulled.get(name),
-            prefit=pair(name, "prefit"),
-            postfit=pair(name, "postfit"),
-            clipped=name in clipped,
+            prefit=pair(name, "pre"),
+            postfit=pair(name, "post"),
+            clipped=any(held[move] != wanted[move] for move in held if move[0] == name),
             label=found.label,
         )
         for name, found in estimates.items()
@@ -84,6 +78,18 @@ def _ranked(optimum: Optimum, poi: str, nuisances: list[str], pool: Workers) -> 
         impacts=tuple(impacts),
         warnings=(*remarks(optimum), *warnings),
     )
+
+
+def _shifts(
+    optimum: Optimum, poi: str, held: dict[Move, float], pool: Workers
+) -> dict[Move, float | None]:
+    refits = pool.map("ranking", _refit, optimum, [{move[0]: at} for move, at in held.items()])
+    shifts = {}
+    for move, refit in zip(held, refits, strict=True):
+        insist_on_lowest(optimum, refit)
+        shift = optimum.objective.values(refit.x)[poi] - optimum.values[poi]
+        shifts[move] = shift if refit.converged and math.isfinite(refit.rise) else None
+    return shifts
 
 
 def _refit(optimum: Optimum, held: dict[str, float]) -> Slice:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import UsageError
-from memstat.infer.engine.optimum import Optimum, locate, objective_at, scattered
+from memstat.infer.engine.optimum import Optimum, locate, objective_at
 from memstat.infer.engine.profile import (
     Slice,
     along_valley,
@@ -18,6 +18,7 @@ from memstat.infer.engine.profile import (
     interval,
     profiled,
 )
+from memstat.infer.engine.starts import scattered
 from memstat.infer.fitting import best_fit, remarks
 from memstat.infer.options import require_count, require_varying
 from memstat.infer.parallel import Workers, workers
@@ -121,10 +122,10 @@ def _moving(optimum: Optimum, names: tuple[str, ...], asked: Sequence[str] | Non
     effects *= np.maximum(np.abs(optimum.x), optimum.guide.steps)
     norms = np.linalg.norm(effects, axis=1, keepdims=True)
     roots = np.flatnonzero(objective.roots(names)).tolist()
-    merits: dict[tuple[str, ...], float] = {
-        tuple(objective.names[k] for k in choice): abs(np.linalg.det(effects[:, list(choice)]))
-        for choice in permutations(roots, len(names))
-    }
+    merits: dict[tuple[str, ...], float] = {}
+    for choice in permutations(roots, len(names)):
+        moved = tuple(objective.names[index] for index in choice)
+        merits[moved] = abs(np.linalg.det(effects[:, list(choice)]))
     if asked is not None:
         merits = {tuple(asked): merits.get(tuple(asked), 0.0)}
     if max(merits.values(), default=0.0) <= 1e-9 * norms.prod():
@@ -221,26 +222,11 @@ def _result(
         warnings.append("few points lie below the 95% level: take more, or other ranges")
     if objective.weighted:
         warnings.append("the data are weighted: the rise is scaled to match the sandwich errors")
-    axes = []
-    for name, axis in grid.items():
-        parameter, best = objective.likelihood.parameters[name], optimum.values[name]
-        bounds = parameter.bounds if isinstance(parameter, Parameter) else ()
-        curve = dict(zip(axis.tolist(), rises, strict=False))
-        curve |= {best: 0.0} if axis[0] <= best <= axis[-1] else {}
-        levels = LEVELS[1] if len(grid) == 1 else {}
-        axes.append(
-            ScanAxis(
-                name=name,
-                points=tuple(axis.tolist()),
-                best=best,
-                intervals={key: _below(curve, level, bounds) for key, level in levels.items()},
-                unit=parameter.unit,
-                label=parameter.label,
-            )
-        )
     return ScanResult(
         valid=optimum.failure is None and "ok" in status,
-        axes=tuple(axes),
+        axes=tuple(
+            _axis(optimum, name, grid[name], rises if len(grid) == 1 else None) for name in grid
+        ),
         profiled=profile,
         varied=objective.names,
         twice_nll=optimum.height * objective.unit,
@@ -248,6 +234,25 @@ def _result(
         status=status,
         levels=dict(LEVELS[len(grid)]),
         warnings=tuple(warnings),
+    )
+
+
+def _axis(optimum: Optimum, name: str, points: Floats, rises: list[float] | None) -> ScanAxis:
+    parameter, best = optimum.objective.likelihood.parameters[name], optimum.values[name]
+    intervals = {}
+    if rises is not None:
+        bounds = parameter.bounds if isinstance(parameter, Parameter) else ()
+        curve = dict(zip(points.tolist(), rises, strict=True))
+        if points[0] <= best <= points[-1]:
+            curve[best] = 0.0
+        intervals = {key: _below(curve, level, bounds) for key, level in LEVELS[1].items()}
+    return ScanAxis(
+        name=name,
+        points=tuple(points.tolist()),
+        best=best,
+        intervals=intervals,
+        unit=parameter.unit,
+        label=parameter.label,
     )
 
 

@@ -1,7 +1,7 @@
 """Finding the lowest minimum, and its curvature."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,7 @@ from memstat.infer.engine.minimise import (
     onto_bounds,
 )
 from memstat.infer.engine.objective import Objective, Point, Tally
+from memstat.infer.engine.starts import other_starts
 from memstat.infer.engine.surface import Surface
 from memstat.likelihood import GoodnessOfFit, Likelihood
 from memstat.support.types import Floats, Values
@@ -28,7 +29,7 @@ from memstat.support.types import Floats, Values
 TOLERANCE = 1e-3
 RIVAL_TOLERANCE = 0.05
 MOST_ADAPTATIONS = 5
-MOST_ATTEMPTS = 4
+MOST_RETRIES = 3
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def locate(
     count = doubt(optimum) if doubt else 0
     if optimum.failure is not None:
         optimum, count = replace(optimum, retries=optimum.retries + 1), max(count, 3)
-    for start in _other_starts(optimum.objective, point.x, optimum.x, count):
+    for start in other_starts(optimum.objective, point.x, optimum.x, count):
         # A rival that wins may retune the integration, and heights must share one tuning.
         objective = optimum.objective
         rival = minimise(Surface.whole(objective), objective.at(start), guide, RIVAL_TOLERANCE)
@@ -136,87 +137,72 @@ def _adapted_minimum(
     return objective, descent, False
 
 
-def scattered(objective: Objective, centre: Floats, count: int) -> Iterator[Floats]:
-    """Points spread evenly over the ranges of the parameters without a constraint."""
-    priors = objective.likelihood.priors()
-    loose = np.array([name not in priors for name in objective.names], dtype=bool)
-    low = np.where(np.isfinite(objective.lower), objective.lower, centre - objective.extents / 2)
-    # Multiples of irrational strides fill a box evenly, and need no random numbers.
-    strides = np.exp(np.arange(1, len(centre) + 1) / (len(centre) + 1))
-    for number in range(count):
-        shares = 0.05 + 0.9 * ((0.5 + number * strides) % 1)
-        yield objective.clipped(np.where(loose, low + shares * objective.extents, centre))
+@dataclass(frozen=True)
+class _Inspection:
+    """The curvature at `point`, the lowest point that it leads to, and the fall it predicts."""
+
+    point: Point
+    bends: Curvature
+    finite: bool
+    covariance: Covariance
+    lower: Point
+    fall: float
+
+    @property
+    def final(self) -> bool:
+        return self.finite and self.point.height - self.lower.height < 2 * TOLERANCE
+
+    def failure(self, converged: bool) -> str | None:
+        if not self.finite:
+            return "the likelihood is not finite around the minimum, so it has no errors"
+        if not (self.final and converged and self.fall < 0.1):
+            return "the minimiser did not converge"
+        if np.any(np.diag(self.covariance.matrix) < 0):
+            return "the weights give a negative variance"
+        return None
 
 
-def _other_starts(objective: Objective, start: Floats, found: Floats, count: int) -> list[Floats]:
-    """First the minimum with its parameters taken off the bounds. Then the best points of sweeps
-    along each axis through the start, which find narrow peaks, and the best of the whole box."""
-    if not count or not len(start):
-        return []
-    box = list(scattered(objective, start, 16 + 2 * count))
-    stuck = objective.on_bound(found)
-    starts = _finite_by_height(objective, [np.where(stuck, box[0], found)] if stuck.any() else [])
-    if len(starts) < count:
-        axes = np.flatnonzero(box[0] != box[1])[:8]
-        sweeps = [[np.where(np.arange(len(x)) == axis, x, start) for x in box] for axis in axes]
-        swept = _finite_by_height(objective, [_lowest(objective, sweep) for sweep in sweeps])
-        starts += swept[: (count - len(starts) + 1) // 2] + _finite_by_height(objective, box)
-    return starts[:count]
-
-
-def _lowest(objective: Objective, candidates: list[Floats]) -> Floats:
-    return min(candidates, key=lambda x: objective.at(x).height)
-
-
-def _finite_by_height(objective: Objective, candidates: list[Floats]) -> list[Floats]:
-    heights = [objective.at(x).height for x in candidates]
-    return [candidates[k] for k in np.argsort(heights) if math.isfinite(heights[k])]
+def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection:
+    objective, steps = surface.objective, descent.guide.steps
+    point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.height)
+    point = onto_bounds(surface, point, steps)
+    inside = ~objective.on_bound(point.x)
+    bends = curvature(objective, point, steps / shrink, inside)
+    finite = bool(np.isfinite(bends.hessian).all())
+    if not finite:
+        blank = np.zeros_like(bends.hessian)
+        bends = Curvature(bends.gradient, blank, blank, blank, blank)
+    covariance = Covariance.from_curvature(bends, objective.spans, inside)
+    lower, fall = _lower_nearby(surface, point, bends.gradient, covariance)
+    return _Inspection(point, bends, finite, covariance, lower, fall)
 
 
 def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum:
     """Take the Hessian, and go on downhill if it shows that this is no minimum yet."""
     surface = Surface.whole(objective)
-    for attempt in range(MOST_ATTEMPTS):
-        point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.height)
-        steps = descent.guide.steps
-        point = onto_bounds(surface, point, steps)
-        inside = ~objective.on_bound(point.x)
-        bends = curvature(objective, point, steps / 4**attempt, inside)
-        usable = bool(np.isfinite(bends.hessian).all())
-        if not usable:
-            blank = np.zeros_like(bends.hessian)
-            bends = Curvature(bends.gradient, blank, blank, blank, blank)
-        covariance = Covariance.from_curvature(bends, objective.spans, inside)
-        lower, fall = _lower_nearby(surface, point, bends.gradient, covariance)
-        done = usable and point.height - lower.height < 2 * TOLERANCE
-        if done or attempt == MOST_ATTEMPTS - 1:
-            break
-        descent = minimise(surface, lower, descent.guide, TOLERANCE / 10)
-    failure = None
-    if not usable:
-        failure = "the likelihood is not finite around the minimum, so it has no errors"
-    elif not done or not descent.converged or fall > 0.1:
-        failure = "the minimiser did not converge"
-    elif np.any(np.diag(covariance.matrix) < 0):
-        failure = "the weights give a negative variance"
-    if np.any(objective.on_bound(lower.x) == inside):
-        lower = point
-    metric, push, opaque = _with_bounds(objective, point, bends, descent.guide)
+    seen, retries = _inspected(surface, descent, 1.0), 0
+    while not seen.final and retries < MOST_RETRIES:
+        retries += 1
+        descent = minimise(surface, seen.lower, descent.guide, TOLERANCE / 10)
+        seen = _inspected(surface, descent, 4.0**retries)
+    bends, covariance = seen.bends, seen.covariance
+    # The covariance holds only while the same parameters are on their bounds.
+    alike = np.array_equal(objective.on_bound(seen.lower.x), objective.on_bound(seen.point.x))
+    best = seen.lower if alike else seen.point
+    metric, push, opaque = _with_bounds(objective, seen.point, bends, descent.guide)
     ratios = np.linalg.eigvals(covariance.inverse @ (bends.information - bends.hessian) / 2)
-    mismatch = float(np.max(np.abs(ratios), initial=0.0))
-    guide = Guide(steps, opaque)
     return Optimum(
-        objective,
-        lower.x,
-        lower.height,
-        guide,
-        covariance,
-        metric,
-        push,
-        mismatch,
-        failure,
-        attempt,
-        settled,
+        objective=objective,
+        x=best.x,
+        height=best.height,
+        guide=Guide(descent.guide.steps, opaque),
+        covariance=covariance,
+        metric=metric,
+        push=push,
+        mismatch=float(np.max(np.abs(ratios), initial=0.0)),
+        failure=seen.failure(descent.converged),
+        retries=retries,
+        settled=settled,
     )
 
 

@@ -12,7 +12,8 @@ from memstat.infer.engine.crossing import crossing
 from memstat.infer.engine.derivatives import GRADIENT_STEP
 from memstat.infer.engine.minimise import Descent, descend, migrad
 from memstat.infer.engine.objective import Point
-from memstat.infer.engine.optimum import Optimum, locate, scattered
+from memstat.infer.engine.optimum import Optimum, locate
+from memstat.infer.engine.starts import scattered
 from memstat.infer.engine.surface import Surface, surfaces
 from memstat.support.types import Floats, Values
 

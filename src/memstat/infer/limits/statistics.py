@@ -61,7 +61,10 @@ class Ratios:
 
     def _slice(self, mu: float) -> Slice:
         if mu not in self.slices:
-            self.slices[mu] = profiled(self.optimum, {self.poi: mu}, precision=PRECISION)
+            known = {at: s.x for at, s in self.slices.items() if math.isfinite(s.rise)}
+            known[self.best] = self.optimum.x
+            start = known[min(known, key=lambda at: abs(at - mu))]
+            self.slices[mu] = profiled(self.optimum, {self.poi: mu}, start, precision=PRECISION)
             if self.strict:
                 insist_on_lowest(self.optimum, self.slices[mu])
         return self.slices[mu]
