@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from memstat.mem.integrator import Precision
-from memstat.mem.pair.integrand import SHEETS
+from memstat.mem.pair.integrand import MASS_1, MASS_2, SHEETS
 from memstat.mem.pair.lattice import nearest_size
 from memstat.mem.pair.sampling import Sampler, axes_of, sheets_of
 from memstat.physics.detector import Detector
@@ -22,6 +22,7 @@ _MARGIN = np.array([1.28, 1.28, 1.5, 1.5, 1.2, 1.2])
 FIRST_MATRIX = np.diag(_FIRST_SPREAD * _MARGIN / _LOGISTIC)
 
 _PILOT_POINTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 384, 2, 12
+_SEARCHES, _WIDENING = 3, 1.7
 #: Per variable, the even weights that the pilots of an event's only sheet should be worth.
 _SETTLED = 40.0
 #: Earlier pilots fade by this factor, as they may have missed a part of the integrand.
@@ -59,10 +60,13 @@ def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> None:
         covariance = trust * covariance + (1 - trust) * old @ old.swapaxes(1, 2)
         sampler.matrices[sheets, :axes, :axes] = margin * np.linalg.cholesky(covariance)
         integrals[sheets] = total
+        # Where nothing was found, the parents may have to be far off shell.
+        searching = (evidence[sheets] == 0) & (number < _SEARCHES)
+        sampler.matrices[sheets[searching], MASS_1 : MASS_2 + 1] *= _WIDENING
         if number + 1 >= _FEWEST_ROUNDS:
             of_event = integrals.reshape(-1, SHEETS).sum(axis=1)[sheets // SHEETS]
             needed = _SETTLED * axes * np.sqrt(total / np.maximum(of_event, 1e-300))
-            sheets = sheets[(evidence[sheets] < needed) | (of_event == 0)]
+            sheets = sheets[(evidence[sheets] < needed) | searching | (of_event == 0)]
             if not len(sheets):
                 return
 

@@ -45,6 +45,8 @@ _SHARE_1, _SHARE_2 = layout.LEPTON_MINUS, layout.BACKWARD
 _FACTOR = PICOBARN * (2 * math.pi) ** 4 / (16 * math.pi**3) ** 4
 #: slope × x / (1 + bend × x²)^¼ turns a logistic x into a unit Gaussian, within 2%.
 _GAUSSIAN_SLOPE, _GAUSSIAN_BEND = 0.627, 1 / 16
+#: The logarithm of the most by which the sampled width differs from the true one.
+_LAG = 0.8
 #: Keeps a resolution that a fit has taken to 0 from dividing by it.
 _FINEST = 1e-7
 
@@ -54,7 +56,7 @@ class Setting(NamedTuple):
 
     sqrt_s: float
     invisible_mass: float
-    #: The middle and the half-width of the peak in dᵢ.
+    #: The middle and the half-width of the sampled peak in dᵢ.
     peak: float
     half_width: float
     factor: float
@@ -69,10 +71,16 @@ class Setting(NamedTuple):
     tail_growth: float
 
     @classmethod
-    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> "Setting":
+    def at(cls, point: Point, detector: Detector, sqrt_s: float, gamma: float) -> "Setting":
+        """The peaks are sampled as if their width were `gamma`, unless that is far off.
+
+        Nodes that followed the true width would, far out in one tail, sweep across the other
+        parent's threshold and put wiggles into the likelihood.
+        """
         point, limit = with_token_width(point)
+        width = point.width * math.exp(_LAG * math.tanh(math.log(gamma / point.gamma) / _LAG))
         d, mass = detector, point.parent_mass
-        masses = sqrt_s, point.invisible_mass, mass * point.mu, mass * point.width / 2
+        masses = sqrt_s, point.invisible_mass, mass * point.mu, mass * width / 2
         core = max(d.constant, _FINEST), d.stochastic
         factor = _FACTOR * limit / d.scale**2
         share = d.tail_fraction + 0.003

@@ -1,6 +1,6 @@
 """The densities of a list of pair events."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from memstat.mem.pair.integrand import SHEETS, describe
 from memstat.mem.pair.lattice import AXES, keys_of
 from memstat.mem.pair.sampling import Lattices, Sampler, sheets_of
 from memstat.physics.detector import Detector
+from memstat.physics.pair.amplitude import with_token_width
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.point import Point
 from memstat.support.progress import progress
@@ -39,11 +40,13 @@ class PairIntegrator:
         count = len(leptons)
         maps = np.zeros((SHEETS * count, AXES)), np.tile(FIRST_MATRIX, (SHEETS * count, 1, 1))
         keys = keys_of(leptons.reshape(count, 6))
-        self._sampler = Sampler(reaction, describe(leptons, recoil), keys, *maps)
+        gamma = with_token_width(point)[0].gamma
+        self._sampler = Sampler(reaction, gamma, describe(leptons, recoil), keys, *maps)
         self._tuning = point, detector
         sizes = np.empty((count, SHEETS), dtype=np.int64)
 
-        def adapt(start: int, stop: int) -> None:
+        def adapt(first: int, start: int, stop: int) -> None:
+            start, stop = first + start, first + stop
             part = self._sampler.part(start, stop)
             fit_maps(part, point, detector)
             sizes[start:stop] = choose_sizes(part, precision, point, detector)
@@ -52,7 +55,7 @@ class PairIntegrator:
         with progress("adapting the integration", count) as advance:
             for first in range(0, count, stride):
                 size = min(stride, count - first)
-                in_blocks(lambda a, b, at=first: adapt(at + a, at + b), size, smallest=_GROUP // 2)
+                in_blocks(partial(adapt, first), size, smallest=_GROUP // 2)
                 advance(size)
         self._sizes = sizes.ravel()
 

@@ -51,6 +51,8 @@ class Lattices(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Sampler:
     reaction: PairReaction
+    #: The width, as `Point.gamma`, of the peaks that are sampled.
+    gamma: float
     #: As `integrand.describe` gives them.
     events: Floats
     #: What an event's shifts derive from.
@@ -63,7 +65,7 @@ class Sampler:
         """A view of some of the events."""
         events, sheets = slice(start, stop), slice(SHEETS * start, SHEETS * stop)
         maps = self.centres[sheets], self.matrices[sheets]
-        return Sampler(self.reaction, self.events[events], self.keys[events], *maps)
+        return Sampler(self.reaction, self.gamma, self.events[events], self.keys[events], *maps)
 
     def lattices(self, sheets: Integers, sizes: Integers, stream: int) -> Lattices:
         """Different streams give independent estimates."""
@@ -93,7 +95,7 @@ class Sampler:
     ) -> Iterator[tuple[slice, Floats, Floats]]:
         """Block numbers, variables, and both directions' weights; valid until the next batch."""
         luminosity, matrix_element = self.reaction.luminosity, self.reaction.matrix_element
-        setting = Setting.at(point, detector, luminosity.collider.sqrt_s)
+        setting = Setting.at(point, detector, luminosity.collider.sqrt_s, self.gamma)
         point, _ = with_token_width(point)
         axes, size = axes_of(detector), batch_blocks(matrix_element)
         spaces = empty_nodes(size), np.empty((size, VARIABLES * LANES)), np.empty(size, np.int64)

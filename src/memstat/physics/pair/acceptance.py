@@ -31,13 +31,13 @@ _BLUR = 0.005
 #: The grid of ln(pT / GeV).
 _LOG_PT, _PT_CELLS = (-5.0, 11.0), 4095
 #: The grids of ln(x / (1 − x)), with x = √(ŝ/s), and of Y / Y_max.
-_LOGIT, _MASS_CELLS, _RAPIDITY_CELLS = (-12.0, 5.0), 2048, 128
+_LOGIT, _MASS_CELLS, _RAPIDITY_CELLS = (-12.0, 5.0), 1024, 128
 
 
 class RapidityTable(NamedTuple):
     """The luminosity with the quark along +z, plus the mirror image of the other one."""
 
-    #: ln ∫ dY, by mass, as one column.
+    #: ln ∫ dY, by mass: the cubic of each cell, from its highest power down.
     log_total: Floats
     #: The share of that integral below each rapidity, by mass.
     below: Floats
@@ -62,7 +62,15 @@ def rapidity_table(luminosity: Luminosity, *, symmetric: bool) -> RapidityTable:
     simpson = values[:, :-1:2] + 4 * values[:, 1::2] + values[:, 2::2]
     running = np.cumsum(np.pad(simpson, ((0, 0), (1, 0))), axis=1)
     total = running[:, -1] * -np.log(x[:, 0]) / (3 * _RAPIDITY_CELLS)
-    return RapidityTable(np.log(total)[:, None], running / running[:, -1:])
+    return RapidityTable(_cubics(np.log(total)), running / running[:, -1:])
+
+
+def _cubics(values: Floats) -> Floats:
+    """A B-spline close to the values. Kinks would show in the curvature of a likelihood."""
+    padded = np.pad(values, 2, mode="reflect", reflect_type="odd")
+    knots = padded[1:-1] - np.diff(padded, 2) / 6
+    a, b, c, d = knots[:-3], knots[1:-2], knots[2:-1], knots[3:]
+    return np.stack([d - a + 3 * (b - c), 3 * (a + c) - 6 * b, 3 * (c - a), a + 4 * b + c], 1) / 6
 
 
 @lru_cache(maxsize=8)
@@ -114,7 +122,11 @@ def integrate_rapidity(nodes: Floats, sqrt_s: float, log_total: Floats) -> None:
             x = min(layout.system(block, n)[0] / sqrt_s, 1 - 1e-9)
             block[X1 * LANES + n] = _place(log(x / (1 - x)), _LOGIT, _MASS_CELLS)
         for n in range(LANES):
-            block[X2 * LANES + n] = _between_rows(log_total, block[X1 * LANES + n], 0)
+            row = np.uint64(block[X1 * LANES + n])
+            t, value = block[X1 * LANES + n] - float(row), 0.0
+            for power in range(4):
+                value = value * t + log_total[row, power]
+            block[X2 * LANES + n] = value
         for n in range(LANES):
             block[FORWARD * LANES + n] *= exp(max(block[X2 * LANES + n], -128.0) / 4) ** 4
 
