@@ -1,0 +1,46 @@
+"""What the tests of pair production share."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from memstat.events.reading import Request, read_events
+from memstat.physics.generator import Generator
+from memstat.physics.luminosity import Collider, Luminosity
+from memstat.physics.pdf_files import load_pdf
+from memstat.physics.point import Point
+from memstat.physics.processes.pair_scalar import PAIR_SCALAR
+from memstat.physics.processes.pair_vector import PAIR_VECTOR
+from memstat.physics.recoil import RecoilClasses
+
+DATA = Path(__file__).parent / "data"
+KINDS = {"vector": PAIR_VECTOR, "scalar": PAIR_SCALAR}
+#: The points of the MadGraph samples.
+VECTOR, SCALAR = Point(1000, 500, 50, 0.3**4), Point(400, 250, 8, 0.3**4)
+
+
+@cache
+def reaction_of(spin, sqrt_s=13000.0, beams=(2212, 2212)):
+    kind = KINDS[spin]
+    partons = tuple((quark, -quark, kind.flavour_weight(quark)) for quark in (1, 2, 3, 4))
+    return kind.reaction(Luminosity(Collider(sqrt_s, load_pdf(), beams), partons), (1, -1))
+
+
+def generate(reaction, point, detector, count, spectrum=None):
+    generator = Generator(RecoilClasses(reaction, radiative=False), point, detector, spectrum)
+    return generator.unweighted(count, np.random.default_rng(0))
+
+
+def reference(name):
+    return np.loadtxt(DATA / f"pair_{name}.csv", delimiter=",", skiprows=1)
+
+
+def point_of(row):
+    keys = ("parent_mass", "invisible_mass", "width", "phi_l")
+    return PAIR_VECTOR.point(dict(zip(keys, row, strict=False)) | {"g_l": 0.3})
+
+
+def madgraph(shared, sample, count=None):
+    request = Request(charges=(1, -1), max_events=count)
+    return read_events([shared / f"data/madgraph/{sample}.lhe.gz"], request).events
