@@ -130,6 +130,17 @@ def test_a_detector_number_is_morphed():
     assert np.abs(pulls(fit_exact(load(spec), truth), truth)).max() < 0.15
 
 
+@pytest.mark.parametrize("test_mass", [0, 300])
+def test_axes_that_are_functions_of_each_other(test_mass):
+    spec = process_spec(["mt", "pt"], free=[])
+    bins = {"count": 30, "range": [0, 1000]}
+    axis = {"name": "mt", "variable": "M_T", "bins": bins, "test_mass": test_mass}
+    model = load(spec | {"observables": [*spec["observables"], axis]})
+    exact, found = exact_histogram(model, {}, 1.0, 1 << 18), expected(model.likelihood)
+    np.testing.assert_allclose(found, exact, atol=2e-4)
+    assert found[exact == 0].sum() < 1e-6
+
+
 @pytest.fixture(scope="module")
 def wide():
     """Parent and invisible mass, with a corner in which the parent is the lighter."""

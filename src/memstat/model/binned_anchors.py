@@ -15,6 +15,7 @@ from memstat.spec import types
 from memstat.support.types import Floats
 from memstat.templates.binning import ObservableBins
 from memstat.templates.sources import Source
+from memstat.templates.tied import common_axis
 from memstat.templates.user import AnchorTemplate
 
 Reader = Callable[[types.EventFiles], Dataset]
@@ -34,6 +35,9 @@ def anchor_template(
 ) -> AnchorTemplate:
     observables, in_picobarn = channel_observables(channel), counts_in_picobarn(sample, channel)
     where = f"channel {channel.name!r}, sample {sample.name!r}"
+    if common_axis(observables, single=channel.topology == "single"):
+        names = " and ".join(repr(observable.name) for observable in observables)
+        raise SpecError(f"{where}: {names} are functions of each other; use one of them")
     _check_bounds(sample.anchors, parameters, where)
     anchors = []
     for number, anchor in enumerate(sample.anchors):

@@ -22,6 +22,7 @@ from memstat.templates.expectation import Component, Expectation
 from memstat.templates.process import ProcessTemplate
 from memstat.templates.template import FixedCounts, Template
 from memstat.templates.term import BinnedTerm
+from memstat.templates.tied import TiedTemplate, common_axis
 
 
 def template_channel(
@@ -43,7 +44,7 @@ def template_channel(
         elif sample.anchors:
             template = anchor_template(sample, channel, parameters, read)
         else:
-            template = ProcessTemplate(origins[sample.name], observables, parameters)
+            template = _process_template(origins[sample.name], channel, parameters)
         components.append(_component(sample, channel, template))
     layout = binning or RegionBins(((channel.name, bin_count(channel)),))
     expectation = Expectation(tuple(components), layout, channel.extended)
@@ -59,6 +60,14 @@ def template_channel(
     if modifiers is None:
         return Built(term, files=tuple(files))
     return Built(term, modifiers.parameters(), modifiers.constraints(), tuple(files))
+
+
+def _process_template(origin: Origin, channel: types.Channel, parameters: ParameterSet) -> Template:
+    observables, single = channel_observables(channel), channel.topology == "single"
+    if (axis := common_axis(observables, single=single)) is None:
+        return ProcessTemplate(origin, observables, parameters)
+    inner = ProcessTemplate(origin, (axis,), parameters)
+    return TiedTemplate.of(inner, axis, observables, single=single)
 
 
 def _fixed_counts(sample: types.Sample, binning: ObservableBins | None) -> FixedCounts:

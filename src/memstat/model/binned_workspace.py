@@ -91,7 +91,7 @@ def _validate(document: Any) -> None:
 def _check_lumi(regions: Any, settings: Any) -> None:
     """pyhf has no defaults for it, and fails obscurely."""
     kinds = {m["type"] for region in regions for s in region["samples"] for m in s["modifiers"]}
-    given = next((setting for setting in settings if setting["name"] == "lumi"), {})
+    given: dict[str, Any] = next((setting for setting in settings if setting["name"] == "lumi"), {})
     if "lumi" in kinds and not {"auxdata", "sigmas", "inits", "bounds"} <= given.keys():
         raise SpecError("the measurement must give 'lumi' its auxdata, sigmas, inits and bounds")
 

@@ -16,7 +16,7 @@ from memstat.templates.morph import Morph
 #: The box is a prior that is worth one in so many events: unconstrained directions do not count.
 _PRIOR_EVENTS = 1e4
 #: A calibration serves this far around its place, in half widths of the box and in chirality.
-_REACH, _CHIRALITY_REACH = 0.04, 0.2
+_REACH, _CHIRALITY_REACH = 0.016, 0.1
 _BATCH, _MOST_BATCHES = 1 << 19, 8
 _STEPS, _LARGEST_SHIFT = 4, 0.1
 #: The noise aimed at, in σ.

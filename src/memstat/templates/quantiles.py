@@ -5,6 +5,7 @@ which hold fixed shares of the events. A peak, an edge or a boundary between x a
 the same place in the table when it moves in GeV.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +24,7 @@ _FEWEST_EVENTS = 12
 
 def _logits(count: int, reach: float, stretch: float) -> Floats:
     """Levels ln(u / (1 − u)) that are densest at the median."""
-    return np.sinh(np.linspace(-stretch, stretch, count)) * (reach / np.sinh(stretch))
+    return np.sinh(np.linspace(-stretch, stretch, count)) * (reach / math.sinh(stretch))
 
 
 def shares(logits: Floats) -> Floats:
@@ -98,11 +99,12 @@ class QuantileTable:
 def _cumulative(weights: Floats) -> Floats:
     """The share below each sorted event's middle. Negative weights must not make it fall."""
     sums = np.cumsum(weights)
-    middles = (sums - weights / 2) / sums[-1]
+    middles: Floats = (sums - weights / 2) / sums[-1]
     if weights.min() >= 0:
         return middles
     above, below = np.maximum.accumulate(middles), np.minimum.accumulate(middles[::-1])[::-1]
-    return np.clip((above + below) / 2, 0.0, 1.0)
+    rising: Floats = np.clip((above + below) / 2, 0.0, 1.0)
+    return rising
 
 
 def _quantiles(ordered: Floats, weights: Floats, levels: Floats, scale: float) -> Floats:

@@ -21,7 +21,8 @@ class Interpolation:
     def weights(self, place: Floats) -> Floats:
         """The share of each point's value in the value at `place`. The shares sum to 1."""
         if not self._grid_axes:
-            return self._features(place[None])[0] @ self._inverse[:, : len(self.points)]
+            radial: Floats = self._features(place[None])[0] @ self._inverse[:, : len(self.points)]
+            return radial
         shares = (
             axis.weights(coordinate[None])[nodes]
             for (axis, nodes), coordinate in zip(self._grid_axes, place, strict=True)

@@ -107,7 +107,7 @@ class AnchorTemplate(Template):
     @cached_property
     def _floor(self) -> float:
         """One more event could have fallen anywhere, so a stray one must not pull the fit."""
-        return FLOOR + _STRAY * float(self.noises[:, 0].mean()) / self.residuals.shape[1]
+        return FLOOR + _STRAY * float(self.noises[:, 0].mean()) / len(self.residuals[0])
 
     def _scaled(self, points: Floats) -> Floats:
         low, high = self.ranges[:, self._varied]
