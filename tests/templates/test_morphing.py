@@ -136,7 +136,7 @@ def test_axes_that_are_functions_of_each_other(test_mass):
     bins = {"count": 30, "range": [0, 1000]}
     axis = {"name": "mt", "variable": "M_T", "bins": bins, "test_mass": test_mass}
     model = load(spec | {"observables": [*spec["observables"], axis]})
-    exact, found = exact_histogram(model, {}, 1.0, 1 << 18), expected(model.likelihood)
+    exact, found = exact_histogram(model, {}, 1.0, 1 << 21), expected(model.likelihood)
     np.testing.assert_allclose(found, exact, atol=2e-4)
     assert found[exact == 0].sum() < 1e-6
 
