@@ -27,7 +27,7 @@ def draw(
 ) -> tuple[Entries, dict[str, Floats]]:
     """Densities normalised to all events, whether inside the bins or not."""
     observable = Observable(variable, variable, (), test_mass=M_NU)
-    densities = {
+    densities: dict[str, Floats] = {
         name: np.histogram(observable(events), edges)[0] / (len(events) * np.diff(edges))
         for name, events in samples.items()
     }
@@ -111,7 +111,7 @@ def pair_endpoint(study: Study) -> Made:
     for index, density in enumerate(densities.values()):
         ratios = density / np.where(reference > 0, reference, np.nan)
         ratio.stairs(ratios, edges, baseline=None, **line(index))
-    ratio.set(xlabel=main.get_xlabel(), ylim=(0, 2.9))
+    ratio.set(xlabel=main.get_xlabel(), ylim=(-0.2, 3.2))
     ratio.set_ylabel("Ratio to 50 GeV", loc="center", size="small")
     main.set_xlabel("")
     legend_below(figure, entries)

@@ -44,11 +44,13 @@ def surface(
     axes: Axes, scan: ScanResult, heights: Floats, label: str, levels: Any, truth: tuple[float, ...]
 ) -> Entries:
     x, y = (np.array(axis.points) for axis in scan.axes)
+    *grid, smooth = refined(x, y, heights)
     shades = axes.contourf(
-        *refined(x, y, heights),
+        *grid,
+        smooth.clip(min=levels[0] + 1e-6),
         levels,
-        colors=colormaps["YlGnBu"](np.linspace(0.03, 0.7, len(levels) + 1)),
-        extend="both",
+        colors=colormaps["YlGnBu"](np.linspace(0.03, 0.7, len(levels))),
+        extend="max",
     )
     axes.figure.colorbar(shades, label=label)
     axes.set(xlabel=LABELS[scan.axes[0].name], ylabel=LABELS[scan.axes[1].name])
@@ -77,9 +79,11 @@ def pz_templates(study: Study) -> Made:
     for axes, (charge, title) in zip(both, CHARGES.items(), strict=True):
         model = study.load("mass_scale", charge=charge, template="pz", fix={"relative_width": 0.05})
         scan = study.scan(model, {"m_nu": (300, 700)}, 21)
-        entries = curve(axes, scan, reduced_chi_squared(model, scan), REDUCED, M_NU)
+        heights = reduced_chi_squared(model, scan)
+        entries = curve(axes, scan, heights, REDUCED, M_NU)
         axes.set_title(title, loc="left")
-        numbers[f"charge {charge:+}"] = measured(model, ["m_nu"])
+        least = {"least_reduced_chi_squared": heights.min()}
+        numbers[f"charge {charge:+}"] = measured(model, ["m_nu"]) | least
     legend_below(figure, entries)
     return figure, numbers
 
@@ -89,7 +93,7 @@ def pt_templates(study: Study) -> Made:
     model = study.load("mass_scale", template="pt")
     scan = study.scan(model, {"m_nu": (0, 1000), "relative_width": (0.02, 0.09)}, 29)
     heights = reduced_chi_squared(model, scan)
-    levels = np.round(heights.min(), 1) + np.array([0, 0.1, 0.2, 0.5, 1, 2, 4])
+    levels = np.floor(10 * heights.min()) / 10 + np.array([0, 0.1, 0.2, 0.5, 1, 2, 4])
     entries = surface(axes, scan, heights, REDUCED, levels, (M_NU, WIDTH / M_W))
     m_nu = np.linspace(0, 1000, 101)
     entries += flat_direction(axes, m_nu, similar_width(parent_mass(m_nu)) / parent_mass(m_nu))
@@ -104,7 +108,7 @@ def one_at_a_time(study: Study) -> Made:
         ("m_nu", (420, 580), M_NU, {"relative_width": WIDTH / M_W}),
         ("width", (40, 60), WIDTH, {"m_nu": M_NU}),
     )
-    numbers = {}
+    numbers: dict[str, Any] = {}
     for axes, (name, span, truth, fixed) in zip(both, cases, strict=True):
         model = study.load("mass_scale", fix=fixed)
         scan = study.scan(model, {name: span}, 21)

@@ -12,6 +12,7 @@ from memstat.errors import UsageError
 from memstat.infer import results
 from memstat.infer.toy_summary import summarised
 from memstat.model.weights import SampleWeights, Weights
+from memstat.plots.scans import refined
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -136,6 +137,13 @@ def test_contours_of_a_coarse_grid_lie_at_their_levels():
     for path, level in zip(lines.get_paths(), (2.3, 6.0), strict=True):
         x, y = path.vertices.T
         assert x**2 + (y / 2) ** 2 == pytest.approx(level, rel=0.01)
+
+
+def test_a_steep_wall_makes_no_islands():
+    x = np.linspace(-4, 4, 9)
+    rises = np.add.outer(np.where(x < 4, x**2, 1e4), x**2)
+    fine_x, fine_y, smooth = refined(x, x, rises)
+    assert np.hypot(*np.meshgrid(fine_x, fine_y))[smooth < 6].max() < 2.5
 
 
 def test_a_grid_with_holes_marks_them(legible):

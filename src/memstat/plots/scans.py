@@ -1,5 +1,7 @@
 """Likelihood scans: a curve in one parameter, contours in two."""
 
+from typing import Literal
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -12,9 +14,10 @@ from memstat.support.types import Floats
 
 RISE = r"$-2\,\Delta\ln L$"
 _MARKS = {"failed": ("x", RED, "Fit failed"), "excluded": (".", GREY, "Not allowed")}
-_DASHES = {"68": "-", "95": "--"}
+_DASHES: dict[str, Literal["-", "--"]] = {"68": "-", "95": "--"}
 #: Contours are traced on a grid with about so many points a side.
 _FINE = 150
+_UNDERSHOOT = 0.3
 
 
 def scan_figures(result: ScanResult) -> Drawn:
@@ -74,12 +77,17 @@ def _contours(axes: Axes, result: ScanResult, rises: Floats) -> Entries:
 
 
 def refined(x: Floats, y: Floats, rises: Floats) -> tuple[Floats, Floats, Floats]:
-    """The arguments of `contour`. Straight lines between grid points would shrink the contours, so
-    a grid without holes is interpolated by cubic splines, which are exact for a parabola."""
-    from scipy.interpolate import RectBivariateSpline
+    """The arguments of `contour`. Straight lines between grid points would shrink the contours.
 
-    if not np.isfinite(rises).all():
-        return x, y, rises.T
-    spline = RectBivariateSpline(x, y, rises, kx=min(3, len(x) - 1), ky=min(3, len(y) - 1))
-    x, y = (np.linspace(axis[0], axis[-1], max(_FINE, len(axis))) for axis in (x, y))
-    return x, y, spline(x, y).T
+    Cubic splines are exact for a parabola. Where they cannot serve, because the grid has holes or
+    they swing below zero, the root of the rise is what is nearly straight.
+    """
+    from scipy.interpolate import RectBivariateSpline, RegularGridInterpolator
+
+    fine_x, fine_y = (np.linspace(axis[0], axis[-1], max(_FINE, len(axis))) for axis in (x, y))
+    if np.isfinite(rises).all():
+        spline = RectBivariateSpline(x, y, rises, kx=min(3, len(x) - 1), ky=min(3, len(y) - 1))
+        if (smooth := spline(fine_x, fine_y)).min() > -_UNDERSHOOT:
+            return fine_x, fine_y, smooth.T
+    roots = RegularGridInterpolator((x, y), np.sqrt(rises))
+    return fine_x, fine_y, roots(tuple(np.meshgrid(fine_x, fine_y))) ** 2

@@ -124,7 +124,7 @@ def _spectrum(
         _shares(ratio, bins)
     extremes = np.concatenate([reach, *prefit, np.where(data < 0, data - errors[0], 0)])
     least = 0.05 * variances.sum() / data.sum() if data.sum() > 0 else 1e-6 * total.max()
-    set_heights(main, np.maximum(total, data), np.append(extremes, data + errors[1]), least)
+    set_heights(main, np.append(total, data), np.append(extremes, data + errors[1]), least)
     legend_inside(main, entries + bins.frame(main, ratio, counted))
     figure.align_ylabels()
     return main

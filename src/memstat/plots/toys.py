@@ -73,7 +73,7 @@ def _values(result: ToysResult, values: Mapping[str, Floats]) -> Figure:
 
 
 def _pulls(result: ToysResult, pulls: Mapping[str, Floats]) -> Figure:
-    figure, places = cells("Pulls of the toys; the end bins hold the overflow", len(pulls))
+    figure, places = cells("Pulls of the toys", len(pulls))
     grid = np.linspace(-_PULL_RANGE, _PULL_RANGE, 200)
     for (name, numbers), place in zip(pulls.items(), places, strict=True):
         axes, summary = add_axes(figure, place, ticks=5), result.parameters[name]
@@ -86,7 +86,8 @@ def _pulls(result: ToysResult, pulls: Mapping[str, Floats]) -> Figure:
         known = summary.pull_mean is not None and summary.pull_std is not None
         moments = f"mean {summary.pull_mean:z.2f}, width {summary.pull_std:.2f}" if known else ""
         axes.set_title(moments.replace("-", "−") if counts.any() else "unconstrained", loc="right")
-    legend_below(figure, [(area, _count(result, len(pulls))), (normal, "Unit normal")])
+    count = f"{_count(result, len(pulls))}; end bins hold the overflow"
+    legend_below(figure, [(area, count), (normal, "Unit normal")])
     return figure
 
 
