@@ -183,6 +183,12 @@ def test_a_move_beyond_a_bound_is_clipped_and_marked():
     assert small.prefit == pytest.approx((0.04, -0.1), abs=2e-3)
 
 
+def test_a_parameter_of_interest_on_its_bound_hides_impacts_and_says_so():
+    result = ranking(counting([30, 35]))
+    assert result.impacts[0].postfit[1] == 0
+    assert "widen the bound" in result.warnings[-1]
+
+
 def test_ranking_needs_a_nuisance_parameter():
     with pytest.raises(UsageError, match="no nuisance"):
         ranking(counting([51, 48]).fixing({"lumi": 1.0}))

@@ -38,6 +38,10 @@ def ranking(
 def _ranked(optimum: Optimum, poi: str, nuisances: list[str], pool: Workers) -> RankingResult:
     objective = optimum.objective
     of_interest, warnings = estimate(optimum, poi, profile=True)
+    if of_interest.at_bound:
+        warnings.append(
+            f"impacts that push {poi} against its bound show as 0; widen the bound to see them"
+        )
     estimates = {name: estimate(optimum, name, profile=False)[0] for name in nuisances}
     pulled = dict(pulls(objective.likelihood, estimates))
     wanted = {
