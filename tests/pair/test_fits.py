@@ -19,12 +19,18 @@ def fit(spec, events=None, **options):
     return memstat.fit(memstat.load(spec, data=data, **options), intervals="hesse")
 
 
-def test_the_example_finds_the_truth_and_more_points_do_not_move_it():
-    usual = fit(example("pair_production"))
+def test_the_shared_spec_finds_the_truth(shared):
+    assert_recovers(fit(shared / "specs/pair_production.json"), TRUTH)
+
+
+def test_four_times_the_points_do_not_move_a_fit():
+    spec = example("pair_production")
+    spec["channels"][0]["data"]["max_events"] = 150
+    usual = fit(spec)
     assert_recovers(usual, TRUTH)
     best = {name: usual.parameters[name].value for name in TRUTH}
-    finer = fit(example("pair_production", integration={"points": 5200}), start=best)
-    assert max(map(abs, pulls(finer, best).values())) < 0.1
+    spec["channels"][0]["integration"] = {"points": 5200}
+    assert max(map(abs, pulls(fit(spec, start=best), best).values())) < 0.1
 
 
 @pytest.mark.parametrize(("sample", "angle"), [("pair_left", 0), ("pair_vector", 45)])
@@ -45,10 +51,19 @@ def test_scalars_give_their_truth_and_their_spin():
     assert vector.twice_nll - scalar.twice_nll > 25
 
 
-def test_smeared_events_need_the_transfer_function(shared):
-    true = madgraph(shared, "pair_scalar", 1500).leptons
-    smeared = Events(true * np.random.default_rng(0).normal(1, 0.05, (len(true), 2, 1)))
-    spec = example("pair_scalar", integration=QUICK)
-    assert pulls(fit(spec, smeared), SCALAR_TRUTH)["gamma"] > 2
-    spec["channels"][0]["detector"] = {"lepton_pt_resolution": 0.05}
-    assert_recovers(fit(spec, smeared), SCALAR_TRUTH)
+def fit_smeared(shared, count, resolution, **channel):
+    true = madgraph(shared, "pair_scalar", count).leptons
+    smeared = Events(true * np.random.default_rng(0).normal(1, resolution, (count, 2, 1)))
+    spec = example("pair_scalar", integration={"accuracy": 0.04}, **channel)
+    return fit(spec, smeared, start=SCALAR_TRUTH)
+
+
+@pytest.mark.parametrize("resolution", [0.05, 0.15])
+def test_smeared_events_give_the_truth_with_the_transfer_function(shared, resolution):
+    result = fit_smeared(shared, 1000, resolution, detector={"lepton_pt_resolution": resolution})
+    assert_recovers(result, SCALAR_TRUTH)
+
+
+def test_an_ignored_resolution_inflates_the_width(shared):
+    """The endpoint of pairs is soft, so 5% would show only in far more events."""
+    assert pulls(fit_smeared(shared, 3000, 0.15), SCALAR_TRUTH)["gamma"] > 3

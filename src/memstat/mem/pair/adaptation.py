@@ -35,9 +35,8 @@ _TRIAL_POINTS, _TRIAL_SHIFTS, _CHECK_SHIFTS, _CHECKS = 128, 8, 6, 3
 _TOLERANCE = 1.25
 #: The error falls about as N to the minus this.
 _RATE = 0.75
-#: No event gets more than this many times the points that a typical one needs.
-_MOST_EFFORT = 40
-_MOST_POINTS = 1 << 22
+#: The most points of a sheet: at the default accuracy, and at any.
+_MOST_AT_DEFAULT, _MOST_POINTS = 10_000, 1 << 20
 #: Streams from here on belong to the adaptation, so it cannot bias the final sums.
 _FIRST_STREAM = 1000
 
@@ -108,7 +107,8 @@ def choose_sizes(
         streams, stream = range(stream, stream + shifts), stream + shifts
         found = sampler.spread(sheets, sizes.ravel(), streams, point, detector)
         means, errors = (values.reshape(-1, SHEETS) for values in found)
-        return errors / np.maximum(means.sum(axis=1, keepdims=True), 1e-300)
+        relative: Floats = errors / np.maximum(means.sum(axis=1, keepdims=True), 1e-300)
+        return relative
 
     events = np.arange(len(sampler.events))
     trial = np.full((len(events), SHEETS), _TRIAL_POINTS)
@@ -118,7 +118,7 @@ def choose_sizes(
         spare = max(precision.points - SHEETS * LANES / 2, 0)
         return nearest_size(LANES / 2 + spare * shares / shares.sum(axis=1, keepdims=True))
     accuracy = precision.accuracy or DEFAULT_ACCURACY
-    most = min(_MOST_EFFORT * 250 * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)
+    most = min(_MOST_AT_DEFAULT * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)
     sizes = nearest_size(np.minimum(_best_sizes(trial, errors, accuracy), most))
     for _ in range(_CHECKS):
         errors = errors_at(events, sizes[events], _CHECK_SHIFTS)

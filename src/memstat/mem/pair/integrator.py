@@ -62,7 +62,7 @@ class PairIntegrator:
     @property
     def points(self) -> Floats:
         """The count of points of each event."""
-        return _by_event(self._sizes)
+        return _by_event(self._sizes.astype(float))
 
     def densities(self, point: Point, detector: Detector) -> Floats:
         return _by_event(self._sampler.integrals(self._lattices, point, detector))

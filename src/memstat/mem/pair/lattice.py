@@ -52,7 +52,7 @@ def _steps(size: int) -> Floats:
 
 def keys_of(events: Floats) -> Integers:
     """A hash of each row, rounded so that the digits which a file format keeps do not matter."""
-    keys = np.zeros(len(events), dtype=np.uint64)
+    keys: Integers = np.zeros(len(events), dtype=np.uint64)
     for column in np.rint(np.nan_to_num(events) * 16).clip(-1e15, 1e15).astype(np.int64).T:
         keys = _mixed(keys + column.astype(np.uint64))
     return keys
@@ -61,7 +61,7 @@ def keys_of(events: Floats) -> Integers:
 def shifts(keys: Integers, streams: Integers) -> Floats:
     """Uniform numbers that depend on nothing but a key and a stream."""
     seeds = _mixed(keys + _mixed(streams.astype(np.uint64)))
-    return _mixed(seeds[:, None] + np.arange(AXES, dtype=np.uint64)) / 2.0**64
+    return _mixed(np.add.outer(seeds, np.arange(AXES, dtype=np.uint64))) / 2.0**64
 
 
 def _mixed(words: Integers) -> Integers:

@@ -1,7 +1,7 @@
 """Sums of the integrand over lattices, each mapped onto one sheet of one event.
 
-The map is x = centre + matrix · logit(u). Its tails are heavier than the integrand's, so the sums
-stay sound when the parameters move.
+The map is about x = centre + matrix · logit(u). Its tails are heavier than the integrand's, so the
+sums stay sound when the parameters move.
 """
 
 from collections.abc import Iterator
@@ -98,16 +98,17 @@ class Sampler:
         setting = Setting.at(point, detector, luminosity.collider.sqrt_s, self.gamma)
         point, _ = with_token_width(point)
         axes, size = axes_of(detector), batch_blocks(matrix_element)
-        spaces = empty_nodes(size), np.empty((size, VARIABLES * LANES)), np.empty(size, np.int64)
+        nodes, variables = empty_nodes(size), np.empty((size, VARIABLES * LANES))
+        sheets = np.empty(size, np.int64)
         firsts = np.searchsorted(lattices.starts, np.array(blocks[::size]), side="right") - 1
         for start, first in zip(blocks[::size], firsts.tolist(), strict=True):
-            count = min(size, blocks.stop - start)
-            nodes, variables, sheets = spaces if count == size else (a[:count] for a in spaces)
+            if (left := blocks.stop - start) < size:
+                nodes, variables, sheets = nodes[:left], variables[:left], sheets[:left]
             _place(variables, sheets, start, first, lattices, (self.centres, self.matrices), axes)
             fill_nodes(nodes, variables, sheets, self.events, setting, luminosity.table)
             apply_matrix_element(matrix_element, nodes, point)
             weights = nodes[:, FORWARD * LANES : (BACKWARD + 1) * LANES]
-            yield slice(start, start + count), variables, weights
+            yield slice(start, start + len(nodes)), variables, weights
 
 
 def sheets_of(events: Integers) -> Integers:

@@ -106,7 +106,7 @@ def _place(value: float, limits: tuple[float, float], cells: int) -> float:
 
 
 @inlined
-def _between_rows(table: Floats, place: float, column: int) -> float:
+def _between_rows(table: Floats, place: float, column: int | np.uint64) -> float:
     row = np.uint64(place)
     low: float = table[row, column]
     high: float = table[row + np.uint64(1), column]

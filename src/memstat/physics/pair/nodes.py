@@ -7,7 +7,7 @@ compiler sees that rows never overlap. The system has no transverse momentum.
 import numpy as np
 
 from memstat.physics.compiled import inlined
-from memstat.physics.luminosity import lookup, position
+from memstat.physics.luminosity import look_up_in_place
 from memstat.physics.pair.vectors import Vector, add
 from memstat.support.types import Floats
 
@@ -64,10 +64,8 @@ def system(block: Floats, n: int) -> Vector:
 @inlined
 def apply_luminosity(block: Floats, table: Floats) -> None:
     """Turn the phase-space weight in the row FORWARD into the weights of both directions."""
-    for n in range(X1 * LANES, (X2 + 1) * LANES):
-        block[n] = position(table, block[n])
+    look_up_in_place(table, block[X1 * LANES : X2 * LANES], block[X2 * LANES : (X2 + 1) * LANES])
     for n in range(LANES):
-        forward, backward = lookup(table, block[X1 * LANES + n], block[X2 * LANES + n])
         weight = block[FORWARD * LANES + n]
-        block[FORWARD * LANES + n] = weight * forward
-        block[BACKWARD * LANES + n] = weight * backward
+        block[FORWARD * LANES + n] = weight * block[X1 * LANES + n]
+        block[BACKWARD * LANES + n] = weight * block[X2 * LANES + n]
