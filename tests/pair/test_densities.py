@@ -65,14 +65,14 @@ def test_the_stated_errors_are_honest_and_small(spin, point, detector):
     leptons = generate(reaction, point, detector, 150).leptons[..., 1:]
     usual, fine = (
         PairIntegrator(reaction, leptons, None, precision, point, detector)
-        for precision in (DEFAULT, Precision(points=30_000))
+        for precision in (DEFAULT, Precision(points=16_000))
     )
     exact, errors = fine.densities(point, detector), usual.errors(point, detector)
     pulls = (usual.densities(point, detector) - exact) / errors
     assert np.median(errors / exact) < 0.007
     assert abs(pulls.mean()) < 0.3
     assert 0.8 < pulls.std() < 1.35
-    assert fine.points.mean() == pytest.approx(30_000, rel=0.05)
+    assert fine.points.mean() == pytest.approx(16_000, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def test_points_stay_good_nearby_and_never_give_zero(integrator):
     for near in (at(400, 750, 62), at(500, 775, 62), at(500, 750, 80)):
         assert integrator.is_tuned(near, IDEAL)
         assert np.median(integrator.errors(near, IDEAL) / integrator.densities(near, IDEAL)) < 0.008
-    for far in (at(100, 300, 1), at(500, 2000, 10), at(500, 750, 6)):
+    for far in (at(100, 300, 1), at(500, 2000, 10), at(1500, 750, 62)):
         assert not integrator.is_tuned(far, IDEAL)
         assert integrator.densities(far, IDEAL).min() > 0
     assert not integrator.is_tuned(VECTOR, Detector(constant=0.2))

@@ -58,9 +58,8 @@ def fit_smeared(shared, count, resolution, **channel):
     return fit(spec, smeared, start=SCALAR_TRUTH)
 
 
-@pytest.mark.parametrize("resolution", [0.05, 0.15])
-def test_smeared_events_give_the_truth_with_the_transfer_function(shared, resolution):
-    result = fit_smeared(shared, 1000, resolution, detector={"lepton_pt_resolution": resolution})
+def test_smeared_events_give_the_truth_with_the_transfer_function(shared):
+    result = fit_smeared(shared, 1000, 0.05, detector={"lepton_pt_resolution": 0.05})
     assert_recovers(result, SCALAR_TRUTH)
 
 

@@ -45,8 +45,10 @@ _SHARE_1, _SHARE_2 = layout.LEPTON_MINUS, layout.BACKWARD
 _FACTOR = PICOBARN * (2 * math.pi) ** 4 / (16 * math.pi**3) ** 4
 #: slope × x / (1 + bend × x²)^¼ turns a logistic x into a unit Gaussian, within 2%.
 _GAUSSIAN_SLOPE, _GAUSSIAN_BEND = 0.627, 1 / 16
-#: The logarithm of the most by which the sampled width differs from the true one.
+#: The logarithm of the most by which the tails' scale differs from the half-width.
 _LAG = 0.8
+#: The tails begin at this many half-widths.
+_CORE = 4.0
 #: Keeps a resolution that a fit has taken to 0 from dividing by it.
 _FINEST = 1e-7
 
@@ -56,9 +58,10 @@ class Setting(NamedTuple):
 
     sqrt_s: float
     invisible_mass: float
-    #: The middle and the half-width of the sampled peak in dᵢ.
+    #: The middle and the half-width of the peak in dᵢ, and the scale of the first one's tails.
     peak: float
     half_width: float
+    tail_width: float
     factor: float
     smears: bool
     constant: float
@@ -72,22 +75,21 @@ class Setting(NamedTuple):
 
     @classmethod
     def at(cls, point: Point, detector: Detector, sqrt_s: float, gamma: float) -> "Setting":
-        """The peaks are sampled as if their width were `gamma`, unless that is far off.
-
-        Nodes that followed the true width would, far out in one tail, sweep across the other
-        parent's threshold and put wiggles into the likelihood.
-        """
+        """The first parent's tails are sampled as at the width `gamma`, unless that is far off."""
         point, limit = with_token_width(point)
         width = point.width * math.exp(_LAG * math.tanh(math.log(gamma / point.gamma) / _LAG))
         d, mass = detector, point.parent_mass
-        masses = sqrt_s, point.invisible_mass, mass * point.mu, mass * width / 2
+        masses = sqrt_s, point.invisible_mass, mass * point.mu
+        widths = mass * point.width / 2, mass * width / 2
         core = max(d.constant, _FINEST), d.stochastic
         factor = _FACTOR * limit / d.scale**2
         share = d.tail_fraction + 0.003
         growth = 0.8 * max(d.tail_factor - 1, 0) * d.tail_fraction / share
         onset = (2.7 - math.log(share)) ** -4
         response = *core, d.tail_fraction, d.tail_factor, d.scale, onset, growth
-        return cls._make((*map(float, masses), factor, bool(d.smears), *map(float, response)))
+        return cls._make(
+            (*map(float, (*masses, *widths)), factor, bool(d.smears), *map(float, response))
+        )
 
 
 def describe(leptons: Floats, recoil: Floats | None) -> Floats:
@@ -140,8 +142,29 @@ def _unsmear(block: Floats, variables: Floats, side: int, seen: float, at: Setti
 
 
 @inlined
+def _first_mass(unit: float, share: float, at: Setting) -> tuple[float, float]:
+    """d₁ and its Jacobian. `share` is that of the peak above d₁ = 0.
+
+    Nodes in the core follow the width, which keeps the slope in it precise. Those in the tails
+    stay: they would sweep across the second parent's threshold and put wiggles into the likelihood.
+    """
+    t, slope = peak_quantile(share * unit)
+    core = _CORE / (_CORE + abs(t))
+    change = at.half_width - at.tail_width
+    d = at.peak + t * (at.tail_width + change * core)
+    return max(d, 1e-14 * at.peak), (at.tail_width + change * core**2) * slope * share
+
+
+@inlined
+def _open_share(at: Setting) -> float:
+    """Solves d₁ = 0 in `_first_mass`, which is a quadratic equation in t."""
+    half = (at.peak - _CORE * at.half_width) / (2 * at.tail_width)
+    return peak_share(-half - math.sqrt(half**2 + _CORE * at.peak / at.tail_width))
+
+
+@inlined
 def _above(threshold: float, unit: float, at: Setting) -> tuple[float, float]:
-    """dᵢ − threshold, and its Jacobian. It is above 0 wherever the peak lies."""
+    """d₂ − threshold, and its Jacobian. It is above 0 wherever the peak lies."""
     start = (threshold - at.peak) / at.half_width
     share = peak_share(start)
     t, slope = peak_quantile(share * unit)
@@ -172,9 +195,10 @@ def _from_own_frame(a: Vector, lepton: Vector) -> Vector:
 @inlined
 def _first_parent(block: Floats, variables: Floats, lepton: Vector, at: Setting) -> None:
     """Leaves w₁ in the row X1."""
+    share = _open_share(at)
     for n in range(LANES):
         pt = block[X1 * LANES + n]
-        d, jacobian = _above(0.0, block[_SHARE_1 * LANES + n], at)
+        d, jacobian = _first_mass(block[_SHARE_1 * LANES + n], share, at)
         s = at.invisible_mass**2 + 2 * d
         mass, inverse = math.sqrt(s), 1 / (d * pt)
         minus = d * d * inverse
