@@ -22,6 +22,7 @@ def fit(
     *,
     intervals: str = "profile",
     starts: int | None = None,
+    minimiser: str = "scoring",
     pdf_members: bool = False,
     pdf_sets: Sequence[str] = (),
     scale_factors: Sequence[float] = (),
@@ -31,20 +32,21 @@ def fit(
     Args:
         intervals: "profile" or "hesse".
         starts: How many starting points; by default several only if the first is in doubt.
+        minimiser: "scoring", which falls back on Minuit, or "migrad" for Minuit throughout.
         pdf_members: Refit with every member of the PDF set, and report the spread.
         pdf_sets: Refit with each of these sets, and report the shifts.
         scale_factors: Refit with the scale times each. All three add to the spec's `theory`.
     """
     model = _with_events(model)
     plan = plan_variations(model, pdf_members, pdf_sets, scale_factors)
-    result = infer.fit(model.likelihood, intervals=intervals, starts=starts)
+    result = infer.fit(model.likelihood, intervals=intervals, starts=starts, minimiser=minimiser)
     channels = dict(result.channels)
     for name, source in model.channels.items():
         if source.dataset:
             channels[name] = replace(channels[name], cut_flow=asdict(source.dataset.cut_flow))
     theory, notes = refit_variations(model, result, plan) if result.valid else ({}, [])
     result = replace(result, channels=channels, theory=theory, warnings=(*result.warnings, *notes))
-    return _finished(result, model, intervals=intervals)
+    return _finished(result, model, intervals=intervals, minimiser=minimiser)
 
 
 def scan(

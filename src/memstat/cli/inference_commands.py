@@ -55,6 +55,13 @@ def _deliver(
     help="How to find the 68.27% intervals.",
 )
 @click.option("--starts", type=COUNT, metavar="N", help="Minimise from this many starting points.")
+@click.option(
+    "--minimiser",
+    type=click.Choice(["scoring", "migrad"]),
+    default="scoring",
+    show_default=True,
+    help="migrad uses Minuit throughout, as a slower cross-check.",
+)
 @click.option("--report", type=PATH, metavar="FILE", help="Write a self-contained HTML page.")
 @click.option("--pdf-members", is_flag=True, help="Refit with every member of the PDF set.")
 @click.option(
