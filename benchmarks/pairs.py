@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from common import MADWEIGHT, Row, example, print_table, seconds
+from common import MADWEIGHT, Row, example, seconds
 
 import memstat
 from memstat.mem.integrator import Precision
@@ -141,9 +141,3 @@ def threads(events: int = 2000) -> Iterator[Row]:
             times.append(seconds(lambda: integrator.densities(*case.state), 5, time.perf_counter))
     one, two = times
     yield {"case": "pair", "1 thread (s)": one, "2 threads (s)": two, "gain": one / two}
-
-
-if __name__ == "__main__":
-    with limit_threads(1):
-        for study in (per_event, floor, overheads, threads):
-            print_table(study())

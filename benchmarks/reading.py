@@ -1,4 +1,4 @@
-"""Processor time and memory to read and write each event format: python benchmarks/reading.py
+"""Processor time and memory to read and write each event format.
 
 Each read has a process of its own. Memory is the rise of the peak resident size over a read of ten
 events, so imports are left out. It comes from /proc, and so needs Linux.
@@ -7,11 +7,13 @@ events, so imports are left out. It comes from /proc, and so needs Linux.
 import re
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from common import Row
 
 from memstat.events.readers.memory import table_columns
 from memstat.events.reading import Request, read_events
@@ -59,23 +61,19 @@ def measure_read(path: Path) -> tuple[float, float]:
     return time.process_time() - start, peak_megabytes() - memory
 
 
-def run(sizes: tuple[int, ...] = SIZES) -> None:
-    print("| format | events | file (MB) | write (s) | read (s) | memory to read (MB) |")
-    print("|---|---|---|---|---|---|")
+def formats() -> Iterator[Row]:
     for ending in FORMATS:
-        for count in sizes:
+        reads = []
+        for count in SIZES:
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder) / f"events.{ending}"
                 write(path, make_record(10))
                 writing = write(path, make_record(count))
                 with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                    seconds, memory = pool.submit(measure_read, path).result()
-                written = "" if writing is None else f"{writing:.2f}"
-                print(
-                    f"| {ending} | {count:,} | {path.stat().st_size / 1e6:.0f} | {written} "
-                    f"| {seconds:.2f} | {memory:.0f} |"
-                )
-
-
-if __name__ == "__main__":
-    run()
+                    reads.append(pool.submit(measure_read, path).result())
+        yield {
+            "format": ending,
+            "read 1e5, 1e6 (s)": ", ".join(f"{taken:.2f}" for taken, _ in reads),
+            "memory (MB)": ", ".join(f"{memory:.0f}" for _, memory in reads),
+            "write 1e6 (s)": writing,
+        }

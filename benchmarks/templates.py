@@ -1,44 +1,23 @@
-"""Speed and accuracy of the template method: python benchmarks/templates.py [WORKSPACE_SPEC]
+"""The template method: its cost beside the MEM and pyhf, and its accuracy between anchors."""
 
-Each function returns rows, as dictionaries. Times are processor seconds, without imports and
-without the compilation of kernels. WORKSPACE_SPEC is a spec with one `histfactory` channel.
-"""
-
-import json
 import os
-import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import numpy as np
+from common import SPECS, Row, seconds
 
 from memstat.events.histogram import fill
-from memstat.infer import fit, toys
+from memstat.infer import fit
 from memstat.model import load
 from memstat.model.binned import export_workspace
-from memstat.support.files import bundled
 
-Row = dict[str, Any]
-
-EXAMPLE = bundled("specs") / "single_production.json"
-TRUTH = {"m_nu": 500.0, "two_mu": 750.0, "gamma": 62.5, "cos_sq_phi_rel": 0.5}
+EXAMPLE = SPECS / "single_production.json"
 #: No template uses this stream of quasi-random points.
 REFERENCE_STREAM, REFERENCE_POINTS = 5000, 1 << 21
-
-
-def seconds(task: Callable[[], object], repeats: int = 1) -> float:
-    """The least of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        task()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 @contextmanager
@@ -79,28 +58,6 @@ def between_anchors(points: int = 20, events: float = 1e4, seed: int = 0) -> lis
     ]
 
 
-def expected_errors(events: int = 1000) -> list[Row]:
-    """From Asimov data, with all four parameters free."""
-    rows = []
-    for axes in (["pt"], ["pz"], ["pt", "pz"]):
-        patch = [{"op": "replace", "path": "/channels/0/observables", "value": axes}]
-        likelihood = load(EXAMPLE, method="template", patches=[patch]).likelihood
-        found = fit(likelihood.asimov(TRUTH, events), intervals="hesse").parameters
-        rows.append({"axes": " × ".join(axes)} | {name: found[name].error for name in TRUTH})
-    return rows
-
-
-def coverage(count: int = 1000, events: int = 1000) -> list[Row]:
-    """Of 68.27% profile intervals, in toys of the example's joint histogram."""
-    result = toys(
-        load(EXAMPLE, method="template", start=TRUTH).likelihood, toys=count, events=events
-    )
-    return [
-        {"parameter": name, "coverage": result.parameters[name].coverage, "failed": result.failed}
-        for name in TRUTH
-    ]
-
-
 def against_pyhf(spec: Path) -> list[Row]:
     """The best fit and its Hesse errors, for the same workspace."""
     import pyhf
@@ -121,16 +78,3 @@ def against_pyhf(spec: Path) -> list[Row]:
         {"task": "memstat", "seconds": seconds(lambda: fit(likelihood, intervals="hesse"))},
         {"task": "pyhf with numpy and Minuit", "seconds": reference},
     ]
-
-
-def main() -> None:
-    studies = [build_and_fit, expected_errors, between_anchors, coverage]
-    if len(sys.argv) > 1:
-        studies.append(lambda: against_pyhf(Path(sys.argv[1])))
-    for study in studies:
-        for row in study():
-            print(json.dumps(row, ensure_ascii=False), flush=True)
-
-
-if __name__ == "__main__":
-    main()

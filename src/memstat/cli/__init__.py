@@ -1,5 +1,6 @@
 """The `memstat` command. It parses arguments and prints; the work is done by the API."""
 
+import gc
 import os
 import signal
 import sys
@@ -66,4 +67,8 @@ def main() -> NoReturn:
     # A batch system's SIGTERM then removes unfinished files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     prepare_streams()
-    sys.exit(run())
+    # The libraries create many lasting objects. Scanning them, also at exit, costs half a second.
+    gc.set_threshold(100_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -14,7 +14,7 @@ from memstat.support.progress import Advance
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 #: In seconds: how long a task runs before it is shown, and the pause between lines in a log.
-_PATIENCE = 2.0
+_PATIENCE = 3.0
 _LOG_PAUSE = 15.0
 
 
@@ -86,9 +86,9 @@ class ProgressDisplay:
                 if bar is None and (now := time.monotonic()) > due and depth == self._depth:
                     if sys.stderr.isatty():
                         bar = shown.enter_context(_bar(description, total))
-                    elif done > 1:  # a slow first step is the compiler, which announces itself
+                    else:
                         due = now + _LOG_PAUSE
-                        say(f"{description}: {done}" + (f" of {total}" if total else " steps"))
+                        say(f"{description}: " + (f"{done} of {total}" if total else "running"))
                 if bar is not None:
                     bar(done)
 

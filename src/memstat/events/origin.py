@@ -124,10 +124,15 @@ class ProcessOrigin:
         return total
 
     def visible(
-        self, point: Point, detector: Detector, recoil_class: int = 0, recoil: float = 0.0
+        self,
+        point: Point,
+        detector: Detector,
+        recoil_class: int = 0,
+        recoil: float = 0.0,
+        events: int = 0,
     ) -> float:
         """`Reaction.cross_section`, with the luminosity of a class of recoil."""
-        key = (replace(point, strength=1.0), detector, recoil)
+        key = (replace(point, strength=1.0), detector, recoil, events)
         reaction = self.reactions[recoil_class]
         found = self._cross_sections.get((*key, recoil_class), lambda: reaction.cross_section(*key))
         return point.strength * found

@@ -64,6 +64,8 @@ def _from_profile(
         if found.converged
         else [f"the interval of {name} may be too short: a fit along its profile did not converge"]
     )
+    if low == high and not any(found.closed):  # derived, but the same at every point
+        return replace(known, error=0.0), warnings
     if adrift or not any(found.closed):
         warnings.append(
             f"{name} is unconstrained: the data allow all of [{low:g}, {high:g}], "

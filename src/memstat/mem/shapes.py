@@ -122,7 +122,8 @@ class ProcessShape:
     def _probabilities(self, point: Point, detector: Detector) -> Floats:
         probabilities = np.empty(len(self._events))
         for rows, recoil_class, mean_recoil, integrator in self._tuned(point, detector):
-            visible = self._origin.visible(point, detector, recoil_class, mean_recoil)
+            count = len(probabilities[rows])
+            visible = self._origin.visible(point, detector, recoil_class, mean_recoil, count)
             if not visible > 0:
                 raise UnphysicalError("the process has no cross section inside the cuts")
             probabilities[rows] = integrator.densities(point, detector) / visible

@@ -130,7 +130,7 @@ class EventChannel:
             raise UsageError(f"channel {self.name!r} has samples that exist only as histograms")
         modifiers: dict[str, Formula] = {}
         if any(sample.modifiers for sample in self.channel.samples):
-            from memstat.model.binned import rate_modifiers
+            from memstat.model.binned_modifiers import rate_modifiers
 
             modifiers = dict(rate_modifiers(self.channel, self.spec)[0])
         samples = []

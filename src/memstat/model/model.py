@@ -130,7 +130,7 @@ class Model:
         if channel.method == "mem":
             if not any(sample.modifiers for sample in channel.samples):
                 return source.unbinned(), ()
-            from memstat.model.binned import rate_modifiers
+            from memstat.model.binned_modifiers import rate_modifiers
 
             return source.unbinned(), tuple(rate_modifiers(channel, self.spec)[2])
         from memstat.model.binned import template_channel

@@ -28,13 +28,17 @@ def parameter_set(spec: types.Spec, brought: Iterable[Parameter]) -> ParameterSe
 
 
 def constraint_terms(spec: types.Spec, brought: Iterable[Term]) -> tuple[Term, ...]:
-    """One per constrained parameter, however many channels share it."""
+    """One per constrained parameter, however many channels share it. The spec's own wins."""
     own = [
         GaussianConstraint(p.name, p.constraint.mean, p.constraint.sigma)
         for p in spec.parameters
         if p.constraint
     ]
     by_name: dict[str, Term] = {}
-    for term in (*own, *brought):
-        by_name.setdefault(term.name, term)
-    return tuple(by_name.values())
+    for term in brought:
+        if by_name.setdefault(term.name, term) != term:
+            raise SpecError(
+                f"channels share the parameter {term.name.removeprefix('constraint:')!r} but "
+                "constrain it differently; rename it in one of them"
+            )
+    return tuple((by_name | {term.name: term for term in own}).values())

@@ -62,7 +62,7 @@ class Luminosity:
 
     @cached_property
     def table(self) -> Floats:
-        """What `position` and `lookup` read."""
+        """What `look_up_in_place` reads."""
         if self.collider.pdf.member:  # a set's hundreds of members would fill the disk
             return self._tabulate()
         stored = cached_arrays("luminosity", self.digest, lambda: {"table": self._tabulate()})
@@ -160,22 +160,12 @@ def _spline_matrix(cells: int) -> Floats:
 
 
 @inlined
-def position(table: Floats, x: float) -> float:
+def _position(table: Floats, x: float) -> float:
     """Where a momentum fraction lies in the table; 0 for x ≥ 1. Loops over this vectorise."""
     cells = table.shape[0] - 3
     place = (_STRETCH * (1 - x) - log(x)) * (cells / _XI_RANGE)
     place = place if place > 0 else 0.0  # NaN lands here too
     return place if place < cells - 1e-9 else cells - 1e-9
-
-
-@inlined
-def lookup(table: Floats, position1: float, position2: float) -> tuple[float, float]:
-    """The luminosities with the quark along +z and along −z; negative ones count as 0."""
-    row, column = np.floor(position1), np.floor(position2)
-    corner = np.int64(row * table.shape[1] + column)
-    weights = _splines(position1, row), _splines(position2, column)
-    forward, backward = weighted_patch(table, corner, *weights)
-    return (forward if forward > 0 else 0.0), (backward if backward > 0 else 0.0)
 
 
 @inlined
@@ -195,7 +185,7 @@ def look_up_in_place(table: Floats, first: Floats, second: Floats) -> None:
     """
     for fractions in (first, second):
         for n in range(len(fractions)):
-            fractions[n] = position(table, fractions[n])
+            fractions[n] = _position(table, fractions[n])
     w, corners = np.empty((8, _BATCH)), np.empty(_BATCH, np.int32)
     for start in range(0, len(first), _BATCH):
         one, two = first[start : start + _BATCH], second[start : start + _BATCH]

@@ -45,10 +45,13 @@ class Reaction(Protocol):
     def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         """The weights of `sample` alone, which spares building the momenta of rejected trials."""
 
-    def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
+    def cross_section(
+        self, point: Point, detector: Detector, recoil: float = 0.0, events: int = 0
+    ) -> float:
         """σ in pb of what the detector keeps, smooth in every number.
 
         `recoil` is the transverse momentum of the whole system, as `kinematics.add_recoil` adds it.
+        The more `events` σ is to normalise, the more precise it must be.
         """
 
 

@@ -48,7 +48,9 @@ class SingleReaction:
     def densities(self, point: Point, leptons: Leptons, step: float) -> Floats:
         return true_densities(self.luminosity, self.amplitude, point, leptons, step)
 
-    def cross_section(self, point: Point, detector: Detector, recoil: float = 0.0) -> float:
+    def cross_section(
+        self, point: Point, detector: Detector, recoil: float = 0.0, events: int = 0
+    ) -> float:
         if point.width == 0:
             width = _NARROW * point.parent_mass
             return width * self.cross_section(replace(point, width=width), detector, recoil)
