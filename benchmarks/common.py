@@ -29,7 +29,7 @@ def seconds(
 
 
 def example(name: str, process: Mapping[str, Any] | None = None, **channel: Any) -> dict[str, Any]:
-    """A bundled spec with absolute paths, and with keys of its first process and channel replaced."""
+    """A bundled spec with absolute paths, and keys of its first process and channel replaced."""
     text = (SPECS / f"{name}.json").read_text().replace('"data/', f'"{SPECS.as_posix()}/data/')
     spec: dict[str, Any] = json.loads(text)
     spec["processes"][0] |= process or {}

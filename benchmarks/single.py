@@ -21,6 +21,7 @@ from memstat.support.types import Floats
 RESOLUTION = {"lepton_pt_resolution": 0.05}
 CASES = {
     "vector": example("single_production"),
+    "vector, `accuracy` 4e-5": example("single_production", integration={"accuracy": 4e-5}),
     "vector, 5% resolution": example("single_production", detector=RESOLUTION),
     "vector, Γ/M = 0.001": example("single_production", {"width": "width / 50"}),
     "scalar": example("single_scalar"),
@@ -34,12 +35,13 @@ class Case:
     def __init__(self, spec: dict[str, Any], events: int) -> None:
         model = memstat.load(spec)
         (self.origin,) = model.channel(None).processes
+        self.precision = Precision(**spec["channels"][0].get("integration", {}))
         self.values = model.parameters.resolve(TRUTH)
         self.state = self.origin.point(self.values), self.origin.detector_at(self.values)
         self.leptons = self.origin.generate(self.values, events, np.random.default_rng(0)).leptons
 
     def integrator(self, precision: Precision | None = None) -> SingleIntegrator:
-        arguments = (self.origin.reaction, self.leptons, None, precision or Precision())
+        arguments = (self.origin.reaction, self.leptons, None, precision or self.precision)
         return SingleIntegrator(*arguments, *self.state)
 
     def exact(self) -> Floats:
@@ -50,7 +52,7 @@ def _row(case: str, per_event: float, found: Floats, exact: Floats) -> Row:
     return {
         "case": case,
         "µs per event": 1e6 * per_event,
-        "median error": f"{np.median(np.abs(found / exact - 1)):.0e}",
+        "median error": f"{np.median(np.abs(found / exact - 1)):.1e}",
         "times MadWeight": int(float(f"{MADWEIGHT['single'] / per_event:.2g}")),
     }
 
@@ -111,7 +113,7 @@ def _by_vegas(events: int = 100) -> Row:
     return _row("vector, by `vegas` to 0.5%", taken / events, np.array(found), case.exact())
 
 
-def floor(points: int = 1000) -> Iterator[Row]:
+def floor(points: int = 10_000) -> Iterator[Row]:
     process, masses = _kernel_inputs(Case(CASES["vector"], 1))
     x = np.exp(np.random.default_rng(0).uniform(-4, -1, (2, points)))
     s = x.prod(axis=0) * 13000.0**2

@@ -54,6 +54,8 @@ def _read(folder: Path, sample: str, count: int | None = None) -> Any:
 def cross_sections(folder: Path) -> Iterator[Row]:
     for sample, (spec, truth) in SAMPLES.items():
         start = {"m_nu": truth["m_nu"], "two_mu": truth["two_mu"], "gamma": truth["gamma"]}
+        if any(parameter["name"] == "cos_sq_phi_rel" for parameter in spec["parameters"]):
+            start["cos_sq_phi_rel"] = 1
         (channel,) = memstat.inspect(memstat.load(spec, start=start))["channels"].values()
         ours, theirs = (
             channel["samples"]["signal"]["cross_section"],

@@ -23,7 +23,7 @@ _STRETCH = 5.0
 _XI_RANGE = 25.7
 _CELLS = 448
 _CELLS_WITH_RECOIL = 192
-_BATCH = 136
+_BATCH = 264
 
 
 @dataclass(frozen=True)

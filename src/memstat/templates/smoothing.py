@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from memstat.support.types import Floats
+from memstat.templates.denoising import denoiser
 from memstat.templates.quantiles import SLICE_EDGES, SLICES, X_LEVELS, Y_LEVELS, shares
 from memstat.templates.regression import Series, fit_series
 
@@ -25,12 +26,25 @@ def smooth(units: Floats, tables: Floats) -> Series:
     every = np.vstack([constant, *(block.degrees for block in blocks)])
     degrees, rows = np.unique(every, axis=0, return_inverse=True)
     mixing = _side_by_side([np.ones((1, 1)), *(block.mixing for block in blocks)])
-    return Series(
+    series = Series(
         degrees,
         (rows.ravel() == np.arange(len(degrees))[:, None]) @ mixing,
         np.vstack([mean, _side_by_side([block.patterns for block in blocks])]),
         mean + np.hstack([block.held_out for block in blocks]),
     )
+    return _denoised(series, tables) if y.size else series
+
+
+def _denoised(series: Series, tables: Floats) -> Series:
+    first, shape = 1 + len(X_LEVELS), (-1, SLICES, len(Y_LEVELS))
+    misses = (tables - series.held_out)[:, first:].reshape(shape)
+    denoise = denoiser(tables[:, first:].reshape(shape).mean(axis=0), misses)
+
+    def linear(rows: Floats) -> Floats:
+        sliced = denoise(rows[:, first:].reshape(shape))
+        return np.hstack([rows[:, :first], sliced.reshape(len(rows), -1)])
+
+    return _mapped(series, linear)
 
 
 def level_weights(quantiles: Floats, levels: Floats) -> Floats:

@@ -13,8 +13,8 @@ from memstat.physics.single.nodes import BACKWARD, FORWARD, MEASURE, S, Setting,
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
 
-#: Events whose nodes fit the first cache level, and enough to repay a call of Python.
-_COMPILED_BATCH = 24
+#: Events whose nodes stay in the cache, and enough to repay a call of Python.
+_COMPILED_BATCH = 32
 _PYTHON_BATCH = 512
 
 
