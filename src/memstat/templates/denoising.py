@@ -1,4 +1,4 @@
-"""Removes the noise that is left in a sliced quantile table after averaging over the anchors.
+"""Removes the noise that is left in a quantile table after averaging over the anchors.
 
 That noise rides on the quantiles, so it would sweep across the bins as parameters change, and put
 ripples into −2 ln L. The gaps between quantiles have nearly independent noise of known size. Each

@@ -32,17 +32,20 @@ def smooth(units: Floats, tables: Floats) -> Series:
         np.vstack([mean, _side_by_side([block.patterns for block in blocks])]),
         mean + np.hstack([block.held_out for block in blocks]),
     )
-    return _denoised(series, tables) if y.size else series
+    series = _denoised(series, tables, slice(1, 1 + len(X_LEVELS)), 1)
+    return _denoised(series, tables, slice(1 + len(X_LEVELS), None), SLICES) if y.size else series
 
 
-def _denoised(series: Series, tables: Floats) -> Series:
-    first, shape = 1 + len(X_LEVELS), (-1, SLICES, len(Y_LEVELS))
-    misses = (tables - series.held_out)[:, first:].reshape(shape)
-    denoise = denoiser(tables[:, first:].reshape(shape).mean(axis=0), misses)
+def _denoised(series: Series, tables: Floats, columns: slice, slices: int) -> Series:
+    def sliced(rows: Floats) -> Floats:
+        return rows[:, columns].reshape(len(rows), slices, -1)
+
+    denoise = denoiser(sliced(tables).mean(axis=0), sliced(tables - series.held_out))
 
     def linear(rows: Floats) -> Floats:
-        sliced = denoise(rows[:, first:].reshape(shape))
-        return np.hstack([rows[:, :first], sliced.reshape(len(rows), -1)])
+        changed = rows.copy()
+        changed[:, columns] = denoise(sliced(rows)).reshape(len(rows), -1)
+        return changed
 
     return _mapped(series, linear)
 
