@@ -9,56 +9,50 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import SPECS, TRUTH, Row, example
+from common import SPECS, TRUTH, Row
 
 import memstat
 
 SINGLE, PAIR = SPECS / "single_production.json", SPECS / "pair_production.json"
 
 
+#: A process inherits the peak memory of its parent, so a small one starts each command.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
+"""
+_MEGABYTE = 1e6 if sys.platform == "darwin" else 1e3
+
+
 def _measure(name: str, *arguments: object, repeats: int = 1, **environment: str) -> Row:
     """The fastest of several runs."""
+    command = [sys.executable, "-m", "memstat", *map(str, arguments), "-o", "-"]
+    launched = [sys.executable, "-S", "-c", _LAUNCHER, *command]
     rows = []
     for _ in range(repeats):
-        command = [sys.executable, "-m", "memstat", *map(str, arguments), "-o", "-"]
         start = time.perf_counter()
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        with subprocess.Popen(command, env=os.environ | environment, **pipes) as process:
-            result = json.load(process.stdout)
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{command} failed")
+        ran = subprocess.run(
+            launched, env=os.environ | environment, capture_output=True, check=True
+        )
+        processor, memory = map(float, ran.stderr.split())
         rows.append(
             {
                 "command": name,
                 "elapsed (s)": time.perf_counter() - start,
-                "CPU (s)": usage.ru_utime + usage.ru_stime,
-                "peak memory (MB)": round(
-                    usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-                ),
-                "likelihood calls": result.get("calls"),
+                "CPU (s)": processor,
+                "peak memory (MB)": round(memory / _MEGABYTE),
+                "likelihood calls": json.loads(ran.stdout).get("calls"),
             }
         )
     return min(rows, key=lambda row: row["elapsed (s)"])
 
 
-def _simulate(path: Path, name: str, events: int) -> None:
-    """In a process of its own, since a child's peak memory starts from its parent's."""
-    truth = {
-        key: x for key, x in TRUTH.items() if key in memstat.load(example(name)).parameters.names
-    }
-    options = [word for key, x in truth.items() for word in ("--set", f"{key}={x}")]
-    command = [
-        "-m",
-        "memstat",
-        "simulate",
-        SPECS / f"{name}.json",
-        "--events",
-        str(events),
-        "-o",
-        path,
-    ]
-    subprocess.run([sys.executable, *command, *options], check=True, capture_output=True)
+def _simulate(path: Path, spec: Path, events: int) -> None:
+    known = memstat.load(spec).parameters.names
+    model = memstat.load(spec, start={name: x for name, x in TRUTH.items() if name in known})
+    memstat.simulate(model, events=events).write(path)
 
 
 def whole_commands() -> Iterator[Row]:
@@ -69,12 +63,12 @@ def whole_commands() -> Iterator[Row]:
         yield _measure("`infer`, the example: 1,000 events", "infer", SINGLE, repeats=5, **cold)
         data = Path(folder) / "events.parquet"
         for events in (10_000, 100_000, 1_000_000):
-            _simulate(data, "single_production", events)
+            _simulate(data, SINGLE, events)
             yield _measure(f"`infer`, {events:,} events", "infer", SINGLE, "--data", data)
         template = ("infer", SINGLE, "--method", "template")
         yield _measure("`infer --method template`, building", *template, **cold)
         yield _measure("`infer --method template`, cached", *template, repeats=5, **cold)
         yield _measure("`infer`, 500 pairs, first run", "infer", PAIR, **cold)
         yield _measure("`infer`, 500 pairs", "infer", PAIR, **cold)
-        _simulate(data, "pair_production", 5000)
+        _simulate(data, PAIR, 5000)
         yield _measure("`infer`, 5,000 pairs", "infer", PAIR, "--data", data)

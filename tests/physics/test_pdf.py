@@ -73,6 +73,15 @@ def test_sets_are_found_by_path_environment_and_lhapdf(plain_set, monkeypatch):
     assert load_pdf("mine").set_name == "mine"
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_set_that_was_saved_by_an_editor(plain_set, encoding, newline):
+    for file in plain_set.iterdir():
+        file.write_text(file.read_text(), encoding=encoding, newline=newline)
+    found = load_pdf(str(plain_set))
+    assert found.lhapdf_id == 247000
+    assert (found.subgrids[0].values == load_pdf().subgrids[0].values).all()
+
+
 def test_a_misspelt_set_gets_a_suggestion():
     with pytest.raises(SpecError, match=f"did you mean '{DEFAULT_SET}'"):
         load_pdf("NNPDF23_lo_as_0130")

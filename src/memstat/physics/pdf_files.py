@@ -7,6 +7,7 @@ import importlib.util
 import lzma
 import os
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class PdfSet:
         path = self.member_file(member)
         try:
             content = _DECOMPRESS[path.suffix.removeprefix(".dat")](path.read_bytes())
-            subgrids = _parse_member(content.decode("utf-8-sig", errors="replace"))
+            subgrids = _parse_member(_as_text(content))
         except (OSError, EOFError, lzma.LZMAError, ValueError) as error:
             raise DataError(f"{path}: not a usable LHAPDF6 grid: {error}") from error
         lhapdf_id = self.lhapdf_id + member if self.lhapdf_id > 0 else 0
@@ -96,9 +97,11 @@ def _read_info(folder: Path) -> PdfSet:
     if not infos:
         raise SpecError(f"collider.pdf: {folder} holds no .info file, so it is no LHAPDF6 set")
     try:
-        text = infos[0].read_text(encoding="utf-8-sig", errors="replace")
+        text = _as_text(infos[0].read_bytes())
         entries = re.findall(r"^(\w+)[ \t]*:[ \t]*([^#\n]*)", text, flags=re.MULTILINE)
         info = {key: value.strip().strip("'\"") for key, value in entries}
+        if not info:
+            raise ValueError("it holds no entries such as 'Format: lhagrid1'")
         if (layout := info.get("Format", "lhagrid1")) != "lhagrid1":
             raise ValueError(f"its Format is {layout}, and only lhagrid1 is read")
         if (particle := info.get("Particle", "2212")) != "2212":
@@ -115,9 +118,14 @@ def _read_info(folder: Path) -> PdfSet:
         raise DataError(f"{infos[0]}: {error}") from error
 
 
+def _as_text(content: bytes) -> str:
+    encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
+    return content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def _parse_member(text: str) -> tuple[Subgrid, ...]:
     text = re.sub(r"#.*", "", text) if "#" in text else text
-    _, *blocks = re.split(r"\n---[ \t\r]*(?=\n|$)", "\n" + text)
+    _, *blocks = re.split(r"\n---[ \t]*(?=\n|$)", "\n" + text)
     if len(blocks) < 2 or blocks.pop().strip():
         raise ValueError("it does not end with '---', so it may be cut off")
     return tuple(_parse_subgrid(block) for block in blocks)
