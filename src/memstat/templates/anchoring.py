@@ -25,8 +25,8 @@ from memstat.templates.smoothing import smooth
 
 #: Changes whenever the same inputs would give other arrays.
 _FORMAT = "1.0.0"
-#: The effective events of all anchors together, and the limits on the points of each.
-_BUDGET, _FEWEST_POINTS, _MOST_POINTS = 3e6, 1 << 15, 1 << 17
+#: The effective events of all anchors on one axis, and the limits on the points of each.
+_BUDGET, _FEWEST_POINTS, _MOST_POINTS = 6e6, 1 << 15, 1 << 17
 _PILOT_POINTS = 1 << 14
 #: Anchors are added until a fit of so many events is expected to shift by less than so many σ.
 _EVENTS, _SHIFT = 1e4, 0.8
@@ -76,7 +76,7 @@ class _Builder:
         count += count // 4 * self.box.moves_chirality
         if (pilot := self._pilot(self._places(count))) is None:
             return {"empty": np.array(True)}
-        self.points = _points_per_anchor(pilot, count) << self.box.depth // 2
+        self.points = _points_per_anchor(pilot, count, len(self.observables)) << self.box.depth // 2
         columns = [observable(pilot) for observable in self.observables]
         table = QuantileTable(self.observables, QuantileTable.scales_for(columns), np.empty(0))
         anchors: list[_Anchor] = []
@@ -180,9 +180,9 @@ def _shifts(morph: Morph, anchor: _Anchor, predicted: Floats) -> Floats:
     return fit_shifts(morph, anchor.units, anchor.side, deviations)[:, -1]
 
 
-def _points_per_anchor(pilot: Events, anchors: int) -> int:
-    """Cuts and uneven weights call for more points."""
+def _points_per_anchor(pilot: Events, anchors: int, axes: int) -> int:
+    """Cuts and uneven weights call for more points; with one axis, a point costs less."""
     weights = np.ones(len(pilot)) if pilot.weights is None else pilot.weights
     efficiency = weights.sum() ** 2 / (weights @ weights) / _PILOT_POINTS
-    wanted = 1 << round(math.log2(_BUDGET / anchors / efficiency))
+    wanted = 1 << round(math.log2(_BUDGET / axes / anchors / efficiency))
     return min(max(wanted, _FEWEST_POINTS), _MOST_POINTS)
