@@ -93,6 +93,14 @@ def test_channels_that_share_events_are_warned_about():
     assert not memstat.inspect(spec)["warnings"]
 
 
+def test_other_data_that_max_events_cuts_short_are_warned_about():
+    spec = example()
+    spec["channels"][0]["data"]["max_events"] = 500
+    assert not memstat.inspect(spec)["warnings"]
+    (warning,) = memstat.inspect(memstat.load(spec, data=table(MOMENTA)))["warnings"]
+    assert "`max_events` of 500" in warning
+
+
 def test_a_pickled_likelihood_needs_no_files(tmp_path):
     data = tmp_path / "events.csv"
     data.write_bytes((SPECS / "data/single_plus_mixed.csv").read_bytes())
@@ -109,3 +117,9 @@ def test_accuracy_is_a_setting():
         for found in memstat.weights(example(integration={"accuracy": accuracy})).samples
     ]
     assert errors[1] < 1e-5 < 10 * errors[1] < errors[0] < 1e-2
+
+
+def test_an_unread_weight_column():
+    spec = example(data={"path": "unused.csv", "columns": {"weight": None}})
+    model = memstat.load(spec, data=table(MOMENTA, weight=np.linspace(0, 2, 1000)))
+    assert model.likelihood.twice_nll() == memstat.load(example()).likelihood.twice_nll()

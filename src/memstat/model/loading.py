@@ -63,7 +63,7 @@ def load(
         by_channel = isinstance(data, Mapping) and bool(data) and set(data) <= set(names)
         in_memory = data if by_channel else dict.fromkeys(names, data)
     in_memory = {k: v._events if isinstance(v, Simulation) else v for k, v in in_memory.items()}
-    model = Model(loaded, dict(start or {}), dict(fix or {}), seed, in_memory)
+    model = Model(loaded, dict(start or {}), dict(fix or {}), seed, in_memory, data is not None)
     model.parameters.resolve()  # reports a bad name or value here, not at first use
     return model
 

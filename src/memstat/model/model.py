@@ -31,6 +31,8 @@ class Model:
     fixed: Values = field(default_factory=dict)
     seed: int | None = None
     in_memory: Mapping[str, object] = field(default_factory=dict, repr=False)
+    #: Whether the caller replaced the spec's data.
+    other_data: bool = False
 
     def __repr__(self) -> str:
         channels = ", ".join(f"{c.name} ({c.method})" for c in self.spec.channels)
@@ -77,7 +79,7 @@ class Model:
     def notes(self) -> list[str]:
         """Warnings about the inputs that have been read."""
         notes = [note for channel in self.channels.values() for note in channel.notes]
-        return list(dict.fromkeys([*notes, *self._overlaps()]))
+        return list(dict.fromkeys([*notes, *self._overlaps(), *self._truncations()]))
 
     @property
     def files(self) -> list[Path]:
@@ -143,6 +145,15 @@ class Model:
             counts = term.draw(source.truth(simulate), source.rng(simulate), simulate.events)
             term = term.with_data(counts)
         return term, built.constraints
+
+    def _truncations(self) -> list[str]:
+        """Whoever passes other data may not have the spec's `max_events` in mind."""
+        return [
+            f"channel {name!r}: reading stopped at the spec's `max_events` of {most}"
+            for name, source in self.channels.items()
+            if self.other_data and (dataset := vars(source).get("dataset"))
+            if (most := getattr(source.channel.data, "max_events", None)) == dataset.cut_flow.read
+        ]
 
     def _overlaps(self) -> list[str]:
         """Channels that hold the same events are not independent."""

@@ -58,8 +58,11 @@ def in_blocks(work: Callable[[int, int], object], items: int, *, smallest: int) 
 
     def drain() -> None:
         with limit_threads(1):
-            for start, stop in queue:
-                work(start, stop)
+            try:
+                for start, stop in queue:
+                    work(start, stop)
+            finally:
+                list(queue)  # after an error or Ctrl-C, the other threads stop too
 
     pool = _pool(threads - 1, os.getpid())
     helpers = [pool.submit(drain) for _ in range(min(threads, blocks) - 1)]
