@@ -1,8 +1,8 @@
-"""Template fits of fluctuating data, against bins integrated from the MEM's density."""
+"""Template fits of fluctuating data, against what the MEM's density says."""
 
 import numpy as np
 import pytest
-from example_specs import TRUTH, example
+from example_specs import TRUTH, example, fixed_point
 from iminuit import Minuit
 
 import memstat
@@ -45,3 +45,21 @@ def test_values_and_hesse_errors_are_free_of_ripples(seed):
             exact.values[name], abs=0.25 * exact.errors[name]
         )
         assert morphed[name].error == pytest.approx(exact.errors[name], rel=0.07)
+
+
+def test_a_narrow_peak_under_wide_bounds_is_not_pinned_by_its_anchors():
+    """Bins 15 GeV wide cannot measure a width of 1 GeV better than the MEM does."""
+    bounds = {"parent_mass": [300, 2500], "invisible_mass": [0, 1500], "width": [0, 100]}
+    starts = {"parent_mass": 1100, "invisible_mass": 400, "width": 5}
+    truth = {"parent_mass": 1000, "invisible_mass": 500, "width": 1}
+    data = {"simulate": {"events": 2000, "at": truth}}
+    spec = fixed_point({name: name for name in truth}, observables=["pt", "eta"], data=data)
+    spec["parameters"] = [{"name": n, "init": starts[n], "bounds": bounds[n]} for n in truth]
+    spec["observables"] = [
+        {"name": "pt", "variable": "P_lT", "bins": {"count": 40, "range": [0, 600]}},
+        {"name": "eta", "variable": "eta_l", "bins": {"count": 10, "range": [-2.5, 2.5]}},
+    ]
+    binned, unbinned = (memstat.fit(memstat.load(spec, method=m)) for m in ("template", "mem"))
+    lengths = [np.ptp(result.parameters["width"].interval) for result in (binned, unbinned)]
+    assert lengths[0] > lengths[1]
+    assert any("use the MEM" in warning for warning in binned.warnings)

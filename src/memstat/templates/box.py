@@ -22,6 +22,9 @@ _LIGHTEST = 0.05
 _ZOOM, _FADE = 0.4, 0.3
 #: Of 2μ. The light, far off-shell tail makes shapes sensitive to a small invisible mass.
 _MASS_SCALE = 0.15
+#: Times 1/√events: the least width of a box in the weakly measured mass and width. A box that cut
+#: into their intervals would hand over to a coarse morph, whose misfit acts as a wall.
+_ROOM = 70.0
 _PROBES = 256
 
 
@@ -78,11 +81,14 @@ class Box:
         axes = tuple(axis for axis in self.axes if axis.name != GAMMA)
         return replace(self, axes=axes, fixed=(*self.fixed, (GAMMA, 0.0)))
 
-    def zoomed(self, coordinates: Values, depth: int) -> "Box":
+    def zoomed(self, coordinates: Values, depth: int, events: float) -> "Box":
         """A smaller box around a point. Boxes lie on a lattice, so that nearby fits share one."""
         axes = []
         for axis in self.axes:
-            width = (axis.high - axis.low) * _ZOOM**depth
+            width = axis.high - axis.low
+            least = _ROOM / math.sqrt(events) if axis.name in (_MASS, GAMMA) else 0.0
+            for _ in range(depth):
+                width *= _ZOOM if width * _ZOOM >= least else 1.0
             step = width / 2.5
             start = axis.variable(coordinates[axis.name]) - width / 2 - axis.low
             low = axis.low + step * max(round(start / step), 0)

@@ -22,7 +22,10 @@ from memstat.templates.template import Template
 
 #: Expected shifts of a fit, in σ, from which on a morph is calibrated, reported, and refined.
 _CALIBRATE, _REPORT, _REFINE = 0.15, 0.3, 1.0
+#: Of 2μ. So sharp a peak makes a bin's content nearly a step function of the masses.
+_UNRESOLVED = 5e-3
 _DEEPEST = 3
+_CORE = 0.5
 #: Expected errors need good slopes, and those are good at the precision of so many events.
 _SLOPE_EVENTS = 1e4
 
@@ -70,9 +73,12 @@ class ProcessTemplate(Template):
             template = self._calibrated(box, coordinates, events)
             if found := template._calibration_at(box, coordinates):
                 error = found.miss
-        if not (can_zoom and error * root > _REFINE):
+        deeper = can_zoom and error * root > _REFINE
+        # A minimum near the rim of a box may only be held there by the coarser morph outside.
+        near_rim = box.depth > 0 and np.abs(box.units(coordinates)).max() > _CORE
+        if not (deeper or near_rim):
             return template
-        finer = outer.zoomed(coordinates, box.depth + 1)
+        finer = outer.zoomed(coordinates, box.depth + deeper, events)
         if (outer, finer) in self.zooms or self._morph(finer) is None:
             return template
         zooms = tuple(sorted([(outer, finer), *self.zooms], key=_precedence))
@@ -88,6 +94,12 @@ class ProcessTemplate(Template):
                     f"({axis.coordinate(-1):.5g} to {axis.coordinate(1):.5g}), so the template is "
                     "not valid; set the bounds around this point"
                 )
+        width_is_fitted = self._box(values).least_gamma > 0
+        if width_is_fitted and coordinates[GAMMA] < _UNRESOLVED * coordinates["two_mu"]:
+            notes.append(
+                f"the width γ is below {_UNRESOLVED:.1%} of 2μ, where morphed templates give "
+                "unreliable errors and intervals; use the MEM, or fix the width"
+            )
         box, error = self._finest(outer, coordinates)
         if found := self._calibration_at(box, coordinates):
             error = found.error

@@ -17,7 +17,7 @@ def box_step(gradient: Floats, hessian: Floats, low: Floats, high: Floats) -> Fl
     for _ in range(4 * len(step)):
         free = ~held
         move = np.zeros(len(step))
-        move[free] = -np.linalg.solve(hessian[free][:, free], (gradient + hessian @ step)[free])
+        move[free] = -solve(hessian[free][:, free], (gradient + hessian @ step)[free])
         walls = np.where(move > 0, high, low)
         room = np.divide(walls - step, move, out=np.full(len(step), np.inf), where=move != 0)
         first = np.argmin(room)
@@ -67,8 +67,16 @@ def principal_axes(hessian: Floats, spans: Floats) -> tuple[Floats, Floats]:
     weights = np.maximum(spans**-2.0, 1e-10 * np.abs(np.diag(hessian)))
     metric = positive(hessian / 2, weights)
     scale = np.sqrt(np.diag(metric))
-    factor = np.linalg.cholesky(metric / np.outer(scale, scale))
-    whiten = np.linalg.inv(factor).T / scale[:, None]
+    sizes, axes = np.linalg.eigh(metric / np.outer(scale, scale))
+    whiten = axes / np.sqrt(np.maximum(sizes, 1e-15)) / scale[:, None]
     axes = whiten @ np.linalg.eigh(whiten.T @ (hessian / 2) @ whiten)[1]
     axes = axes / np.sqrt(weights @ axes**2)
     return axes, np.einsum("ik,ij,jk->k", axes, hessian / 2, axes)
+
+
+def solve(matrix: Floats, right: Floats) -> Floats:
+    """The shortest solution, where a valley is so narrow that rounding makes `matrix` singular."""
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(matrix) @ right

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memstat.infer.engine.algebra import principal_axes
+from memstat.infer.engine.algebra import principal_axes, solve
 from memstat.infer.engine.derivatives import Curvature
 from memstat.support.types import Floats, Mask
 
@@ -72,7 +72,7 @@ class Covariance:
         plain = gradients @ self.inverse @ gradients.T
         if np.linalg.det(plain) <= 0:
             return 1.0
-        ratios = np.linalg.solve(plain, gradients @ self.matrix @ gradients.T)
+        ratios = solve(plain, gradients @ self.matrix @ gradients.T)
         mean = float(np.trace(ratios)) / len(gradients)
         return mean if mean > 0 else 1.0
 

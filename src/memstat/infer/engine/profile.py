@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from memstat.infer.engine.algebra import box_step
+from memstat.infer.engine.algebra import box_step, solve
 from memstat.infer.engine.crossing import crossing
 from memstat.infer.engine.derivatives import GRADIENT_STEP
 from memstat.infer.engine.minimise import Descent, descend, migrad
@@ -75,7 +75,7 @@ def along_valley(optimum: Optimum, held: Values, start: Floats) -> Floats:
     miss = wanted - objective.quantities(names, x)
     for _ in range(1 if all(name in objective.names for name in names) else 40):
         slopes = objective.jacobian(names, x, optimum.guide.steps)
-        variances = np.einsum("ki,ik->k", slopes, np.linalg.solve(metric, slopes.T))
+        variances = np.einsum("ki,ik->k", slopes, solve(metric, slopes.T))
         stiffness = np.divide(1e7, variances, out=np.zeros(len(names)), where=variances > 0)
         springs = slopes.T * stiffness
         gradient = optimum.push * (x == optimum.x) - springs @ miss
