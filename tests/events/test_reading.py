@@ -8,9 +8,10 @@ import pytest
 from event_files import lhe, noted, read, refused
 
 from memstat.errors import DataError
-from memstat.events.reading import CutFlow, expand_paths
+from memstat.events.reading import CutFlow, Request, read_events
 from memstat.physics.detector import Cuts
 from memstat.spec.expression import Selection
+from memstat.spec.paths import PathPattern, portable
 
 TABLE = """\
 pt,eta,phi,lepton_id,iso,MET,phiMET
@@ -65,12 +66,16 @@ def test_cuts_do_not_hide_mev(save):
     refused("event 1.*MeV", path, sqrt_s=13000, cuts=Cuts((20, 1000)))
 
 
+def expand_paths(patterns, base):
+    return [file for pattern in patterns for file in PathPattern(base, portable(pattern)).files()]
+
+
 def test_globs_sort_naturally_and_literal_names_win(save, tmp_path):
     base = tmp_path / "[a]"
     base.mkdir()
     ten, two, odd = (save("", f"[a]/{name}") for name in ("run10.lhe", "run2.lhe", "x[1].csv"))
     assert expand_paths(["run*.lhe", "x[1].csv"], base) == [two, ten, odd]
-    assert expand_paths(r"[a]\run2.lhe", tmp_path) == [two]
+    assert expand_paths([r"[a]\run2.lhe"], tmp_path) == [two]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +92,7 @@ def test_bad_paths(save, tmp_path, patterns, cause):
     save("", "a.lhe")
     save("", "a.lhe.gz")
     with pytest.raises(DataError, match=cause):
-        expand_paths(patterns, tmp_path)
+        read_events(expand_paths(patterns, tmp_path), Request())
 
 
 def test_memory_does_not_follow_the_size_of_the_file(save):

@@ -8,7 +8,7 @@ from pathlib import Path
 from memstat.errors import SpecError, UsageError
 from memstat.spec import load_spec, read_json
 from memstat.spec.inputs import input_files
-from memstat.support.files import atomic_path, bundled
+from memstat.support.files import atomic_path, bundled, make_folder
 
 
 def descriptions() -> dict[str, str]:
@@ -33,10 +33,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     if taken := [str(target) for target in copies if os.path.lexists(target)]:
         raise UsageError(f"will not overwrite {', '.join(taken)}; choose another folder")
     for target, source in copies.items():
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UsageError(f"cannot make the folder {target.parent}: {error.strerror}") from error
+        make_folder(target.parent)
         with atomic_path(target) as scratch:
             shutil.copyfile(source, scratch)
     return list(copies)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from memstat.cli.terminal import Table, print_blocks, say
 from memstat.errors import UsageError
-from memstat.support.files import atomic_path, check_output
+from memstat.support.files import atomic_path, check_output, make_folder
 
 if TYPE_CHECKING:
     from memstat.model import Model
@@ -28,12 +28,7 @@ class Outputs:
         """Find a bad path before the work starts."""
         files = [path for path in (self.output, *others) if path and path != STANDARD_OUTPUT]
         if self.plots:
-            try:
-                self.plots.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise UsageError(
-                    f"cannot make the folder {self.plots}: {error.strerror}"
-                ) from error
+            make_folder(self.plots)
             check_output(self.plots / f"plot.{self.plot_format}")
         for path in files:
             check_output(path, inputs)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from memstat.events.collecting import Collector, listed
 from memstat.events.dataset import CutFlow, Dataset
-from memstat.events.paths import check_files, expand_paths
+from memstat.events.paths import check_files
 from memstat.events.readers import read_batches
 from memstat.events.request import Request, Selection
 
@@ -16,7 +16,6 @@ __all__ = [
     "Request",
     "Selection",
     "events_from",
-    "expand_paths",
     "read_events",
 ]
 

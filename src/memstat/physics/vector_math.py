@@ -46,6 +46,11 @@ def log(x: float) -> float:
 
 
 @inlined
+def asinh(x: float) -> float:
+    return math.copysign(log(abs(x) + math.sqrt(x * x + 1)), x)
+
+
+@inlined
 def exp_both(x: float) -> tuple[float, float]:
     """eˣ and e⁻ˣ for |x| < 700, to 1e-13: x = k ln 2 + r, with series for cosh r and sinh r."""
     whole = np.floor(x * (1 / _LOG_2) + 0.5)

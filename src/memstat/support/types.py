@@ -37,17 +37,3 @@ class Constant:
 
     def __call__(self, values: Values, /) -> float:
         return self.value
-
-
-@dataclass(frozen=True)
-class Named:
-    """A formula that is one parameter."""
-
-    name: str
-
-    @property
-    def names(self) -> frozenset[str]:
-        return frozenset([self.name])
-
-    def __call__(self, values: Values, /) -> float:
-        return values[self.name]

@@ -16,10 +16,10 @@ from memstat.physics.compiled import inlined, kernel
 from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
-from memstat.physics.pair.elementary import asinh, exp
+from memstat.physics.pair.elementary import exp
 from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load
 from memstat.physics.pair.vectors import boost_across_beam, transverse_dot
-from memstat.physics.vector_math import log
+from memstat.physics.vector_math import asinh, log
 from memstat.support.types import Floats
 
 CHANCE = X2

@@ -3,7 +3,6 @@
 import math
 
 from memstat.physics.compiled import inlined
-from memstat.physics.vector_math import log
 
 #: Makes `peak_quantile` follow a Breit-Wigner of half-width 1 within about 12%.
 _PEAK_SCALE = 0.36
@@ -27,12 +26,6 @@ def sinh_cosh(x: float) -> tuple[float, float]:
     rising = exp(x)
     falling = 1 / rising
     return (rising - falling) / 2, (rising + falling) / 2
-
-
-@inlined
-def asinh(x: float) -> float:
-    size = log(abs(x) + math.sqrt(1 + x * x))
-    return size if x > 0 else -size
 
 
 @inlined

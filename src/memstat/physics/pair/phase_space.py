@@ -17,11 +17,11 @@ from memstat.physics.detector import Detector
 from memstat.physics.kinematics import PICOBARN
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import with_token_width
-from memstat.physics.pair.elementary import asinh, circle, peak_quantile, peak_share, sinh_cosh
+from memstat.physics.pair.elementary import circle, peak_quantile, peak_share, sinh_cosh
 from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load, store
 from memstat.physics.pair.vectors import boost_across_beam, boost_along_beam, turn_about_beam
 from memstat.physics.point import Point
-from memstat.physics.vector_math import log
+from memstat.physics.vector_math import asinh, log
 from memstat.support.types import Floats
 
 #: The axes of the unit cube. Those that matter most come first, where Sobol points are best.

@@ -19,7 +19,7 @@ import numpy as np
 from memstat.physics.compiled import inlined, kernel
 from memstat.physics.kinematics import PICOBARN
 from memstat.physics.luminosity import look_up_in_place
-from memstat.physics.vector_math import exp_both, log
+from memstat.physics.vector_math import asinh, exp_both, log
 from memstat.support.types import Floats, Integers
 
 #: √s, M², MΓ, M_ν², and the step h of a typical event.
@@ -61,18 +61,13 @@ def place_nodes(
 
 
 @inlined
-def _asinh(x: float) -> float:
-    return math.copysign(log(abs(x) + math.sqrt(x * x + 1)), x)
-
-
-@inlined
 def _poles(real: float, imaginary: float) -> tuple[float, float]:
     """a and b with sinh²((a + ib)/2) = real + i imaginary; b is approximated by 2 sin(b/2)."""
     size, shifted = math.sqrt(real**2 + imaginary**2), math.sqrt((1 + real) ** 2 + imaginary**2)
     larger = (size + abs(shifted - 1)) / 2
     smaller = imaginary**2 / (2 * (shifted + 1 + real) * larger)  # from the product: no cancelling
     sinh_sq, sin_sq = (larger, smaller) if shifted > 1 else (smaller, larger)
-    return 2 * _asinh(math.sqrt(sinh_sq)), 2 * math.sqrt(sin_sq)
+    return 2 * asinh(math.sqrt(sinh_sq)), 2 * math.sqrt(sin_sq)
 
 
 @inlined
@@ -94,7 +89,7 @@ def _plans(
     for end in (_FIRST, _COUNT):
         for n in range(len(pt)):
             gap, a, inverse_b = plans[end, n], plans[_A, n], 1 / plans[_B, n]
-            plans[end, n] = _asinh((gap - a) * inverse_b) + _asinh((gap + a) * inverse_b)
+            plans[end, n] = asinh((gap - a) * inverse_b) + asinh((gap + a) * inverse_b)
     for n in range(len(pt)):
         w_low, w_high = plans[_FIRST, n], plans[_COUNT, n]
         # The PDFs need nodes too: between distant poles, and where the range is short.
