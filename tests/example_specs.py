@@ -12,7 +12,7 @@ HARD_AND_CENTRAL = {"lepton_pt": [150, None], "lepton_abs_eta": [0, 1.5]}
 def example(name="single_production", *, process=None, collider=None, **channel):
     """An example with absolute paths, and with keys of its first process and channel replaced."""
     text = (SPECS / f"{name}.json").read_text().replace('"data/', f'"{SPECS.as_posix()}/data/')
-    spec = json.loads(text)
+    spec = json.loads(text) | {"version": "1.1.0"}
     spec["collider"] |= collider or {}
     spec["processes"][0] |= process or {}
     spec["channels"][0] |= channel
@@ -25,7 +25,7 @@ def fixed_point(process=None, *, collider=None, **channel):
     masses = {"parent_mass": 1000, "invisible_mass": 500, "width": 50}
     samples = [{"name": "signal", "process": "w"}]
     return {
-        "version": "1.0.0",
+        "version": "1.1.0",
         "collider": {"sqrt_s": 13000} | (collider or {}),
         "processes": [{"name": "w"} | usual | masses | (process or {})],
         "channels": [{"name": "plus", "method": "mem", "samples": samples} | channel],

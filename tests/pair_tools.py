@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from memstat.events.reading import Request, read_events
+from memstat.mem.integrator import Seen
+from memstat.mem.pair import PairReadings
 from memstat.physics.generator import Generator
 from memstat.physics.luminosity import Collider, Luminosity
 from memstat.physics.pdf_files import load_pdf
@@ -30,6 +32,11 @@ def reaction_of(spin, sqrt_s=13000.0, beams=(2212, 2212)):
 def generate(reaction, point, detector, count, spectrum=None):
     generator = Generator(RecoilClasses(reaction, radiative=False), point, detector, spectrum)
     return generator.unweighted(count, np.random.default_rng(0))
+
+
+def pair_integrator(reaction, leptons, recoil, precision, point, detector):
+    readings = PairReadings(Seen(leptons, recoil), precision, point, detector)
+    return readings.integrator(reaction, readings.owners)
 
 
 def reference(name):

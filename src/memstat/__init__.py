@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
+    from memstat.api.calibrating import calibrate
     from memstat.api.extension import dot, register_process
     from memstat.api.products import export, inspect, simulate, weights
     from memstat.api.tasks import compare, fit, limit, ranking, scan, toys
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from memstat.model import Model, load
 
 _HOMES = {
+    "memstat.api.calibrating": ("calibrate",),
     "memstat.api.extension": ("dot", "register_process"),
     "memstat.api.products": ("export", "inspect", "simulate", "weights"),
     "memstat.api.tasks": ("compare", "fit", "limit", "ranking", "scan", "toys"),
@@ -30,6 +32,7 @@ __all__ = [
     "FitResult",
     "Model",
     "ToysResult",
+    "calibrate",
     "compare",
     "dot",
     "export",

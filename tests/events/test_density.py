@@ -6,10 +6,10 @@ import pytest
 from event_files import read
 from scipy import stats
 
+from memstat.detector import Cuts
 from memstat.errors import DataError
 from memstat.events.density import EstimatedDensity
 from memstat.events.table import Events
-from memstat.physics.detector import Cuts
 from memstat.physics.kinematics import from_pt_eta_phi
 
 EDGE = 150.0

@@ -7,9 +7,9 @@ import tracemalloc
 import pytest
 from event_files import lhe, noted, read, refused
 
+from memstat.detector import Cuts
 from memstat.errors import DataError
 from memstat.events.reading import CutFlow, Request, read_events
-from memstat.physics.detector import Cuts
 from memstat.spec.expression import Selection
 from memstat.spec.paths import PathPattern, portable
 

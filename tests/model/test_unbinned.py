@@ -8,7 +8,7 @@ from example_specs import SPECS, TRUTH, example
 
 import memstat
 from memstat.errors import MemstatWarning
-from memstat.mem.single import SingleIntegrator
+from memstat.mem.single.integrator import SingleIntegrator
 
 MOMENTA = np.loadtxt(SPECS / "data/single_plus_mixed.csv", delimiter=",", skiprows=1)
 

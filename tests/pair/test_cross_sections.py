@@ -9,7 +9,7 @@ from mt2 import mt2
 from pair_tools import SCALAR, VECTOR, generate, madgraph, reaction_of
 from scipy.stats import ks_2samp
 
-from memstat.physics.detector import Cuts, Detector
+from memstat.detector import Cuts, Detector
 from memstat.physics.generator import Generator
 from memstat.physics.kinematics import PICOBARN, dot
 from memstat.physics.point import Point

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pair_tools import SCALAR, VECTOR, generate, point_of, reaction_of, reference
+from pair_tools import SCALAR, VECTOR, generate, pair_integrator, point_of, reaction_of, reference
 from scipy.stats import norm
 
+from memstat.detector import Cuts, Detector
 from memstat.mem.integrator import Precision
-from memstat.mem.pair import PairIntegrator
-from memstat.physics.detector import Cuts, Detector
 from memstat.physics.kinematics import from_pt_eta_phi, transverse
 from memstat.physics.point import Point
 from memstat.physics.recoil import RecoilSpectrum
@@ -23,7 +22,7 @@ TAILS = Detector(constant=0.04, stochastic=0.6, tail_fraction=0.1, tail_factor=3
 
 
 def integrator_of(leptons, precision=DEFAULT, detector=IDEAL):
-    return PairIntegrator(reaction_of("vector"), leptons, None, precision, VECTOR, detector)
+    return pair_integrator(reaction_of("vector"), leptons, None, precision, VECTOR, detector)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +42,7 @@ def test_densities_match_the_separate_integration(precision, median, worst):
     deviations, pulls = [], []
     for rows in np.split(reference("density"), [16]):
         point, leptons = point_of(rows[0]), rows[:, 4:10].reshape(-1, 2, 3)
-        made = PairIntegrator(reaction_of("vector"), leptons, None, precision, point, IDEAL)
+        made = pair_integrator(reaction_of("vector"), leptons, None, precision, point, IDEAL)
         difference = made.densities(point, IDEAL) - rows[:, 10]
         deviations += list(np.abs(difference / rows[:, 10]))
         pulls += list(difference / np.hypot(made.errors(point, IDEAL), rows[:, 11]))
@@ -64,7 +63,7 @@ def test_the_stated_errors_are_honest_and_small(spin, point, detector):
     reaction = reaction_of(spin)
     leptons = generate(reaction, point, detector, 150).leptons[..., 1:]
     usual, fine = (
-        PairIntegrator(reaction, leptons, None, precision, point, detector)
+        pair_integrator(reaction, leptons, None, precision, point, detector)
         for precision in (DEFAULT, Precision(points=16_000))
     )
     exact, errors = fine.densities(point, detector), usual.errors(point, detector)
@@ -94,7 +93,7 @@ def test_densities_are_those_of_the_generator(reaction, point, detector, recoil)
     spectrum = RecoilSpectrum((recoil, recoil + 1e-6), (1.0,)) if recoil else None
     drawn = generate(reaction, point, detector, 1000, spectrum)
     system = (drawn.leptons + drawn.invisibles).sum(axis=1)[:, 1:3] if recoil else None
-    made = PairIntegrator(
+    made = pair_integrator(
         reaction, drawn.leptons[..., 1:], system, Precision(0.02), point, detector
     )
     moves = [
@@ -118,7 +117,7 @@ def test_densities_integrate_to_the_cross_section(detector, recoil):
     spectrum = RecoilSpectrum((recoil, recoil + 1e-6), (1.0,)) if recoil else None
     drawn = generate(reaction, VECTOR, detector, 1000, spectrum)
     system = (drawn.leptons + drawn.invisibles).sum(axis=1)[:, 1:3] if recoil else None
-    made = PairIntegrator(
+    made = pair_integrator(
         reaction, drawn.leptons[..., 1:], system, Precision(0.02), VECTOR, detector
     )
     volumes = reaction.cross_section(VECTOR, detector, recoil) / made.densities(VECTOR, detector)
@@ -137,8 +136,8 @@ def test_resolution_is_the_convolution_of_ideal_densities(leptons, detector):
         ratios = np.exp(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
         true = pt * ratios
         response = sum(
-            share * norm.pdf(pt, true, width * detector.sigma(true))
-            for share, width in detector.gaussians
+            share * norm.pdf(pt, true, width * detector.smearing(0).sigma(true))
+            for share, _, width in detector.smearing(0).gaussians
         )
         weights = np.prod(response * true * (steps[1] - steps[0]), axis=1)
     else:
@@ -192,7 +191,7 @@ def test_order_threads_and_pickling_change_nothing(integrator, leptons):
 def test_a_users_matrix_element_gives_the_built_in_densities(integrator, leptons):
     built_in = reaction_of("vector")
     user = replace(built_in, matrix_element=lambda *arguments: built_in.matrix_element(*arguments))
-    found = PairIntegrator(user, leptons[:20], None, DEFAULT, VECTOR, IDEAL).densities(
+    found = pair_integrator(user, leptons[:20], None, DEFAULT, VECTOR, IDEAL).densities(
         VECTOR, IDEAL
     )
     np.testing.assert_allclose(found, integrator.densities(VECTOR, IDEAL)[:20], rtol=1e-6)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pair_tools import KINDS, VECTOR, point_of, reaction_of, reference
 
+from memstat.detector import Detector
 from memstat.errors import UnphysicalError
-from memstat.physics.detector import Detector
 from memstat.physics.pair.elementary import circle, exp, peak_quantile, peak_share
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.processes import pair_scalar, pair_vector

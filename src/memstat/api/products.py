@@ -3,12 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from memstat.api.common import announce, as_model
+from memstat.api.common import announce, as_model, ignored_calibration
+from memstat.infer.parallel import workers
 from memstat.infer.results.base import FORMAT_VERSION, plain
 from memstat.model import Model
 from memstat.model.inspection import describe
 from memstat.model.provenance import provenance
-from memstat.model.simulation import Simulation, simulate_channel
+from memstat.model.simulation import Simulation, simulate_channel, simulate_showered
 from memstat.model.weights import Weights, event_weights
 from memstat.spec.loading import Source
 
@@ -17,14 +18,17 @@ def inspect(model: Model | Source) -> dict[str, Any]:
     """Parameters, channels, cut flows and cross sections, as plain data."""
     model = as_model(model)
     found = describe(model)
-    announce(model.notes)
-    last = {"warnings": model.notes, "provenance": provenance(model)}
+    notes = model.notes + ignored_calibration(model, "cross sections are the model's own")
+    announce(notes)
+    last = {"warnings": notes, "provenance": provenance(model)}
     return dict(plain({"version": FORMAT_VERSION} | found | last))
 
 
 def weights(model: Model | Source) -> Weights:
     """The MEM density of every event, for every sample."""
-    found = event_weights(as_model(model))
+    found = event_weights(model := as_model(model))
+    notes = ignored_calibration(model, "densities are the model's own, at the values given")
+    found = replace(found, warnings=(*found.warnings, *notes))
     announce(found.warnings)
     return found
 
@@ -35,6 +39,10 @@ def simulate(
     events: int | None = None,
     seed: int | None = None,
     channel: str | None = None,
+    truth: bool = False,
+    shower: bool = False,
+    jobs: int = 1,
+    scheduler: Any = None,
 ) -> Simulation:
     """Pseudo-data.
 
@@ -42,10 +50,23 @@ def simulate(
         events: How many; by default a Poisson number around the channel's yield.
         seed: By default the one that the model was loaded with, or 0.
         channel: Needed only if the spec has several.
+        truth: Also keep the true momenta, as `calibrate` can use them.
+        shower: Run Pythia between the generator and the detector. This keeps the truth.
+        jobs: Worker processes on this machine, for the shower.
+        scheduler: The address of a Dask scheduler, or a client, for the shower.
     """
     model = as_model(model)
     model = model if seed is None else replace(model, seed=seed)
-    return simulate_channel(model.channel(channel), model.parameters.resolve(), events)
+    source, values = model.channel(channel), model.parameters.resolve()
+    if shower:
+        with workers(jobs, scheduler) as pool:
+            simulation = simulate_showered(source, values, events, pool.map)
+    else:
+        simulation = simulate_channel(source, values, events, truth=truth)
+    notes = ignored_calibration(model, "events are generated at the values given")
+    simulation = replace(simulation, warnings=(*simulation.warnings, *notes))
+    announce(simulation.warnings)
+    return simulation
 
 
 def export(model: Model | Source) -> dict[str, Any]:
@@ -55,5 +76,9 @@ def export(model: Model | Source) -> dict[str, Any]:
 
     model = as_model(model)
     workspace = export_workspace(binned_likelihood(model), model.parameters.resolve())
-    announce(model.notes)
+    announce(export_notes(model))
     return workspace
+
+
+def export_notes(model: Model) -> list[str]:
+    return model.notes + ignored_calibration(model, "a workspace has no place for it")

@@ -6,15 +6,26 @@ from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from memstat import infer
-from memstat.api.common import announce, as_model
+from memstat.api.common import announce, as_model, ignored_calibration
 from memstat.api.theory import plan_variations, refit_variations
 from memstat.errors import DataError
 from memstat.infer.results import Result
 from memstat.model import Model
+from memstat.model.diagnostics import edge_notes
 from memstat.model.provenance import fingerprint, provenance
 from memstat.spec.loading import Source
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+
+_FROM_MODEL = (
+    "toys are drawn from the model, with the bias and the statistical error of the calibration "
+    "put in; they cannot show whether the calibration is right, which takes simulated events"
+)
+_FROM_DATA = "all samples share one calibration, so its error does not show in their spread"
+_ONE_CALIBRATION = (
+    "every method is given the calibration that was made for the spec's own; to be fitted, "
+    "another method needs a calibration of its own"
+)
 
 
 def fit(
@@ -45,8 +56,12 @@ def fit(
         if source.dataset:
             channels[name] = replace(channels[name], cut_flow=asdict(source.dataset.cut_flow))
     theory, notes = refit_variations(model, result, plan) if result.valid else ({}, [])
+    if result.valid:
+        notes += _hidden_edges(model, result)
     result = replace(result, channels=channels, theory=theory, warnings=(*result.warnings, *notes))
-    return _finished(result, model, intervals=intervals, minimiser=minimiser)
+    return _finished(
+        result, model, *_unused_simulation(model), intervals=intervals, minimiser=minimiser
+    )
 
 
 def scan(
@@ -80,7 +95,7 @@ def scan(
     result = infer.scan(
         model.likelihood, parameters=parameters, jobs=jobs, scheduler=scheduler, **grid
     )
-    return _finished(result, model)
+    return _finished(result, model, *_unused_simulation(model))
 
 
 def toys(
@@ -114,7 +129,10 @@ def toys(
         scheduler=scheduler,
         **sample,
     )
-    return _finished(result, model, *_unused_count(model, None if from_data else events), seed=seed)
+    notes = _unused_count(model, None if from_data else events)
+    if calibration := model.spec.calibration:
+        notes += [*calibration.warnings, _FROM_DATA if from_data else _FROM_MODEL]
+    return _finished(result, model, *notes, seed=seed)
 
 
 def compare(
@@ -139,7 +157,10 @@ def compare(
     result = infer.compare(
         methods, events=events, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler
     )
-    return _finished(result, model, *_unused_count(model, events), seed=seed)
+    notes = _unused_count(model, events)
+    if calibration := model.spec.calibration:
+        notes += [*calibration.warnings, _ONE_CALIBRATION]
+    return _finished(result, model, *notes, seed=seed)
 
 
 def limit(
@@ -163,11 +184,13 @@ def limit(
         toys: Use this many pseudo-experiments per hypothesis, instead of asymptotic formulae.
     """
     model = _with_events(model)
+    likelihood = model.uncalibrated_likelihood
     test: dict[str, Any] = {"test_poi": test_poi, "level": level, "test_statistic": test_statistic}
     result = infer.limit(
-        model.likelihood, poi=poi, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler, **test
+        likelihood, poi=poi, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler, **test
     )
-    return _finished(result, model, seed=seed)
+    notes = ignored_calibration(model, "limits and significances take the model to be exact")
+    return _finished(result, model, *notes, seed=seed)
 
 
 def ranking(
@@ -187,6 +210,23 @@ def _with_events(model: Model | Source) -> Model:
         if source.dataset and not source.dataset.cut_flow.used and not source.channel.extended:
             raise DataError(f"channel {name!r} has no events to fit: {source.dataset.cut_flow}")
     return model
+
+
+def _unused_simulation(model: Model) -> list[str]:
+    if model.spec.calibration or not any(s.channel.simulation for s in model.channels.values()):
+        return []
+    return ["this result is uncalibrated: `memstat calibrate` turns `simulation` into a correction"]
+
+
+def _hidden_edges(model: Model, result: infer.FitResult) -> list[str]:
+    """A calibrated channel's simulation has had the same selection as its data."""
+    values = model.parameters.resolve(result.values)
+    sources = [
+        source
+        for source in model.channels.values()
+        if not (model.spec.calibration and isinstance(source.channel.simulation, tuple))
+    ]
+    return [note for source in sources for note in edge_notes(source, values)]
 
 
 def _unused_count(model: Model, events: int | None) -> list[str]:

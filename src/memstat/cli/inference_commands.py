@@ -18,7 +18,7 @@ from memstat.cli.options import (
     plot_format_option,
     plots_option,
 )
-from memstat.cli.session import Outputs, Session
+from memstat.cli.session import STANDARD_OUTPUT, Outputs, Session
 from memstat.cli.terminal import Table, say
 from memstat.support.files import write_text
 
@@ -202,4 +202,20 @@ def ranking(session: Session, poi: str | None) -> int:
     return _deliver(session.outputs, result, tables.ranking(result), model)
 
 
-COMMANDS = [infer, scan, toys, merge, compare, limit, ranking]
+@model_command
+def calibrate(session: Session) -> None:
+    """Learn the detector and the bias from `simulation`, and write a spec that corrects them."""
+    model = session.load(distributes=True, drop_calibration=True)
+    calibrated = memstat.calibrate(model, seed=session.seed or 0, **session.workers(heavy=True))
+    output, blocks = session.output, [*tables.calibration(calibrated)]
+    if output is None:
+        blocks.append("-o FILE writes the calibrated spec")
+    else:
+        with session.outputs.stream() as stream:
+            stream.write(calibrated.text(None if output == STANDARD_OUTPUT else output.parent))
+    session.outputs.deliver(
+        None, blocks, calibrated.warnings, lambda plots: plots.figures(calibrated)
+    )
+
+
+COMMANDS = [infer, calibrate, scan, toys, merge, compare, limit, ranking]

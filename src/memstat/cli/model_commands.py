@@ -1,11 +1,14 @@
 """The commands that evaluate a model at one point."""
 
+from typing import Any
+
 import click
 
 import memstat
 from memstat.cli import tables
 from memstat.cli.options import COUNT, model_command
 from memstat.cli.session import STANDARD_OUTPUT, Session
+from memstat.errors import UsageError
 
 
 @model_command
@@ -31,30 +34,36 @@ def weights(session: Session) -> None:
 @model_command
 @click.option("--events", type=COUNT, metavar="N", help="By default, as the channel's yields say.")
 @click.option("--channel", metavar="NAME", help="Needed if the spec has several.")
-def simulate(session: Session, events: int | None, channel: str | None) -> None:
+@click.option("--truth", is_flag=True, help="Add the true momenta, as `calibrate` reads them.")
+@click.option("--shower", is_flag=True, help="Run Pythia before the detector; implies --truth.")
+def simulate(session: Session, **options: Any) -> None:
     """Generate pseudo-data: CSV, LHE, ROOT or Parquet, by the ending of -o."""
     from memstat.events.writing import check_event_output
 
-    model, output = session.load(), session.output
+    model, output = session.load(distributes=options["shower"]), session.output
+    if options["shower"] and output and ".lhe" in output.suffixes:
+        raise UsageError("showered events are no LHE events; write .csv, .root or .parquet")
     if output and output != STANDARD_OUTPUT:
         check_event_output(output)
-    simulation = memstat.simulate(model, events=events, channel=channel)
+    simulation = memstat.simulate(model, **options, **session.workers(heavy=True))
     if output == STANDARD_OUTPUT:
         with session.outputs.stream() as stream:
             simulation.write(stream)
     elif output:
         simulation.write(output)
     blocks = [f"generated {len(simulation)} events", *_hint(session, "them")]
-    session.outputs.deliver(None, blocks)
+    session.outputs.deliver(None, blocks, simulation.warnings)
 
 
 @model_command
 def export(session: Session) -> None:
     """Write a pyhf workspace at the start values."""
+    from memstat.api.products import export_notes
+
     model = session.load()
     workspace = memstat.export(model)
     blocks = [*tables.workspace(workspace), *_hint(session, "the workspace")]
-    session.outputs.deliver(workspace, blocks, model.notes)
+    session.outputs.deliver(workspace, blocks, export_notes(model))
 
 
 def _hint(session: Session, what: str) -> list[str]:

@@ -88,7 +88,7 @@ _SHARED = [
         "--seed", type=click.IntRange(min=0), metavar="N", help="The seed of pseudo-data."
     ),
     click.option("--jobs", type=COUNT, metavar="N", help="Cores to use; by default all."),
-    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler for toys and scans."),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler for the heavy work."),
     plots_option,
     plot_format_option,
 ]

@@ -88,13 +88,15 @@ class Session:
     def outputs(self) -> Outputs:
         return Outputs(self.output, self.plots, self.plot_format)
 
-    def load(self, *other_outputs: Path | None, distributes: bool = False) -> "Model":
-        from memstat.model import load
+    def load(
+        self, *other_outputs: Path | None, distributes: bool = False, drop_calibration: bool = False
+    ) -> "Model":
+        from memstat.model.loading import load_model
         from memstat.spec.inputs import input_files
 
         if self.scheduler and not distributes:
             say("warning: this command runs on this machine; --scheduler has no effect")
-        model = load(
+        model = load_model(
             self.spec,
             data=list(self.data) or None,
             method=self.method,
@@ -102,13 +104,15 @@ class Session:
             start=self.start,
             fix=self.fix,
             seed=self.seed,
+            drop_calibration=drop_calibration,
         )
         self.outputs.check(input_files(model.spec), *other_outputs)
         return model
 
-    def workers(self, tasks: int = 0) -> dict[str, Any]:
-        """Without --jobs, processes are started only for enough tasks to repay their start."""
+    def workers(self, tasks: int = 0, *, heavy: bool = False) -> dict[str, Any]:
+        """Without --jobs, processes are started only for work that repays their start."""
         from memstat.support.threads import thread_count
 
-        automatic = 1 if self.scheduler else max(1, min(thread_count(), tasks // 40))
+        worth = thread_count() if heavy else tasks // 40
+        automatic = 1 if self.scheduler else max(1, min(thread_count(), worth))
         return {"jobs": self.jobs or automatic, "scheduler": self.scheduler}

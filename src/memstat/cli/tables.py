@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from memstat.cli.terminal import Table
 from memstat.support.rounding import general, to_error
 
 if TYPE_CHECKING:
+    from memstat.calibration import CalibratedSpec
     from memstat.infer import results
     from memstat.model.weights import Weights
 
@@ -20,7 +22,13 @@ _BANDS = ("−2σ", "−1σ", "median", "+1σ", "+2σ")
 
 def fit(result: results.FitResult) -> Blocks:
     rows = [[name, *_estimate(estimate)] for name, estimate in result.parameters.items()]
-    yield Table("", ["parameter", "value", "error", "68% interval", "unit", ""], rows)
+    header = ["parameter", "value", "error", "68% interval", "unit", ""]
+    estimates = result.parameters.values()
+    if any(estimate.uncalibrated is not None for estimate in estimates):
+        header.insert(4, "uncalibrated")
+        for row, estimate in zip(rows, estimates, strict=True):
+            row.insert(4, "" if estimate.fixed else to_error(estimate.uncalibrated, estimate.error))
+    yield Table("", header, rows)
     yield from _correlation(result.correlation, result.poi)
     if result.theory:
         yield _theory(result)
@@ -84,6 +92,28 @@ def _theory(result: results.FitResult) -> Table:
 def _cut_flow(counts: Mapping[str, float]) -> str:
     listed = {name: count for name, count in counts.items() if count or name == "used"}
     return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in listed.items())
+
+
+def calibration(calibrated: CalibratedSpec) -> Blocks:
+    for channel, keys in calibrated.learned.items():
+        for key, item in keys.items():
+            yield f"{channel}: detector.{key} = {json.dumps(item)}"
+    points = calibrated.points
+    header = [word for name in points[0].true for word in (name, "bias")]
+    rows = [
+        [
+            cell
+            for name, error in point.errors.items()
+            for cell in (
+                general(point.true[name], 5),
+                f"{to_error(point.fitted[name] - point.true[name], error, sign='+')} ± "
+                f"{to_error(error, error)}",
+            )
+        ]
+        for point in points
+    ]
+    yield Table("Simulated points, and the bias of their fits", header, rows)
+    yield "linear map: χ²/dof = {:.1f}/{}".format(*calibrated.linearity)
 
 
 def scan(result: results.ScanResult) -> Blocks:

@@ -70,3 +70,8 @@ class Batch:
     #: Set if the weights are a generator's, and so have to be normalised.
     run: Run | None = None
     notes: tuple[str, ...] = ()
+    #: As in `Events`.
+    true_leptons: "Floats | None" = None
+    true_met: "Floats | None" = None
+    #: Those names in `select` that stand for a momentum or a mass.
+    kinematic: frozenset[str] = frozenset()

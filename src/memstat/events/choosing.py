@@ -1,6 +1,6 @@
 """From a batch to the events that are used: lepton choice, `select`, checks and cuts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Choice:
     cut_flow: CutFlow
     #: How many of the events have a further lepton inside the cuts.
     crowded: int
+    #: The events inside the cuts that `select` left out.
+    deselected: Events
 
 
 def choose(batch: Batch, request: Request) -> Choice:
@@ -52,21 +54,20 @@ def choose(batch: Batch, request: Request) -> Choice:
     enough = int(np.sum(np.bincount(leptons.rows[eligible], minlength=size) >= len(wanted)))
     rows = np.flatnonzero((picks >= 0).all(axis=1))
     picks = picks[rows]
-    found = Events(
-        leptons.momenta[picks],
-        None if batch.met is None else batch.met[rows],
-        None if batch.weights is None else batch.weights[rows],
-        rows,
-    )
-    selected = found.take(_selected(batch, found, picks, request))
+    found = Events(leptons.momenta[picks], index=rows)
+    for name in ("met", "weights", "true_leptons", "true_met"):
+        if (column := getattr(batch, name)) is not None:
+            found = replace(found, **{name: column[rows]})
+    chosen = _selected(batch, found, picks, request)
+    selected, rest = found.take(chosen), found.take(~chosen)
     _check(batch, selected, request)
-    passed = request.cuts.passes(selected.pt, selected.eta)
-    used = selected.take(np.flatnonzero(passed.all(axis=1)))
+    used = selected.take(np.flatnonzero(request.cuts.keeps(selected.leptons, selected.met)))
     inside = request.cuts.passes(transverse(leptons.momenta), pseudorapidity(leptons.momenta))
     counts = np.bincount(leptons.rows[eligible & inside], minlength=size)
     stages = [size, enough, len(found), len(selected), len(used)]
     cut_flow = CutFlow(size, *(-np.diff([*stages, 0])).tolist())
-    return Choice(used, cut_flow, int(np.sum(counts[used.numbers] > len(wanted))))
+    crowded = int(np.sum(counts[used.numbers] > len(wanted)))
+    return Choice(used, cut_flow, crowded, rest.take(request.cuts.keeps(rest.leptons, rest.met)))
 
 
 def _hardest(leptons: Leptons, eligible: Mask, charge: int, size: int) -> Integers:
@@ -141,7 +142,7 @@ def _check(batch: Batch, events: Events, request: Request) -> None:
         if request.cuts.pt[0] <= 0:
             cause = "a lepton has pT = 0: ({}) GeV. A `lepton_pt` cut would leave it out"
             refuse(transverse(momenta) == 0, cause, momenta, rows)
-    if request.need_met and events.met is not None:
+    if (request.need_met or request.cuts.read_met) and events.met is not None:
         met = np.linalg.norm(events.met, axis=1)
         cause = "the missing momentum is absent, negative, not finite or above √s: ({}) GeV"
         refuse(~np.isfinite(met) | (met > (request.sqrt_s or np.inf)), cause, events.met, rows)

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from memstat.detector.cuts import OPEN
 from memstat.errors import DataError
 from memstat.events.batch import Batch, Run
 from memstat.events.choosing import choose
 from memstat.events.dataset import CutFlow, Dataset
 from memstat.events.request import Request
+from memstat.events.selection_bias import COMPARED, selection_notes
 from memstat.events.table import Events
 from memstat.events.weighting import common_cross_section, run_factors, weight_notes
 from memstat.support.types import Floats, Integers
@@ -29,6 +31,9 @@ class Collector:
         #: Each note with the sources that it applies to, so that 500 files give one line.
         self._notes: dict[str, dict[str, None]] = {}
         self._crowded = 0
+        self._deselected: list[Events] = []
+        self._deselected_count = 0
+        self._kinematic: frozenset[str] = frozenset()
 
     def add_source(self, batches: Iterable[Batch]) -> None:
         self._starts.append(self.cut_flow.read)
@@ -39,7 +44,8 @@ class Collector:
 
     def _add(self, batch: Batch) -> None:
         span = batch.span
-        if self.request.need_met and batch.met is None:
+        cuts = self.request.cuts
+        if (self.request.need_met or cuts.recoil_pt != OPEN) and batch.met is None:
             raise DataError(
                 f"{span.source}: the missing momentum is needed, but the input has none. A table "
                 "gives it as met_px and met_py, or met and met_phi; `columns` maps other names"
@@ -48,13 +54,20 @@ class Collector:
             span.refuse(~np.isfinite(batch.weights), "the weight is {}", batch.weights)
             if batch.run is not None:
                 self._run_weights.setdefault(batch.run, []).append(batch.weights.copy())
-        for note in batch.notes:
+        notes = list(batch.notes)
+        if cuts.read_met and batch.met is None:
+            notes.append("it has no missing momentum, so the cuts take that to balance the leptons")
+        for note in notes:
             self._notes.setdefault(note, {})[span.source] = None
         choice = choose(batch, self.request)
         rows = choice.events.numbers
         self._parts.append((replace(choice.events, index=rows + self.cut_flow.read), batch.run))
         self._lines.append(np.zeros_like(rows) if span.lines is None else span.lines[rows])
         self._crowded += choice.crowded
+        if self._deselected_count < COMPARED and len(choice.deselected):
+            self._deselected.append(choice.deselected)
+        self._deselected_count += len(choice.deselected)
+        self._kinematic |= batch.kinematic
         self.cut_flow += choice.cut_flow
 
     def dataset(self, source: str, files: tuple[Path, ...] = ()) -> Dataset:
@@ -68,6 +81,7 @@ class Collector:
             self._met(notes),
             self._weights(run_factors(runs, source), notes),
             np.concatenate([part.numbers for part in parts]),
+            *(self._truth(name) for name in ("true_leptons", "true_met")),
         )
         notes += weight_notes(events.weights) + self._sample_notes(events)
         told = [f"{listed(list(sources))}: {note}" for note, sources in self._notes.items()]
@@ -83,6 +97,16 @@ class Collector:
             return np.concatenate(columns)
         notes.append("some events lack the missing momentum, so it is used for none")
         return None
+
+    def _truth(self, name: str) -> "Floats | None":
+        """NaN for the events of a file that has none, while others do."""
+        columns = [(getattr(part, name), len(part)) for part, _ in self._parts]
+        shape = next((column.shape[1:] for column, _ in columns if column is not None), None)
+        if shape is None:
+            return None
+        return np.concatenate(
+            [np.full((n, *shape), np.nan) if c is None else c for c, n in columns]
+        )
 
     def _weights(self, factors: dict[Run, float] | None, notes: list[str]) -> "Floats | None":
         columns: list[Floats] = []
@@ -106,6 +130,11 @@ class Collector:
             notes.append(
                 f"{self._crowded} of the {len(events)} events used have further leptons inside "
                 "the cuts; the hardest of each wanted charge is taken"
+            )
+        if self._deselected:
+            left_out, names = Events.concatenate(self._deselected), self.request.selected_names
+            notes += selection_notes(
+                events, left_out, self._deselected_count, names, self._kinematic
             )
         if not len(events):
             notes.append(f"no event is left: {self.cut_flow}")

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from memstat.detector import Cuts
 from memstat.errors import DataError
 from memstat.events.log_spline import Axis, LogSpline
 from memstat.events.log_spline_fit import fit_log_spline, typical_weights
 from memstat.events.table import Events
-from memstat.physics.detector import Cuts
 from memstat.physics.kinematics import from_pt_eta_phi
 from memstat.support.types import Floats
 

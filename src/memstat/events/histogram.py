@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.events.observables import Observable
 from memstat.events.table import Events
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Integers
 
 if TYPE_CHECKING:
     import hist
@@ -23,16 +23,21 @@ def fitted_bins(observables: Sequence[Observable]) -> tuple[slice, ...]:
     return tuple(slice(None) if observable.flow else slice(1, -1) for observable in observables)
 
 
-def bin_sums(
-    observables: Sequence[Observable], columns: Sequence[Floats], weights: Floats | None
-) -> Floats:
-    """The flat sums of weights, given each observable's values. The last axis runs fastest."""
-    shape = full_shape(observables)
+def bin_numbers(observables: Sequence[Observable], columns: Sequence[Floats]) -> Integers:
+    """Each event's flat bin, given each observable's values. The last axis runs fastest."""
     places = [
         np.searchsorted(observable.edges, column, side="right")
         for observable, column in zip(observables, columns, strict=True)
     ]
-    return np.bincount(np.ravel_multi_index(places, shape), weights, math.prod(shape)).astype(float)
+    return np.asarray(np.ravel_multi_index(places, full_shape(observables)))
+
+
+def bin_sums(
+    observables: Sequence[Observable], columns: Sequence[Floats], weights: Floats | None
+) -> Floats:
+    """The flat sums of weights."""
+    size = math.prod(full_shape(observables))
+    return np.bincount(bin_numbers(observables, columns), weights, size).astype(float)
 
 
 def fill(observables: Sequence[Observable], events: Events) -> tuple[Floats, Floats]:

@@ -37,6 +37,14 @@ class Sample:
     #: Their product is the yield. None at all in a channel that fits the shape alone.
     factors: tuple[Formula, ...] = ()
 
+    def shape(self, values: Values, points: int) -> Events:
+        """Quasi-random events whose weights sum to 1."""
+        events = self.origin.weighted(self.origin.coordinates(values), points)
+        if not len(events):
+            raise UnphysicalError("the process has no cross section inside the cuts")
+        assert events.weights is not None
+        return Events(events.leptons, events.met, events.weights / events.weights.sum())
+
     def expected(self, values: Values) -> float:
         expected = 1.0
         for factor in self.factors:
@@ -63,6 +71,27 @@ class Mixture:
         """[1] where only the shape is fitted."""
         return np.array([sample.expected(values) for sample in self.samples])
 
+    def expected_samples(self, values: Values, observed: float, points: int) -> dict[str, Events]:
+        """Quasi-random events of each sample, weighted to its yield; a shape alone to `observed`."""
+        sizes = self.yields(values) * (1 if self.extended else observed)
+        expected = {}
+        for sample, size in zip(self.samples, sizes, strict=True):
+            events = sample.shape(values, points)
+            expected[sample.name] = replace(events, weights=events.weights * size)
+        return expected
+
+    def expectation(self, values: Values, observed: float, effective: float) -> Events:
+        """Those of all samples, with little noise beside that of `effective` events."""
+        points = 1 << int(np.clip(np.log2(4 * effective) + 1, 15, 21))
+        while True:
+            events = Events.concatenate([*self.expected_samples(values, observed, points).values()])
+            assert events.weights is not None
+            # Hard cuts may leave few of the points.
+            worth = events.weights.sum() ** 2 / (events.weights @ events.weights + 1e-300)
+            if worth > 2 * effective or points >= 1 << 20:
+                return events
+            points *= 4
+
     def counts(self, values: Values, rng: np.random.Generator, total: int | None) -> Integers:
         """Events per sample: a given total shared by the yields, or else Poisson numbers."""
         yields = self.yields(values)
@@ -83,7 +112,7 @@ class Mixture:
         if len(parts) == 1:
             return parts[0]
         shuffled = Events.concatenate(parts).take(rng.permutation(counts.sum()))
-        return Events(shuffled.leptons, shuffled.met)
+        return replace(shuffled, index=None)
 
     def record(self, values: Values, rng: np.random.Generator, total: int | None) -> Record | None:
         """What `generate` gives, with its truth; None unless every sample is a process."""

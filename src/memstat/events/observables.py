@@ -7,6 +7,7 @@ import numpy as np
 
 from memstat.errors import DataError
 from memstat.events.table import Events
+from memstat.physics import masses
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.support.types import Floats
 
@@ -59,41 +60,22 @@ def _lepton_eta(observable: Observable, events: Events) -> Floats:
     return pseudorapidity(events.leptons[:, observable.lepton])
 
 
-def _root(square: Floats) -> Floats:
-    """Rounding can make a vanishing square negative."""
-    root: Floats = np.sqrt(np.maximum(square, 0.0))
-    return root
-
-
 def _transverse_mass(observable: Observable, events: Events) -> Floats:
-    """M_T² = m² + 2 (pT √(m² + met²) − pT·met), for the test mass m."""
     lepton, met = events.leptons[:, observable.lepton], _missing(observable, events)
-    mass_squared = observable.test_mass**2
-    energy = np.sqrt(mass_squared + met[:, 0] ** 2 + met[:, 1] ** 2)
-    along = lepton[:, 0] * met[:, 0] + lepton[:, 1] * met[:, 1]
-    return _root(mass_squared + 2 * (transverse(lepton) * energy - along))
+    return masses.transverse_mass(lepton, met, observable.test_mass)
 
 
 def _stransverse_mass(observable: Observable, events: Events) -> Floats:
-    """The least, over all splittings of the missing momentum, of the larger M_T."""
-    from mt2 import mt2
-
-    (first, second), mass = events.leptons[:, :, :2].transpose(1, 2, 0), observable.test_mass
-    return np.asarray(mt2(0.0, *first, 0.0, *second, *_missing(observable, events).T, mass, mass))
+    met = _missing(observable, events)
+    return masses.stransverse_mass(events.leptons, met, observable.test_mass)
 
 
 def _contransverse_mass(observable: Observable, events: Events) -> Floats:
-    """M_CT² = 2 (pT₁ pT₂ + pT₁·pT₂)."""
-    first, second = events.leptons[:, 0], events.leptons[:, 1]
-    along = first[:, 0] * second[:, 0] + first[:, 1] * second[:, 1]
-    return _root(2 * (transverse(first) * transverse(second) + along))
+    return masses.contransverse_mass(events.leptons)
 
 
 def _dilepton_mass(observable: Observable, events: Events) -> Floats:
-    """m² = 2 (|p₁| |p₂| − p₁·p₂)."""
-    first, second = events.leptons[:, 0], events.leptons[:, 1]
-    squares = np.einsum("ni,ni->n", first, first) * np.einsum("ni,ni->n", second, second)
-    return _root(2 * (np.sqrt(squares) - np.einsum("ni,ni->n", first, second)))
+    return masses.dilepton_mass(events.leptons)
 
 
 def _larger_pz(observable: Observable, events: Events) -> Floats:

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
+from memstat.detector import Detector
 from memstat.events.table import Events
 from memstat.physics.collisions import Record
-from memstat.physics.detector import Detector
 from memstat.physics.generator import Generator
 from memstat.physics.point import Point
 from memstat.physics.reaction import ProcessType, Reaction
@@ -114,14 +114,14 @@ class ProcessOrigin:
         point, detector = self.point(values), self.detector_at(values)
         if self.spectrum is None:
             return self.visible(point, detector)
-        recoils = self.spectrum.draw((np.arange(256) + 0.5) / 256)
-        classes = self.reactions.classify(recoils)
-        total = 0.0
-        for number in np.unique(classes):
-            own = recoils[classes == number]
-            kept = self.visible(point, detector, number, float(own.mean()))
-            total += len(own) / len(recoils) * kept * self.to_born(point, number)
-        return total
+        edges = [*self.reactions.edges(self.spectrum.edges[-1]), *detector.recoil_edges]
+        nodes = self.spectrum.nodes(np.array(edges))
+        return sum(share * self.at_recoil(point, detector, recoil) for recoil, share in nodes)
+
+    def at_recoil(self, point: Point, detector: Detector, recoil: float, events: int = 0) -> float:
+        """σ of what the detector keeps, if every event has this true recoil."""
+        number = int(self.reactions.classify(np.array(recoil)))
+        return self.visible(point, detector, number, recoil, events) * self.to_born(point, number)
 
     def visible(
         self,

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from memstat.detector import Cuts
 from memstat.errors import DataError
-from memstat.physics.detector import Cuts
 
 FLAVOURS = {"electron": 11, "muon": 13}
 GEV_PER_UNIT = {"GeV": 1.0, "MeV": 1e-3}
@@ -45,6 +45,8 @@ class Request:
     sqrt_s: float | None = None
     beams: tuple[int, int] | None = None
     pdf_id: int | None = None
+    #: Whether to read the columns true_lepton_* and true_met_*, where there are any.
+    truth: bool = False
 
     def __post_init__(self) -> None:
         choices: dict[str, list[Any]] = {

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from memstat.physics.collisions import Collisions
 from memstat.physics.kinematics import azimuth, pseudorapidity, transverse
 from memstat.support.types import Floats, Integers, Mask
+
+_OPTIONAL = ("met", "weights", "true_leptons", "true_met")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,9 @@ class Events:
     weights: Floats | None = None
     #: (n,): each event's place in its input, from 0, counted before any selection.
     index: Integers | None = None
+    #: Of simulated events: the leptons before radiation and the missing momentum, as generated.
+    true_leptons: Floats | None = None
+    true_met: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.leptons)
@@ -50,27 +56,25 @@ class Events:
         return np.arange(len(self)) if self.index is None else self.index
 
     def take(self, rows: Integers | Mask | slice) -> "Events":
-        return Events(
-            self.leptons[rows],
-            None if self.met is None else self.met[rows],
-            None if self.weights is None else self.weights[rows],
-            self.numbers[rows],
-        )
+        columns = {name: getattr(self, name) for name in _OPTIONAL}
+        taken = {name: column[rows] for name, column in columns.items() if column is not None}
+        return Events(self.leptons[rows], index=self.numbers[rows], **taken)
 
     @staticmethod
     def concatenate(parts: Sequence["Events"]) -> "Events":
         """Join tables; an optional column is kept if every part has it."""
 
-        def joined(name: str) -> Floats | None:
+        def joined(name: str) -> Any:
             columns = [getattr(part, name) for part in parts]
             return None if any(c is None for c in columns) else np.concatenate(columns)
 
         leptons = np.concatenate([part.leptons for part in parts])
-        return Events(leptons, joined("met"), joined("weights"))
+        return Events(leptons, **{name: joined(name) for name in _OPTIONAL})
 
     @staticmethod
     def from_collisions(collisions: Collisions, *, weighted: bool) -> "Events":
         """What is seen of collisions whose leptons the detector has already measured."""
         met = collisions.invisibles[:, :, 1:3].sum(axis=1)
         leptons = np.ascontiguousarray(collisions.leptons[:, :, 1:])
-        return Events(leptons, met, collisions.weights if weighted else None)
+        weights = collisions.weights if weighted else None
+        return Events(leptons, met, weights, None, collisions.true_leptons, collisions.true_met)

@@ -61,7 +61,7 @@ def _lhe(path: Path, events: Events, record: Record | None) -> Iterable[str]:
     if record is None or len(record.collisions) != len(events):
         raise UsageError(
             f"cannot write {path}: LHE needs the partons and invisibles of every event, which "
-            "only a sample from one process has; choose .csv, .root or .parquet"
+            "only unshowered samples from processes have; choose .csv, .root or .parquet"
         )
     return lhe_text(record, events.weights)
 

@@ -21,7 +21,7 @@ from memstat.infer.results import CompareResult, Correlation, Sensitivity
 from memstat.infer.toy_summary import summarised
 from memstat.likelihood import Likelihood
 from memstat.support.progress import progress
-from memstat.support.types import Mask
+from memstat.support.types import Floats, Mask
 
 #: An expected error beyond this many times a parameter's range is put down to noise in the scores.
 REACH = 10.0
@@ -89,7 +89,7 @@ def _sensitivity(asimov: Likelihood) -> tuple[Sensitivity, list[str]]:
     steps = slope(Surface.whole(objective), point, first_steps(objective)).steps
     fisher = information(objective, point, steps)
     gradients = objective.jacobian(names, point.x, steps)
-    together = Covariance.from_hessian(fisher, REACH * objective.spans, movable)
+    together = _expected(objective, fisher, movable)
     errors, alone, notes = {}, {}, objective.likelihood.notes()
     for name, gradient in zip(names, gradients, strict=True):
         roots = objective.roots([name]) & movable
@@ -98,9 +98,7 @@ def _sensitivity(asimov: Likelihood) -> tuple[Sensitivity, list[str]]:
             alone[name] = _profile_error(objective, name, roots)
         else:
             errors[name] = together.error(gradient)
-            alone[name] = Covariance.from_hessian(fisher, REACH * objective.spans, roots).error(
-                gradient
-            )
+            alone[name] = _expected(objective, fisher, roots).error(gradient)
     covariance = together.of(gradients)
     for row, name in enumerate(names):
         covariance[row, row] = np.nan if errors[name] is None else covariance[row, row]
@@ -116,6 +114,17 @@ def _sensitivity(asimov: Likelihood) -> tuple[Sensitivity, list[str]]:
         errors=errors, errors_alone=alone, gain={}, gain_alone={}, correlation=correlation
     )
     return sensitivity, notes
+
+
+def _expected(objective: Objective, fisher: Floats, among: Mask) -> Covariance:
+    """With a calibration, as the simulation's sandwich errors were, and with its own error."""
+    covariance = Covariance.from_hessian(fisher, REACH * objective.spans, among)
+    if (correction := objective.likelihood.correction) is None:
+        return covariance
+    known = dict(zip(correction.names, correction.error_factors.tolist(), strict=True))
+    factors = [known.get(name, 1.0) for name in objective.names]
+    covariance = replace(covariance, matrix=covariance.matrix * np.outer(factors, factors))
+    return covariance.plus(objective.simulation_spread(objective.start, among))
 
 
 def _profile_error(objective: Objective, name: str, free: Mask) -> float | None:

@@ -1,6 +1,7 @@
 """The maximum-likelihood fit."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,17 @@ from memstat.infer.engine.objective import Tally
 from memstat.infer.engine.optimum import Optimum, locate, objective_at
 from memstat.infer.engine.profile import at_lowest
 from memstat.infer.estimates import estimate, fitted, pulls, worth_profiling
-from memstat.infer.goodness import goodness, is_poor
+from memstat.infer.goodness import POOR, chi_squared_tail, goodness, is_poor
 from memstat.infer.options import poi_first, require_choice, require_count, varying
 from memstat.infer.results import ChannelSummary, Correlation, Estimate, FitResult, Goodness
 from memstat.infer.results.base import finite
 from memstat.likelihood import Likelihood
 from memstat.support.progress import progress
+
+#: χ² above its degrees of freedom, per event, from which on other starts are tried.
+_GROSS = 0.01
+#: The data's misfit may exceed the simulation's by this factor, as that is only roughly known.
+_MARGIN = 2.0
 
 
 def fit(
@@ -80,9 +86,23 @@ def _doubt(optimum: Optimum) -> int:
     overall, _ = goodness(objective.likelihood, optimum.tests, objective.names)
     idle, stuck = optimum.covariance.flat.size > 0, objective.on_bound(optimum.x).any()
     untested = overall is None or overall.p_value is None
-    if is_poor(overall) or (idle and stuck) or (untested and (idle or stuck)):
+    # With many events, any model is poor. A false minimum is off by much more.
+    events = sum(term.events or 0 for term in objective.likelihood.channels)
+    gross = is_poor(overall) and _excess(overall, objective.likelihood) > _GROSS * events
+    if gross or (idle and stuck) or (untested and (idle or stuck)):
         return 4
     return int(stuck)
+
+
+def _excess(test: Goodness | None, likelihood: Likelihood, name: str | None = None) -> float:
+    """χ² above its degrees of freedom, and above what a calibration's simulation leads one to
+    expect, of a channel or of all."""
+    if test is None or test.statistic is None:
+        return 0.0
+    misfit = likelihood.correction.misfit if likelihood.correction else {}
+    channels = [term for term in likelihood.channels if name in (None, term.name)]
+    known = sum(misfit.get(term.name, 0.0) * (term.events or 0) for term in channels)
+    return test.statistic - test.dof - _MARGIN * known
 
 
 def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str]) -> FitResult:
@@ -99,6 +119,12 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
         for term in likelihood.channels
     }
     directions = _flat_directions(optimum)
+    if likelihood.correction:
+        errors = {name: found.error for name, found in estimates.items()}
+        warnings = [*warnings, *likelihood.correction.notes(values, errors)]
+        apparent = likelihood.parameters.resolve(values | likelihood.correction.apparent(values))
+        estimates = {n: replace(e, uncalibrated=finite(apparent[n])) for n, e in estimates.items()}
+    misfits = (*_misfits(likelihood, overall, tests), *_disagreements(optimum))
     return FitResult(
         valid=optimum.failure is None,
         twice_nll=finite(optimum.height * objective.unit),
@@ -108,9 +134,9 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
         poi=likelihood.poi,
         goodness_of_fit=overall,
         pulls=dict(pulls(likelihood, estimates)),
-        covariance_method="sandwich" if objective.weighted else "hesse",
+        covariance_method="sandwich" if objective.weighted or likelihood.correction else "hesse",
         calls=objective.tally.calls,
-        warnings=(*remarks(optimum), *warnings, *directions, *_misfits(overall, tests)),
+        warnings=(*remarks(optimum), *warnings, *directions, *misfits),
     )
 
 
@@ -135,12 +161,31 @@ def _flat_directions(optimum: Optimum) -> Iterator[str]:
         yield f"a combination of {', '.join(names)} is unconstrained: the data do not separate them"
 
 
-def _misfits(overall: Goodness | None, channels: Mapping[str, Goodness]) -> Iterator[str]:
-    poor = {f"channel {name!r}": test for name, test in channels.items() if is_poor(test)}
-    if overall is not None and is_poor(overall) and not poor:
+def _misfits(
+    likelihood: Likelihood, overall: Goodness | None, channels: Mapping[str, Goodness]
+) -> Iterator[str]:
+    def is_unexpected(test: Goodness, name: str | None) -> bool:
+        statistic = test.dof + _excess(test, likelihood, name)
+        return is_poor(test) and chi_squared_tail(statistic, test.dof) < POOR
+
+    poor = {f"channel {n!r}": test for n, test in channels.items() if is_unexpected(test, n)}
+    if overall is not None and is_unexpected(overall, None) and not poor:
         poor = {"all channels and constraints together": overall}
+    beyond = " even as well as it does their simulation" if likelihood.correction else ""
     for where, test in poor.items():
         yield (
-            f"the model does not describe the data of {where} (goodness of fit: "
+            f"the model does not describe the data of {where}{beyond} (goodness of fit: "
             f"p = {test.p_value:.2g}), so values and errors are not to be trusted"
+        )
+
+
+def _disagreements(optimum: Optimum) -> Iterator[str]:
+    if optimum.failure is not None or optimum.objective.likelihood.correction:
+        return
+    pairs = zip(optimum.objective.names, optimum.disagreements.tolist(), strict=True)
+    if listed := ", ".join(f"{name} by a factor {x:.2f}" for name, x in pairs if x != 1):
+        yield (
+            "the per-event scores disagree with the curvature, so the model is not that of the "
+            f"data: they change the error of {listed}, and the values may be biased. Describe "
+            "the data in `detector`, or add a `simulation` and run `memstat calibrate`"
         )

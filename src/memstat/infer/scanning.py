@@ -220,7 +220,10 @@ def _result(
         warnings.append("no point of the scan is both allowed and fitted")
     elif sum(rise < LEVELS[len(grid)]["95"] for rise in rises) < 3 ** len(grid):
         warnings.append("few points lie below the 95% level: take more, or other ranges")
-    if objective.weighted:
+    if correction := objective.likelihood.correction:
+        errors = {n: optimum.covariance.error(optimum.gradients((n,))[0]) for n in objective.names}
+        warnings += correction.notes(optimum.values, errors)
+    elif objective.weighted:
         warnings.append("the data are weighted: the rise is scaled to match the sandwich errors")
     return ScanResult(
         valid=optimum.failure is None and "ok" in status,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import UsageError
-from memstat.support.types import Floats, Values
+from memstat.support.types import Floats, Integers, Values
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,10 @@ class Term(ABC):
     def split(self, events: int) -> Sequence[Any]:
         """The observed events cut into consecutive samples of this size, for `with_data`."""
         raise UsageError(f"channel {self.name!r} has no list of events to cut into samples")
+
+    def entries(self) -> Integers:
+        """For each observed event, its entry in `observations`; −1 if it has none."""
+        raise UsageError(f"channel {self.name!r} has no list of events")
 
     def adapted(self, values: Values) -> "Term":
         """This term with its integration tuned at `values`; itself if it is still accurate there.

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from memstat.likelihood.continued import ContinuedTerm
+from memstat.likelihood.correction import Correction
 from memstat.likelihood.parameters import ParameterSet
 from memstat.likelihood.term import Term
 from memstat.support.types import Values
@@ -19,6 +21,8 @@ class Likelihood:
     parameters: ParameterSet
     terms: tuple[Term, ...]
     poi: tuple[str, ...] = ()
+    #: Set by `calibrated`. The model is then known to be approximate.
+    correction: Correction | None = None
 
     @property
     def channels(self) -> tuple[Term, ...]:
@@ -52,7 +56,10 @@ class Likelihood:
     def draw(
         self, values: Values, rng: np.random.Generator, events: int | None = None
     ) -> dict[str, Any]:
+        """With a calibration, the data also fluctuate by its statistical error."""
         resolved = self.parameters.resolve(values)
+        if self.correction:
+            resolved = self.parameters.resolve(self.correction.shaken(resolved, rng))
         return {term.name: term.draw(resolved, rng, events) for term in self.terms}
 
     def with_data(self, data: Mapping[str, Any]) -> "Likelihood":
@@ -70,6 +77,18 @@ class Likelihood:
         terms = tuple(term.adapted(resolved) for term in self.terms)
         unchanged = all(new is old for new, old in zip(terms, self.terms, strict=True))
         return self if unchanged else replace(self, terms=terms)
+
+    def calibrated(self, correction: Correction) -> "Likelihood":
+        terms = tuple(ContinuedTerm(term, self.parameters, correction) for term in self.terms)
+        return replace(self, terms=terms, correction=correction)
+
+    def widened(self, bounds: Mapping[str, tuple[float, float]]) -> "Likelihood":
+        """Continued beyond the parameters' own bounds to these."""
+        parameters = self.parameters
+        terms = tuple(ContinuedTerm(term, parameters) for term in self.terms)
+        for name, ends in bounds.items():
+            parameters = parameters.bounding(name, ends)
+        return replace(self, terms=terms, parameters=parameters)
 
     def starting_at(self, values: Values) -> "Likelihood":
         return replace(self, parameters=self.parameters.starting_at(values))

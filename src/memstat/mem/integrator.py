@@ -1,11 +1,15 @@
 """The integral over what is not measured, for a fixed list of events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
-from memstat.physics.detector import Detector
+from memstat.detector import Detector
+from memstat.detector.recoil_prior import MeasuredRecoils, RecoilPrior
 from memstat.physics.point import Point
-from memstat.support.types import Floats
+from memstat.physics.recoil import RecoilSpectrum
+from memstat.support.recent import Recent
+from memstat.support.types import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -16,17 +20,40 @@ class Precision:
     points: int | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """Measured events, as an integration needs them."""
+
+    #: (n, k, 3)
+    leptons: Floats
+    #: (n, 2); None if the system is taken to have no transverse momentum.
+    recoil: Floats | None = None
+    weights: Floats | None = None
+    #: The channel's spectrum of the true recoil, if it has one.
+    spectrum: RecoilSpectrum | None = None
+    _priors: Recent[RecoilPrior] = field(default_factory=lambda: Recent(4), repr=False)
+
+    def prior(self, detector: Detector) -> RecoilPrior | None:
+        """None where the true recoil needs no guessing."""
+        if self.recoil is None or not detector.blurs_recoil:
+            return None
+        return self._priors.get(
+            detector, lambda: RecoilPrior(self._recoils, detector, self.spectrum)
+        )
+
+    @cached_property
+    def _recoils(self) -> MeasuredRecoils:
+        assert self.recoil is not None
+        return MeasuredRecoils.of(self.leptons, self.recoil, self.weights)
+
+
 class Integrator(Protocol):
-    """Made from (reaction, leptons, recoil, precision, point, detector), and tuned at that point.
+    def densities(self, point: Point, detector: Detector, tilt: float = 0.0) -> Floats:
+        """Each reading's part of dσ / ∏(dpT dη dφ) in pb/GeVᵏ, given the measured recoil.
 
-    `leptons` (n, k, 3) are measured. `recoil` (n, 2) is the system's transverse momentum, or None.
-    """
-
-    def densities(self, point: Point, detector: Detector) -> Floats:
-        """dσ / ∏(dpT dη dφ) of the measured leptons in pb/GeVᵏ, given the recoil.
-
-        Resolution and scale are included; cuts and efficiency are not. With those, the integral
-        over the leptons is `Reaction.cross_section`. The result is smooth in every number.
+        Radiation, resolution and scale are included; cuts and efficiency are not. With those, the
+        integral over the leptons is `Reaction.cross_section`. The result is smooth in every number.
+        Where a reading's true recoil q is uncertain, each is weighted by exp(tilt (q² − ⟨q²⟩)).
         """
 
     def errors(self, point: Point, detector: Detector) -> Floats:
@@ -34,3 +61,24 @@ class Integrator(Protocol):
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         """Whether the densities are about as accurate here as where the integrator was made."""
+
+
+class Readings(Protocol):
+    """Made from (seen, precision, point, detector), and tuned at that point.
+
+    A reading is an event together with a guess of what was radiated. An event's density is the sum
+    over its readings, and readings of similar true recoil share a parton luminosity.
+    """
+
+    @property
+    def owners(self) -> Integers:
+        """The event of each reading. The first ones are the events in order."""
+
+    def shares(self, detector: Detector) -> Floats:
+        """About how much of its event each reading stands for."""
+
+    def recoils(self, detector: Detector) -> tuple[Floats, Floats]:
+        """The mean square of each one's true recoil, and the part of it that is variance."""
+
+    def integrator(self, reaction: object, rows: Integers) -> Integrator:
+        """For some of the readings, in rising order."""

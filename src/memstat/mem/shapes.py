@@ -1,18 +1,21 @@
 """One sample's probability density at a fixed list of events."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from memstat.detector import Detector
 from memstat.errors import SpecError, UnphysicalError
+from memstat.events.file_origin import FileOrigin
 from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.table import Events
-from memstat.mem.integrator import Integrator, Precision
-from memstat.physics.detector import Detector
+from memstat.mem.integrator import Integrator, Precision, Readings, Seen
 from memstat.physics.point import Point
+from memstat.physics.recoil import gauss_recoils
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
 
@@ -20,6 +23,10 @@ from memstat.support.types import Floats, Integers, Values
 _REMEMBERED = 6
 #: Below this Γ/M, double precision no longer resolves the peak.
 _NARROWEST = 1e-9
+#: A class of recoil with fewer events is normalised at one recoil, not at two.
+_EVENTS_FOR_TWO = 40
+#: A smaller chance to lie on the other side of the Born class's end counts as none.
+_SURE = 0.08
 
 
 @dataclass(frozen=True)
@@ -45,17 +52,19 @@ class Shape(Protocol):
 def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
     if isinstance(origin, ProcessOrigin):
         return ProcessShape(origin, events, settings)
-    return FileShape(origin, events)
+    assert isinstance(origin, FileOrigin)
+    return FileShape(origin, events, settings)
 
 
 @dataclass(eq=False)
 class FileShape:
-    origin: Origin
+    origin: FileOrigin
     events: Events
+    settings: Settings
 
     @cached_property
     def _probabilities(self) -> Floats:
-        return np.asarray(self.origin.density.density(self.events))  # type: ignore[attr-defined]
+        return self.origin.probabilities(self.events, given_recoil=self.settings.recoil)
 
     def probabilities(self, values: Values) -> Floats:
         return self._probabilities
@@ -69,12 +78,21 @@ class FileShape:
 
 
 class _Group(NamedTuple):
-    """The events of one class of recoil."""
+    """The readings of one class of true recoil."""
 
-    rows: Integers | slice
+    rows: Integers
+    #: The part of each that belongs to the class.
+    fractions: Floats | float
     recoil_class: int
-    mean_recoil: float
     integrator: Integrator
+    #: One or two recoils at which the cross section is taken, on the measured scale.
+    recoils: tuple[float, ...]
+    events: int
+
+
+class _Tuning(NamedTuple):
+    readings: Readings
+    groups: list[_Group]
 
 
 class ProcessShape:
@@ -82,29 +100,36 @@ class ProcessShape:
 
     def __init__(self, origin: ProcessOrigin, events: Events, settings: Settings) -> None:
         self._origin, self._events, self._settings = origin, events, settings
-        self._groups: list[_Group] | None = None
+        self._tuning: _Tuning | None = None
         self._recent: Recent[Floats] = Recent(_REMEMBERED)
+        if settings.recoil and len(events) and events.met is None:
+            raise SpecError("`detector.recoil` needs the missing momentum of every event")
+        recoil = events.recoil if settings.recoil else None
+        self._seen = Seen(events.leptons, recoil, events.weights, origin.spectrum)
 
     def probabilities(self, values: Values) -> Floats:
         point, detector = self._state(values)
+        if not len(self._events):
+            return np.empty(0)
         point = replace(point, strength=1.0)
         return self._recent.get((point, detector), lambda: self._probabilities(point, detector))
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:
         point, detector = self._state(values)
-        densities, errors = np.empty((2, len(self._events)))
-        for rows, recoil_class, _, integrator in self._tuned(point, detector):
-            factor = self._origin.to_born(point, recoil_class)
-            densities[rows] = factor * integrator.densities(point, detector)
-            errors[rows] = factor * integrator.errors(point, detector)
-        efficiency = self._efficiency(detector)
-        return densities * efficiency, errors * efficiency
+        if not len(self._events):
+            return np.empty(0), np.empty(0)
+        readings, groups = self._tuned(point, detector)
+        densities, errors = np.zeros((2, len(readings.owners)))
+        for group in groups:
+            factor = group.fractions * self._origin.to_born(point, group.recoil_class)
+            densities[group.rows] += factor * group.integrator.densities(point, detector)
+            errors[group.rows] += factor * group.integrator.errors(point, detector)
+        return self._by_event(densities, detector), self._by_event(errors, detector)
 
     def adapted(self, values: Values) -> "ProcessShape":
         point, detector = self._state(values)
-        if all(
-            group.integrator.is_tuned(point, detector) for group in self._tuned(point, detector)
-        ):
+        groups = self._tuned(point, detector).groups if len(self._events) else []
+        if all(group.integrator.is_tuned(point, detector) for group in groups):
             return self
         fresh = ProcessShape(self._origin, self._events, self._settings)
         fresh._tuned(point, detector)
@@ -120,52 +145,88 @@ class ProcessShape:
         return point, self._origin.detector_at(values)
 
     def _probabilities(self, point: Point, detector: Detector) -> Floats:
-        probabilities = np.empty(len(self._events))
-        for rows, recoil_class, mean_recoil, integrator in self._tuned(point, detector):
-            count = len(probabilities[rows])
-            visible = self._origin.visible(point, detector, recoil_class, mean_recoil, count)
-            if not visible > 0:
+        readings, groups = self._tuned(point, detector)
+        prior = self._seen.prior(detector)
+        given = detector.given_recoil(prior.window if prior else None)
+        parts = np.zeros(len(readings.owners))
+        squares = None
+        for group in groups:
+            recoils = np.array(group.recoils) / detector.recoil.scale
+            visible = [
+                self._origin.visible(point, given, group.recoil_class, recoil, group.events + k)
+                for k, recoil in enumerate(recoils.tolist())
+            ]
+            if not min(visible) > 0:
                 raise UnphysicalError("the process has no cross section inside the cuts")
-            probabilities[rows] = integrator.densities(point, detector) / visible
-        probabilities *= self._efficiency(detector)
-        return probabilities
+            if len(visible) == 1:
+                found = group.integrator.densities(point, detector) / visible[0]
+            else:
+                # Each true recoil is normalised by its own σ, whose logarithm is linear in q².
+                squares = readings.recoils(detector)[0] if squares is None else squares
+                low, high = (recoils**2).tolist()
+                tilt = math.log(visible[0] / visible[1]) / (high - low)
+                beyond = (squares[group.rows] - low).clip(3 * (low - high), 4 * (high - low))
+                found = group.integrator.densities(point, detector, tilt)
+                found *= np.exp(tilt * beyond) / visible[0]
+            parts[group.rows] += group.fractions * found
+        return self._by_event(parts, detector)
 
-    def _efficiency(self, detector: Detector) -> Floats | float:
+    def _by_event(self, parts: Floats, detector: Detector) -> Floats:
+        """The sum over each event's readings, times its efficiency."""
+        assert self._tuning is not None
+        if len(parts) > len(self._events):
+            parts = np.asarray(np.bincount(self._tuning.readings.owners, parts), dtype=float)
         if detector.pt_steps or detector.eta_steps:
-            return np.asarray(detector.efficiency(self._events.pt, self._events.eta).prod(axis=1))
-        return detector.efficiencies[0][0] ** len(self._origin.reaction.charges)
+            return parts * detector.efficiency(self._events.pt, self._events.eta).prod(axis=1)
+        return parts * detector.efficiencies[0][0] ** len(self._origin.reaction.charges)
 
-    def _tuned(self, point: Point, detector: Detector) -> list[_Group]:
-        if self._groups is None:
-            self._groups = self._group(replace(point, strength=1.0), detector)
-        return self._groups
+    def _tuned(self, point: Point, detector: Detector) -> _Tuning:
+        if self._tuning is None:
+            self._tuning = self._tune(replace(point, strength=1.0), detector)
+        return self._tuning
 
-    def _group(self, point: Point, detector: Detector) -> list[_Group]:
-        reactions, leptons = self._origin.reactions, self._events.leptons
-        make, tuning = _integrator(self._origin), (self._settings.precision, point, detector)
-        if not len(leptons):
-            return []
-        if not self._settings.recoil:
-            return [_Group(slice(None), 0, 0.0, make(reactions[0], leptons, None, *tuning))]
-        if self._events.met is None:
-            raise SpecError("`detector.recoil` needs the missing momentum of every event")
-        recoil = self._events.recoil
-        size = np.hypot(*recoil.T)
-        classes = reactions.classify(size)
+    def _tune(self, point: Point, detector: Detector) -> _Tuning:
+        reactions = self._origin.reactions
+        readings = _readings(self._origin)(self._seen, self._settings.precision, point, detector)
+        (squares, variances), shares = readings.recoils(detector), readings.shares(detector)
         groups = []
-        for number in np.unique(classes).tolist():
-            rows = np.flatnonzero(classes == number)
-            integrator = make(reactions[number], leptons[rows], recoil[rows], *tuning)
-            # Rounded, so that events without recoil have exactly none.
-            groups.append(_Group(rows, number, round(float(size[rows].mean()), 2), integrator))
-        return groups
+        for number, rows, fractions in self._by_class(squares, variances):
+            weights, measured = shares[rows] * fractions + 1e-30, squares[rows]
+            if (events := weights.sum()) < _EVENTS_FOR_TWO:
+                measured = np.full(len(rows), np.average(measured, weights=weights))
+            recoils = gauss_recoils(measured * detector.recoil.scale**2, weights)
+            integrator = readings.integrator(reactions[number], rows)
+            each = math.ceil(events / len(recoils))
+            groups.append(_Group(rows, fractions, number, integrator, recoils, each))
+        return _Tuning(readings, groups)
+
+    def _by_class(
+        self, squares: Floats, variances: Floats
+    ) -> Iterator[tuple[int, Integers, Floats | float]]:
+        """Each class with its readings, and the part of them that it takes."""
+        reactions = self._origin.reactions
+        classes = reactions.classify(np.sqrt(squares))
+        # An unlikely reading does not repay a class of its own.
+        classes = np.minimum(classes, classes[: len(self._events)].max())
+        if not (reactions.radiative and variances.any()):
+            for number in np.unique(classes).tolist():
+                yield number, np.flatnonzero(classes == number), 1.0
+            return
+        # The luminosity changes most where the jet sets in, so a reading near there takes both.
+        soft = reactions.soft_chance(squares, variances)
+        soft = np.where(soft < _SURE, 0.0, np.where(soft > 1 - _SURE, 1.0, soft))
+        classes = np.maximum(classes, 1)
+        for number in [0, *np.unique(classes).tolist()]:
+            fractions = (classes == number) * (1 - soft) if number else soft
+            if (rows := np.flatnonzero(fractions)).size:
+                yield number, rows, fractions[rows]
 
 
-def _integrator(origin: ProcessOrigin) -> Callable[..., Integrator]:
+def _readings(origin: ProcessOrigin) -> Callable[..., Readings]:
     if origin.kind.topology == "single":
-        from memstat.mem.single import SingleIntegrator
+        from memstat.mem.single import SingleReadings
 
-        return SingleIntegrator
-    from memstat.mem.pair import PairIntegrator
+        return SingleReadings
+    from memstat.mem.pair import PairReadings
 
-    return PairIntegrator
+    return PairReadings

@@ -17,12 +17,14 @@ from memstat.events.mixture import Mixture
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
-from memstat.mem import checks
+from memstat.mem.goodness import goodness_of_fit
+from memstat.mem.projections import projections
 from memstat.mem.shapes import Settings, Shape, shape_of
-from memstat.support.types import Floats, Values
+from memstat.support.types import Floats, Integers, Values
 
 #: Quasi-random points per sample of an Asimov data set, by the number of leptons.
 _ASIMOV_POINTS = {1: 1 << 14, 2: 1 << 11}
+_PROBES = 1024
 
 
 def _by_number(number: int) -> str:
@@ -98,13 +100,17 @@ class UnbinnedTerm(Term):
         starts = range(0, len(self.observed) - events + 1, events)
         return [self.observed.take(slice(start, start + events)) for start in starts]
 
+    def entries(self) -> Integers:
+        return np.arange(len(self.observed))
+
     def asimov(self, values: Values, events: float | None) -> "AsimovTerm":
         size = 1.0 if self.mixture.extended else self._size(events)
         parts = []
         for sample in self.mixture.samples:
-            coordinates = sample.origin.coordinates(values)
-            leptons = sample.origin.weighted(coordinates, 64).leptons.shape[1]
-            parts.append(checks.expectation(sample.origin, values, _ASIMOV_POINTS[leptons]))
+            probe = sample.origin.weighted(sample.origin.coordinates(values), _PROBES)
+            # Cuts that the points do not follow leave only a part of them.
+            more = 1 << int(math.log2(_PROBES / max(len(probe), _PROBES / 64)))
+            parts.append(sample.shape(values, more * _ASIMOV_POINTS[probe.leptons.shape[1]]))
         points = Events.concatenate(parts)
         return AsimovTerm(
             self.name,
@@ -135,10 +141,12 @@ class UnbinnedTerm(Term):
         return [note for sample in self.mixture.samples for note in sample.origin.notes(values)]
 
     def goodness_of_fit(self, values: Values) -> GoodnessOfFit | None:
-        return checks.goodness_of_fit(self.mixture, values, self.observed)
+        return goodness_of_fit(
+            self.mixture, values, self.observed, given_recoil=self.settings.recoil
+        )
 
     def projections(self, values: Values) -> list[Projection]:
-        return checks.projections(self.name, self.mixture, values, self.observed, self.observables)
+        return projections(self.name, self.mixture, values, self.observed, self.observables)
 
     def _size(self, events: float | None) -> float:
         if events is None and self.data is None:

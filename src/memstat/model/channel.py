@@ -5,10 +5,14 @@ import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from memstat.detector import Detector
+from memstat.detector.cuts import OPEN, Cuts
 from memstat.errors import DataError, SpecError, UsageError
+from memstat.events.file_origin import FileOrigin
 from memstat.events.mixture import FromLuminosity, Mixture, Sample
 from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.reading import CutFlow, Dataset, Request, events_from, read_events
@@ -18,7 +22,8 @@ from memstat.mem.integrator import Precision
 from memstat.mem.shapes import Settings
 from memstat.mem.term import UnbinnedTerm
 from memstat.model.binned_observables import channel_observables
-from memstat.model.origins import build_cuts, process_origin
+from memstat.model.origins import build_cuts, build_detector, process_origin
+from memstat.model.recoil_spectra import before_cuts, measured_spectrum, unfolded_spectrum
 from memstat.physics.luminosity import Collider
 from memstat.physics.recoil import RecoilSpectrum
 from memstat.spec import types
@@ -60,23 +65,27 @@ class EventChannel:
         return (process.charge,) if process.charge else (1, -1)
 
     @property
+    def is_observed(self) -> bool:
+        """Whether its data are events from outside the model."""
+        return self.in_memory is not None or isinstance(self.channel.data, types.EventFiles)
+
+    @property
     def processes(self) -> list[ProcessOrigin]:
         return [origin for origin in self.origins.values() if isinstance(origin, ProcessOrigin)]
 
-    def read(self, files: types.EventFiles, *, need_met: bool = False) -> Dataset:
-        self._read.append(read_events(files.files(), self._request(files, need_met)))
+    def read(self, files: types.EventFiles, *, need_met: bool = False, **changes: Any) -> Dataset:
+        """`changes` replace fields of the reader's request."""
+        request = replace(self._request(files, need_met), **changes)
+        self._read.append(read_events(files.files(), request))
         return self._read[-1]
 
     @cached_property
     def dataset(self) -> Dataset | None:
         """None where the channel has no data, or only bin counts."""
-        data, recoil = self.channel.data, self.channel.detector.recoil
-        if self.in_memory is not None:
-            how = data if isinstance(data, types.EventFiles) else types.EventFiles(())
-            self._read.append(events_from(self.in_memory, self._request(how, recoil)))
+        data = self.channel.data
+        if self.is_observed:
+            self._read.append(self._observed(build_cuts(self.channel)))
             return self._read[-1]
-        if isinstance(data, types.EventFiles):
-            return self.read(data, need_met=recoil)
         if isinstance(data, types.Simulate) and self.generates_events:
             events = self.mixture.generate(self.truth(data), self.rng(data), data.events)
             return Dataset(events, CutFlow(read=len(events), used=len(events)))
@@ -95,10 +104,10 @@ class EventChannel:
             for sample in self.channel.samples
         )
 
-    def truth(self, simulate: types.Simulate) -> dict[str, float]:
+    def truth(self, simulate: types.Simulate | None = None) -> dict[str, float]:
         """From the spec alone: moving a start value must not change the data."""
         inits = {parameter.name: parameter.init for parameter in self.spec.parameters}
-        return self.parameters.resolve(inits | dict(simulate.at))
+        return self.parameters.resolve(inits | dict(simulate.at if simulate else {}))
 
     def rng(self, simulate: types.Simulate | None = None) -> np.random.Generator:
         """A stream of the channel's own, so that one seed gives channels independent events."""
@@ -110,16 +119,13 @@ class EventChannel:
         origins: dict[str, Origin] = {}
         for sample in self.channel.samples:
             if sample.process:
-                assert self.collider is not None
                 narrow = sample.process.values["width"].constant == 0
                 if narrow and self.channel.luminosity and not sample.yield_:
                     raise SpecError(
                         f"sample {sample.name!r}: at fixed couplings a width of 0 has no finite "
                         "cross section, so `luminosity` cannot give its yield; give a `yield`"
                     )
-                origins[sample.name] = process_origin(
-                    sample.process, self.channel, self.collider, self.parameters, self._spectrum
-                )
+                origins[sample.name] = self._process_origin(sample.process, self.spectrum)
             elif sample.events:
                 origins[sample.name] = self._file_origin(sample, sample.events)
         return origins
@@ -154,32 +160,67 @@ class EventChannel:
         return term if self.dataset is None else replace(term, where=self.dataset.where)
 
     @cached_property
-    def _spectrum(self) -> RecoilSpectrum | None:
+    def stated_detector(self) -> Detector:
+        """At the spec's own start values."""
+        detector, formulas = build_detector(self.channel)
+        return detector.with_numbers({name: f(self.truth()) for name, f in formulas.items()})
+
+    def _process_origin(
+        self, process: types.Process, spectrum: RecoilSpectrum | None
+    ) -> ProcessOrigin:
+        assert self.collider is not None
+        return process_origin(process, self.channel, self.collider, self.parameters, spectrum)
+
+    @cached_property
+    def _recoiling_data(self) -> Events | None:
+        """The observed events before any cut on their recoil, if they are to give its spectrum."""
+        detector, cuts = self.channel.detector, build_cuts(self.channel)
+        if not (self.is_observed and detector.recoil) or detector.recoil_spectrum:
+            return None
+        if cuts.recoil_pt == OPEN:
+            return self.events
+        return self._observed(replace(cuts, recoil_pt=OPEN)).events
+
+    def _observed(self, cuts: Cuts) -> Dataset:
+        data = self.channel.data
+        files = data if isinstance(data, types.EventFiles) else types.EventFiles(())
+        request = replace(self._request(files, self.channel.detector.recoil), cuts=cuts)
+        if self.in_memory is not None:
+            return events_from(self.in_memory, request)
+        return read_events(files.files(), request)
+
+    @cached_property
+    def spectrum(self) -> RecoilSpectrum | None:
         """The spec's spectrum of recoil; failing that, with `recoil`, the data's own."""
         if given := self.channel.detector.recoil_spectrum:
             return RecoilSpectrum(given.edges, given.weights)
-        if not self.channel.detector.recoil:
+        if (data := self._recoiling_data) is None:
             return None
-        if self.in_memory is None and not isinstance(self.channel.data, types.EventFiles):
-            return None
-        recoils = np.empty(0) if self.events is None else np.hypot(*self.events.recoil.T)
-        return RecoilSpectrum.of(recoils) if recoils.max(initial=0) > 0.01 else None
+        kept, (first, *others) = unfolded_spectrum(data, self.stated_detector), self.channel.samples
+        if kept is None or others or first.process is None:
+            return kept
+        return before_cuts(kept, self._process_origin(first.process, None), self.truth())
 
     def _file_origin(self, sample: types.Sample, files: types.EventFiles) -> Origin:
         from memstat.events.density import EstimatedDensity
-        from memstat.events.file_origin import FileOrigin
 
-        dataset, cuts = self.read(files), build_cuts(self.channel)
-        events = dataset.events
+        cuts = build_cuts(self.channel)
+        if (data := self._recoiling_data) is not None:
+            spectrum = measured_spectrum(data)
+        else:
+            spectrum = self.spectrum and self.spectrum.scaled(self.stated_detector.recoil.scale)
+        # Without recoil, the cuts on the event are sharp edges in the leptons, which an estimate
+        # from the events before those cuts need not follow.
+        events = self.read(files, cuts=cuts if spectrum else cuts.on_leptons).events
         try:
-            density = EstimatedDensity.fit(events, cuts, sample.bandwidth)
+            density = EstimatedDensity.fit(events, cuts.on_leptons, sample.bandwidth)
         except DataError as error:
             raise DataError(f"sample {sample.name!r}: {error}") from error
-        digest = hashlib.sha256(repr((cuts, sample.bandwidth, self._spectrum)).encode())
+        digest = hashlib.sha256(repr((cuts, sample.bandwidth, spectrum)).encode())
         for column in (events.leptons, events.weights):
             digest.update(b"" if column is None else column.tobytes())
         size = sample.cross_section or Constant(1.0)
-        return FileOrigin(density, digest.hexdigest(), size, self._spectrum)
+        return FileOrigin(density, digest.hexdigest(), size, spectrum, cuts)
 
     def _request(self, files: types.EventFiles, need_met: bool) -> Request:
         collider = self.collider

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,29 @@ def load(
         seed: Replaces the seed of `data.simulate`.
         base: The folder of the spec's relative paths, if it is not the spec's own.
     """
+    options: dict[str, Any] = {
+        "patches": patches,
+        "start": start,
+        "fix": fix,
+        "seed": seed,
+        "base": base,
+    }
+    return load_model(spec, data=data, method=method, **options)
+
+
+def load_model(
+    spec: Source,
+    *,
+    data: Any = None,
+    method: str | None = None,
+    patches: Sequence[Patch] = (),
+    start: Values | None = None,
+    fix: Values | None = None,
+    seed: int | None = None,
+    base: str | os.PathLike[str] | None = None,
+    drop_calibration: bool = False,
+) -> Model:
+    """As `load`. A calibration that is about to be replaced can be dropped unchecked."""
     paths = _as_paths(data)
     loaded = load_spec(
         spec,
@@ -54,6 +78,7 @@ def load(
         data=paths,
         base=None if base is None else Path(base),
         custom_types=custom_types(),
+        drop_calibration=drop_calibration,
     )
     if seed is not None and seed < 0:
         raise UsageError(f"the seed must be at least 0, not {seed}")
@@ -66,6 +91,12 @@ def load(
     model = Model(loaded, dict(start or {}), dict(fix or {}), seed, in_memory, data is not None)
     model.parameters.resolve()  # reports a bad name or value here, not at first use
     return model
+
+
+def with_document(model: Model, document: Mapping[str, Any]) -> Model:
+    """The model of an edited document, with the same folder, data in memory and options."""
+    spec = load_spec(document, base=model.spec.folder, custom_types=custom_types())
+    return replace(model, spec=spec)
 
 
 def _as_paths(data: Any) -> list[str | os.PathLike[str]] | None:

@@ -23,7 +23,8 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
         return {"template": model.likelihood}
 
     def variant(changed: dict[str, types.Channel]) -> Likelihood:
-        return model.likelihood_of(tuple(changed.get(c.name, c) for c in model.spec.channels))
+        channels = tuple(changed.get(c.name, c) for c in model.spec.channels)
+        return model.calibrated(model.likelihood_of(channels))
 
     def binned(channel: types.Channel, *observables: types.Observable) -> types.Channel:
         return replace(channel, method="template", observables=observables)

@@ -12,6 +12,8 @@ import numpy as np
 from memstat.errors import UsageError
 from memstat.likelihood import Likelihood, ParameterSet, Term
 from memstat.model.channel import EventChannel
+from memstat.model.corrections import build_correction
+from memstat.model.diagnostics import input_notes
 from memstat.model.origins import build_collider
 from memstat.model.parameters import constraint_terms, parameter_set
 from memstat.physics.luminosity import Collider
@@ -64,12 +66,22 @@ class Model:
 
     @cached_property
     def likelihood(self) -> Likelihood:
+        return self.calibrated(self.uncalibrated_likelihood)
+
+    @cached_property
+    def uncalibrated_likelihood(self) -> Likelihood:
         return self.likelihood_of(self.spec.channels)
+
+    def calibrated(self, likelihood: Likelihood) -> Likelihood:
+        """With the spec's calibration, if it has one."""
+        if self.spec.calibration is None:
+            return likelihood
+        return likelihood.calibrated(build_correction(self.spec, self.parameters))
 
     def likelihood_of(
         self, channels: tuple[types.Channel | types.WorkspaceChannel, ...]
     ) -> Likelihood:
-        """The likelihood with the methods and observables of these variants of the channels."""
+        """Uncalibrated, with the methods and observables of these variants of the channels."""
         built = [self._terms(channel) for channel in channels]
         constraints = constraint_terms(self.spec, (t for _, extra in built for t in extra))
         terms = (*(term for term, _ in built), *constraints)
@@ -79,6 +91,8 @@ class Model:
     def notes(self) -> list[str]:
         """Warnings about the inputs that have been read."""
         notes = [note for channel in self.channels.values() for note in channel.notes]
+        read = [channel for channel in self.channels.values() if "dataset" in vars(channel)]
+        notes += [note for channel in read for note in input_notes(channel)]
         return list(dict.fromkeys([*notes, *self._overlaps(), *self._truncations()]))
 
     @property

@@ -1,11 +1,14 @@
 """From the spec's collider, processes and detector to the physics layer."""
 
+from dataclasses import astuple
 from functools import lru_cache
+from typing import Any
 
+from memstat.detector import ByEta, Cuts, Detector, Radiator
+from memstat.detector.lepton import Smearing
 from memstat.errors import SpecError
 from memstat.events.origin import ProcessOrigin
 from memstat.likelihood import ParameterSet
-from memstat.physics.detector import Cuts, Detector
 from memstat.physics.luminosity import PROTON, Collider, Luminosity
 from memstat.physics.pdf_files import DEFAULT_SET, load_pdf
 from memstat.physics.processes.custom import COMMON_KEYS
@@ -16,7 +19,6 @@ from memstat.spec import types
 from memstat.support.types import Formula
 
 _QUARKS = {"d": 1, "u": 2, "s": 3, "c": 4, "b": 5}
-_RESPONSE = ("constant", "stochastic", "tail_fraction", "tail_factor", "scale")
 
 #: Shared, so that the processes of a model also share their tables.
 _luminosity = lru_cache(maxsize=8)(Luminosity)
@@ -31,7 +33,7 @@ def build_collider(collider: types.Collider) -> Collider:
 
 
 def build_cuts(channel: types.Channel) -> Cuts:
-    return Cuts(channel.cuts.lepton_pt, channel.cuts.lepton_abs_eta)
+    return Cuts(*astuple(channel.cuts))
 
 
 def process_origin(
@@ -51,7 +53,7 @@ def process_origin(
         kind,
         RecoilClasses(reaction, radiative=channel.detector.recoil_model == "radiation"),
         process.values,
-        *_detector(channel),
+        *build_detector(channel),
         spectrum,
         tuple(kind.notes(varying)) if kind.notes else (),
     )
@@ -80,17 +82,31 @@ def _partons(process: types.Process, kind: ProcessType) -> tuple[tuple[int, int,
     )
 
 
-def _detector(channel: types.Channel) -> tuple[Detector, dict[str, Formula]]:
+def build_detector(channel: types.Channel) -> tuple[Detector, dict[str, Formula]]:
     """The detector with its constant numbers, and the formulae of the others."""
-    efficiency = channel.detector.efficiency
-    numbers: dict[str, Formula] = {name: getattr(channel.detector, name) for name in _RESPONSE}
+    given, efficiency = channel.detector, channel.detector.efficiency
+    numbers: dict[str, Formula] = {
+        f"recoil.{name}": getattr(given, f"recoil_{name}")
+        for name in ("scale", "constant", "stochastic")
+    }
+    tables: dict[str, Any] = {}
+    for name, default in Smearing._field_defaults.items():
+        if isinstance(term := getattr(given, name), types.ByEta):
+            tables[name] = ByEta(term.steps, (default,) * len(term.values))
+            numbers |= {f"{name}.{cell}": value for cell, value in enumerate(term.values)}
+        else:
+            numbers[name] = term
     for i, row in enumerate(efficiency.values):
         numbers |= {f"efficiency.{i}.{j}": value for j, value in enumerate(row)}
+    if given.qed_radiation:
+        numbers["cone"] = given.qed_radiation.cone
     layout = Detector(
         build_cuts(channel),
         pt_steps=efficiency.pt_steps,
         eta_steps=efficiency.eta_steps,
         efficiencies=tuple((1.0,) * len(row) for row in efficiency.values),
+        radiator=Radiator(given.qed_radiation.flavour) if given.qed_radiation else None,
+        **tables,
     )
     constants = {name: value({}) for name, value in numbers.items() if not value.names}
     return layout.with_numbers(constants), {k: v for k, v in numbers.items() if v.names}

@@ -11,6 +11,7 @@ from memstat.events.mixture import MOST_EVENTS
 from memstat.events.table import Events
 from memstat.events.writing import check_event_output, write_events
 from memstat.model.channel import EventChannel
+from memstat.model.showers import Mapper, shower_channel
 from memstat.physics.collisions import Record
 from memstat.support.types import Floats, Values
 
@@ -22,6 +23,7 @@ class Simulation:
     _events: Events = field(repr=False)
     _charges: tuple[int, ...] | None
     _record: Callable[[], Record | None] = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self._events)
@@ -46,14 +48,30 @@ class Simulation:
         write_events(path, self._events, self._charges, record)
 
 
-def simulate_channel(source: EventChannel, values: Values, events: int | None) -> Simulation:
-    mixture = source.mixture
-    if events is None and not mixture.extended:
+def _check_count(source: EventChannel, events: int | None) -> None:
+    if events is None and not source.mixture.extended:
         raise UsageError(f"channel {source.name!r} predicts no yield, so give the number of events")
     if events is not None and not 0 < events <= MOST_EVENTS:
         raise UsageError(f"the number of events must be from 1 to {MOST_EVENTS:,}, not {events}")
+
+
+def simulate_channel(
+    source: EventChannel, values: Values, events: int | None, *, truth: bool
+) -> Simulation:
+    _check_count(source, events)
+    mixture = source.mixture
     generated = mixture.generate(values, source.rng(), events)
+    if not truth:
+        generated = Events(generated.leptons, generated.met)
     # The truth is large and seldom wanted, so it is generated again from the same seed.
     return Simulation(
         generated, source.charges, lambda: mixture.record(values, source.rng(), events)
     )
+
+
+def simulate_showered(
+    source: EventChannel, values: Values, events: int | None, mapper: Mapper
+) -> Simulation:
+    _check_count(source, events)
+    generated, notes = shower_channel(source, values, events, mapper)
+    return Simulation(generated, source.charges, lambda: None, tuple(dict.fromkeys(notes)))

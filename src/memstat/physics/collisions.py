@@ -1,11 +1,16 @@
 """Simulated collisions with their full truth."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from memstat.support.types import Floats, Integers, Mask
+
+#: The PDG ids under which files hold a parent and an invisible particle.
+PARENT, INVISIBLE = 34, 18
 
 
 @dataclass(frozen=True)
@@ -25,17 +30,24 @@ class Collisions:
     invisibles: Floats
     #: (n,)
     weights: Floats
+    #: (n, k, 3) and (n, 2), once a detector has replaced the momenta above by measured ones.
+    true_leptons: Floats | None = None
+    true_met: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
 
-    def take(self, rows: Integers | Mask | slice) -> "Collisions":
-        return Collisions(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: Integers | Mask | slice) -> Collisions:
+        return replace(self, **{name: getattr(self, name)[rows] for name in self._columns})
 
     @staticmethod
-    def concatenate(parts: Sequence["Collisions"]) -> "Collisions":
-        names = [field.name for field in fields(Collisions)]
-        return Collisions(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+    def concatenate(parts: Sequence[Collisions]) -> Collisions:
+        names = parts[0]._columns
+        return Collisions(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+
+    @property
+    def _columns(self) -> list[str]:
+        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
 
 
 @dataclass(frozen=True)

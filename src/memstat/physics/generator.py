@@ -1,20 +1,25 @@
 """Collisions as the detector sees them: weighted on fixed points, or unweighted and random."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.physics.collisions import Collisions
-from memstat.physics.detector import Detector
 from memstat.physics.importance import ImportanceMap
-from memstat.physics.kinematics import add_recoil, pseudorapidity, transverse
+from memstat.physics.kinematics import add_recoil
 from memstat.physics.point import Point
 from memstat.physics.reaction import Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
 from memstat.physics.sobol import sobol_points
 from memstat.support.types import Floats
+
+if TYPE_CHECKING:
+    from memstat.detector import Detector
 
 #: Small enough for the arrays of a batch to stay in the processor's cache.
 _BATCH = 1 << 14
@@ -23,7 +28,7 @@ _FRUITLESS_BATCHES = 300
 
 @dataclass(frozen=True)
 class Generator:
-    """A row of uniform numbers holds the reaction's, two for the recoil, and two per lepton."""
+    """A row of uniform numbers holds the reaction's, two for the recoil, and the detector's."""
 
     reactions: RecoilClasses
     point: Point
@@ -32,12 +37,10 @@ class Generator:
 
     def weighted(self, count: int, stream: int = 0) -> Collisions:
         """Those of `count` fixed points that pass the cuts. They move smoothly with the point."""
-        leptons = len(self._reaction.charges)
-        extra = 2 * bool(self.spectrum) + leptons * self.detector.smears
-        unit = sobol_points(count, self._reaction.dimensions + extra, stream)
+        unit = sobol_points(count, self._dimensions, stream)
         parts = []
         for start in range(0, count, _BATCH):
-            mapped, jacobian = self._map(unit[start : start + _BATCH])
+            mapped, jacobian = self._importance(unit[start : start + _BATCH])
             collisions, efficiency = self._measured(mapped)
             weights = collisions.weights * jacobian * efficiency / count
             parts.append(replace(collisions, weights=weights).take(np.flatnonzero(weights > 0)))
@@ -52,10 +55,9 @@ class Generator:
         parts: list[Collisions] = []
         kept, ceiling, fruitless = 0, self._pilot_ceiling, 0
         batch = min(_BATCH, 1024 + 8 * count)
-        extra = 2 * bool(self.spectrum) + len(self._reaction.charges) * self.detector.smears
         while kept < count or not parts:
-            mapped, jacobian = self._map(rng.random((self._reaction.dimensions + extra, batch)).T)
-            weights = self._true_weights(mapped) * jacobian
+            mapped, jacobian = self._importance(rng.random((self._dimensions, batch)).T)
+            weights = self._trial_weights(mapped) * jacobian
             if weights.max() > ceiling:
                 ceiling = 1.05 * float(weights.max())
                 parts = [part.take(part.weights > ceiling) for part in parts]
@@ -81,32 +83,38 @@ class Generator:
     def _best_efficiency(self) -> float:
         return max(float(self.detector.cells()[2].max()) ** len(self._reaction.charges), 1e-300)
 
-    @cached_property
-    def _sampled_detector(self) -> Detector:
-        """Recoil carries leptons across the cuts, so then all of phase space is sampled."""
-        return Detector() if self.spectrum else self.detector
+    @property
+    def _dimensions(self) -> int:
+        measuring = self.detector.dimensions(len(self._reaction.charges))
+        return self._reaction.dimensions + 2 * bool(self.spectrum) + measuring
 
     @cached_property
     def _importance(self) -> ImportanceMap:
         """The same at every chirality, so that weighted samples stay linear in it."""
-        point = replace(self.point, chirality=0.5)
-
-        def weights(unit: Floats) -> Floats:
-            return self._reaction.weights(point, self._sampled_detector, unit)
-
-        return ImportanceMap.adapted(weights, self._reaction.dimensions)
+        even, own = (
+            replace(self, point=replace(self.point, chirality=0.5)),
+            self._reaction.dimensions,
+        )
+        if self.detector.cuts.on_events:
+            # These can keep a tail alone, which the map must then find.
+            axes = own + bool(self.spectrum)
+            return ImportanceMap.adapted(even._trial_weights, axes, self._dimensions)
+        # Recoil carries leptons across the cuts, so then all of phase space is sampled.
+        sampled = self.detector.ideal if self.spectrum else self.detector
+        return ImportanceMap.adapted(partial(self._reaction.weights, even.point, sampled), own, own)
 
     @cached_property
     def _pilot_ceiling(self) -> float:
         """A first largest weight, so that even a handful of events is drawn without bias."""
-        unit = sobol_points(2 * _BATCH, self._reaction.dimensions + 2, stream=1)
-        mapped, jacobian = self._map(unit)
-        return 1.05 * float(np.max(self._true_weights(mapped) * jacobian))
+        mapped, jacobian = self._importance(sobol_points(2 * _BATCH, self._dimensions, stream=1))
+        return 1.05 * float(np.max(self._trial_weights(mapped) * jacobian))
 
-    def _map(self, unit: Floats) -> tuple[Floats, Floats]:
-        own = self._reaction.dimensions
-        mapped, jacobian = self._importance(unit[:, :own])
-        return (np.hstack([mapped, unit[:, own:]]) if unit.shape[1] > own else mapped), jacobian
+    def _trial_weights(self, unit: Floats) -> Floats:
+        """Cuts on leptons are left for later, which spares measuring the rejected trials."""
+        if not self.detector.cuts.on_events:
+            return self._true_weights(unit)
+        collisions, efficiency = self._measured(unit)
+        return np.where(efficiency > 0, collisions.weights, 0.0)
 
     def _true_weights(self, unit: Floats) -> Floats:
         own = unit[:, : self._reaction.dimensions]
@@ -116,7 +124,7 @@ class Generator:
         weights = np.zeros(len(unit))
         for number in np.unique(classes):
             rows = classes == number
-            found = self.reactions[number].weights(self.point, Detector(), own[rows])
+            found = self.reactions[number].weights(self.point, self.detector.ideal, own[rows])
             weights[rows] = found * self._class_factor(number)
         return weights
 
@@ -128,12 +136,12 @@ class Generator:
         """Gives each class the Born cross section, so that the recoil follows the spectrum."""
         totals = self._class_totals
         for needed in {0, number} - totals.keys():
-            totals[needed] = self.reactions[needed].cross_section(self.point, Detector())
+            totals[needed] = self.reactions[needed].cross_section(self.point, self.detector.ideal)
         return totals[0] / totals[number] if totals[number] > 0 else 0.0
 
     def _recoiling(self, spectrum: RecoilSpectrum, unit: Floats) -> Collisions:
         own = self._reaction.dimensions
-        born = self._reaction.sample(self.point, Detector(), unit[:, :own])
+        born = self._reaction.sample(self.point, self.detector.ideal, unit[:, :own])
         recoil = spectrum.vectors(unit[:, own : own + 2])
         system = (born.leptons + born.invisibles).sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -152,16 +160,16 @@ class Generator:
             collisions = self._reaction.sample(
                 self.point, detector, unit[:, : self._reaction.dimensions]
             )
-        true = collisions.leptons
-        pt = transverse(true)
-        if detector.smears or detector.scale != 1:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratio = detector.measure(pt, unit[:, -true.shape[1] :]) / pt
-            leptons, pt = true * ratio[..., None], pt * ratio
-            # What a lepton is mismeasured by goes missing; the hadronic recoil stays.
+        true, met = collisions.leptons, collisions.invisibles[..., 1:3].sum(axis=1)
+        own = unit[:, self._reaction.dimensions + 2 * bool(self.spectrum) :]
+        ratios, met_shift, efficiency = detector.measure(true[..., 1:], met, own)
+        if detector.mismeasures:
+            # The invisible particles stand for the measured missing momentum.
             invisibles = collisions.invisibles.copy()
-            invisibles[..., 1:3] += (true - leptons)[..., 1:3]
+            invisibles[..., 1:3] += met_shift[:, None] / true.shape[1]
             squares = np.sum(invisibles[..., 1:] ** 2, axis=-1)
             invisibles[..., 0] = np.sqrt(squares + self.point.invisible_mass**2)
-            collisions = replace(collisions, leptons=leptons, invisibles=invisibles)
-        return collisions, detector.efficiency(pt, pseudorapidity(true)).prod(axis=1)
+            collisions = replace(
+                collisions, leptons=true * ratios[..., None], invisibles=invisibles
+            )
+        return replace(collisions, true_leptons=true[..., 1:], true_met=met), efficiency

@@ -22,8 +22,8 @@ class ImportanceMap:
     edges: Floats
 
     def __call__(self, unit: Floats) -> tuple[Floats, Floats]:
-        """The mapped points and their Jacobian."""
-        mapped, jacobian = np.empty(unit.shape, order="F"), np.ones(len(unit))
+        """The mapped points and their Jacobian. Axes beyond the map's stay as they are."""
+        mapped, jacobian = np.array(unit, order="F"), np.ones(len(unit))
         for axis, edges in enumerate(self.edges):
             scaled = unit[:, axis] * _CELLS
             cell = scaled.astype(np.intp)
@@ -33,10 +33,12 @@ class ImportanceMap:
         return mapped, jacobian * float(_CELLS) ** len(self.edges)
 
     @classmethod
-    def adapted(cls, weights: Callable[[Floats], Floats], dimensions: int) -> "ImportanceMap":
-        """VEGAS's rule on fixed pilot points: the map changes continuously with the weights."""
+    def adapted(
+        cls, weights: Callable[[Floats], Floats], axes: int, dimensions: int
+    ) -> "ImportanceMap":
+        """VEGAS's rule on fixed pilot points, for the first `axes` of the weights' dimensions."""
         even = np.linspace(0, 1, _CELLS + 1)
-        importance = cls(np.tile(even, (dimensions, 1)))
+        importance = cls(np.tile(even, (axes, 1)))
         pilot = sobol_points(_PILOT_POINTS, dimensions)
         for _ in range(_ROUNDS):
             mapped, jacobian = importance(pilot)
@@ -44,8 +46,8 @@ class ImportanceMap:
             if not found.max() > 0:
                 break
             squares = (found / found.max()) ** 2
-            axes = zip(pilot.T, importance.edges, strict=True)
-            importance = cls(np.array([_refined(unit, edges, squares) for unit, edges in axes]))
+            pairs = zip(pilot.T, importance.edges, strict=False)
+            importance = cls(np.array([_refined(unit, edges, squares) for unit, edges in pairs]))
         return importance
 
 

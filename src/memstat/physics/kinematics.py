@@ -14,6 +14,11 @@ def transverse(momenta: Floats) -> Floats:
     return pt
 
 
+def length(vectors: Floats) -> Floats:
+    """Of transverse vectors, whose last axis is (x, y)."""
+    return np.asarray(np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2))
+
+
 def pseudorapidity(momenta: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         eta: Floats = np.arcsinh(momenta[..., -1] / transverse(momenta))

@@ -1,14 +1,18 @@
 """What every topology offers to the generator, the templates and the MEM."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from memstat.physics.collisions import Collisions
-from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.support.types import Floats
+
+if TYPE_CHECKING:
+    from memstat.detector import Detector
 
 #: |M|², averaged over spins and colours, from (quark, antiquark, leptons, invisibles, point).
 #: The partons have the shape (n, 4), the others (n, k, 4) as in `Collisions`.
@@ -33,7 +37,7 @@ class Reaction(Protocol):
     def dimensions(self) -> int:
         """The count of uniform numbers that `sample` takes per collision."""
 
-    def with_luminosity(self, luminosity: Luminosity) -> "Reaction": ...
+    def with_luminosity(self, luminosity: Luminosity) -> Reaction: ...
 
     def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
         """True collisions, one per row of `unit`, as a smooth function of both.

@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from memstat.calibration import CalibratedSpec
 from memstat.errors import UsageError
 from memstat.infer.results import (
     CompareResult,
@@ -14,6 +15,7 @@ from memstat.infer.results import (
 )
 from memstat.model import Model
 from memstat.model.weights import Weights
+from memstat.plots.calibrations import calibration_figures
 from memstat.plots.comparisons import compare_figures
 from memstat.plots.densities import weights_figures
 from memstat.plots.fits import fit_figures, ranking_figures
@@ -27,8 +29,10 @@ from memstat.plots.toys import toys_figures
 from memstat.plots.variations import across_parameters
 
 
-def figures(subject: Result | Weights | Model, model: Model | None = None) -> dict[str, Figure]:
-    """Every figure of a result, of `memstat.weights` or of a model, by file stem.
+def figures(
+    subject: Result | Weights | Model | CalibratedSpec, model: Model | None = None
+) -> dict[str, Figure]:
+    """Every figure of a result, a calibration, `memstat.weights` or a model, by file stem.
 
     Args:
         model: The model of a fit, without which its data are not drawn.
@@ -43,7 +47,7 @@ def figures(subject: Result | Weights | Model, model: Model | None = None) -> di
     return drawn
 
 
-def _drawn(subject: Result | Weights | Model, model: Model | None) -> Drawn:
+def _drawn(subject: Result | Weights | Model | CalibratedSpec, model: Model | None) -> Drawn:
     match subject:
         case FitResult():
             if model is not None:
@@ -63,6 +67,8 @@ def _drawn(subject: Result | Weights | Model, model: Model | None) -> Drawn:
             yield from limit_figures(subject)
         case RankingResult():
             yield from ranking_figures(subject)
+        case CalibratedSpec():
+            yield from calibration_figures(subject)
         case Weights():
             yield from weights_figures(subject)
         case _:

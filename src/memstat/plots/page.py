@@ -99,6 +99,9 @@ def _parameters(result: FitResult) -> str:
 def _row(name: str, estimate: Estimate) -> list[str]:
     flags = ("fixed", "derived", "at_bound", "unconstrained")
     notes = ", ".join(flag.replace("_", " ") for flag in flags if getattr(estimate, flag))
+    if estimate.uncalibrated is not None and not estimate.fixed:
+        before = f"uncalibrated {to_error(estimate.uncalibrated, estimate.error)}"
+        notes = f"{notes}, {before}" if notes else before
     numbers = [general(estimate.value, 6), "", ""]
     if not estimate.fixed:
         sizes = (estimate.value, estimate.error, *(estimate.interval or ()))

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from memstat.spec import limits
-from memstat.spec.detectors import read_cuts, read_detector
+from memstat.spec.calibrations import read_simulation
+from memstat.spec.detectors import TOPOLOGY_OF_CUT, read_cuts, read_detector
 from memstat.spec.entries import Entry
 from memstat.spec.observables import TOPOLOGY_OF, Binning
 from memstat.spec.paths import resolve
@@ -60,6 +61,7 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
         charges=(1, -1) if topology == "pair" else (charge,) if charge else None,
         topology=topology,
         flow_in_counts=binning.covers_flow,
+        simulation=read_simulation(entry, context),
     )
 
 
@@ -148,6 +150,9 @@ def _final_state(
     for item, axis in zip(entry["observables"], axes, strict=True):
         if axis:
             claims.append((item, axis.variable, TOPOLOGY_OF.get(axis.variable), None))
+    for name, suited in TOPOLOGY_OF_CUT.items():
+        if name in entry["cuts"]:
+            claims.append((entry["cuts"][name], f"the cut on {name}", suited, None))
     topologies = [(item, source, topology) for item, source, topology, _ in claims if topology]
     charges = [(item, source, charge) for item, source, _, charge in claims if charge]
     topology = _agreed(topologies, "is for {} production")

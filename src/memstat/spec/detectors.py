@@ -1,24 +1,37 @@
 """The `cuts` and the `detector` of a channel."""
 
 import math
+from dataclasses import fields
 
 from memstat.spec.entries import Entry, check_increasing
-from memstat.spec.scope import FRACTION, NOT_NEGATIVE, POSITIVE, Scope
+from memstat.spec.expression import Expression
+from memstat.spec.scope import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Rule, Scope
 from memstat.spec.types import (
     ONE,
     OPEN,
     ZERO,
+    ByEta,
     Collider,
     Cuts,
     Detector,
     Efficiency,
+    QedRadiation,
     Range,
     RecoilSpectrum,
+    Topology,
 )
+
+#: The cuts that suit only one topology.
+TOPOLOGY_OF_CUT: dict[str, Topology] = {"m_t": "single", "m_ll": "pair", "m_t2": "pair"}
 
 
 def read_cuts(entry: Entry, collider: Collider | None) -> Cuts:
-    cuts = Cuts(_range(entry["lepton_pt"]), _range(entry["lepton_abs_eta"]))
+    cuts = Cuts(*(_range(entry[field.name]) for field in fields(Cuts)))
+    for name in ("met", "recoil_pt", "m_t", "m_ll", "m_t2"):
+        if collider and (low := getattr(cuts, name)[0]) >= collider.sqrt_s:
+            entry[name].complain(
+                f"no event reaches {low:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
+            )
     if collider and cuts.lepton_pt[0] >= collider.sqrt_s / 2:
         entry["lepton_pt"].complain(
             f"no lepton reaches {cuts.lepton_pt[0]:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
@@ -36,23 +49,52 @@ def _range(entry: Entry) -> Range:
 
 
 def read_detector(entry: Entry, scope: Scope) -> Detector:
-    resolution = entry["lepton_pt_resolution"]
-    constant = resolution["constant"] if resolution.is_a(dict) else resolution
-    if "tail_fraction" in resolution and "tail_factor" not in resolution:
+    resolution, noise = entry["lepton_pt_resolution"], entry["recoil_resolution"]
+    has_terms = resolution.is_a(dict) and "values" not in resolution
+    if "tail_fraction" in resolution and not (
+        "tail_factor" in resolution or "tail_shift" in resolution
+    ):
         resolution.complain("'tail_fraction' has no effect without 'tail_factor'")
-    if "tail_factor" in resolution and "tail_fraction" not in resolution:
-        resolution.complain("'tail_factor' has no effect without 'tail_fraction'")
+    for key in ("tail_factor", "tail_shift"):
+        if key in resolution and "tail_fraction" not in resolution:
+            resolution.complain(f"{key!r} has no effect without 'tail_fraction'")
+    constant = resolution["constant"] if has_terms else resolution
     return Detector(
-        constant=scope.value(constant, NOT_NEGATIVE) or ZERO,
-        stochastic=scope.value(resolution["stochastic"], NOT_NEGATIVE) or ZERO,
-        tail_fraction=scope.value(resolution["tail_fraction"], FRACTION) or ZERO,
-        tail_factor=scope.value(resolution["tail_factor"], POSITIVE) or ONE,
-        scale=scope.value(entry["lepton_pt_scale"], POSITIVE) or ONE,
+        constant=_by_eta(constant, scope, NOT_NEGATIVE) or ZERO,
+        stochastic=_by_eta(resolution["stochastic"], scope, NOT_NEGATIVE) or ZERO,
+        linear=_by_eta(resolution["linear"], scope, NOT_NEGATIVE) or ZERO,
+        tail_fraction=_by_eta(resolution["tail_fraction"], scope, FRACTION) or ZERO,
+        tail_factor=_by_eta(resolution["tail_factor"], scope, POSITIVE) or ONE,
+        tail_shift=_by_eta(resolution["tail_shift"], scope, ANY) or ZERO,
+        scale=_by_eta(entry["lepton_pt_scale"], scope, POSITIVE) or ONE,
         efficiency=_efficiency(entry["efficiency"], scope),
         recoil=entry.get("recoil", False),
         recoil_model=entry.get("recoil_model", "radiation"),
         recoil_spectrum=_recoil_spectrum(entry["recoil_spectrum"]),
+        recoil_scale=scope.value(entry["recoil_scale"], POSITIVE) or ONE,
+        recoil_constant=scope.value(noise["constant"] if noise.is_a(dict) else noise, NOT_NEGATIVE)
+        or ZERO,
+        recoil_stochastic=scope.value(noise["stochastic"], NOT_NEGATIVE) or ZERO,
+        qed_radiation=_qed_radiation(entry["qed_radiation"], scope),
     )
+
+
+def _qed_radiation(entry: Entry, scope: Scope) -> QedRadiation | None:
+    cone = scope.value(entry["cone"], NOT_NEGATIVE) or ZERO
+    return QedRadiation(flavour, cone) if (flavour := entry.get("flavour")) else None
+
+
+def _by_eta(entry: Entry, scope: Scope, rule: Rule) -> Expression | ByEta | None:
+    if not entry.is_a(dict):
+        return scope.value(entry, rule)
+    if not (entry["values"].sound and entry["lepton_abs_eta"].sound):
+        return None
+    steps = _steps(entry["lepton_abs_eta"])
+    values = tuple(scope.value(cell, rule) or ONE for cell in entry["values"])
+    if len(values) != len(steps) + 1:
+        entry["values"].complain(f"the edges call for {len(steps) + 1} value(s), not {len(values)}")
+        return None
+    return ByEta(steps, values)
 
 
 def _efficiency(entry: Entry, scope: Scope) -> Efficiency:

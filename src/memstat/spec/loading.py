@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from memstat.spec.calibrations import read_calibration, shaping_names
 from memstat.spec.channels import check_lumi_uncertainties, read_channel
 from memstat.spec.entries import Entry, Report
 from memstat.spec.modifiers import declare_modifiers
 from memstat.spec.observables import read_observables
 from memstat.spec.parameters import check_all_used, read_parameters
 from memstat.spec.patching import Patch, apply_patches
-from memstat.spec.paths import PathPattern, portable, resolve_pdf
+from memstat.spec.paths import PathPattern, portable, rebased, resolve_pdf
 from memstat.spec.problems import Problem, ProblemsError
 from memstat.spec.processes import read_process
 from memstat.spec.reading import as_json, read_json
@@ -41,6 +42,7 @@ def load_spec(
     data: Sequence[str | os.PathLike[str]] | None = None,
     base: Path | None = None,
     custom_types: Mapping[str, CustomType] = {},
+    drop_calibration: bool = False,
 ) -> Spec:
     """Read and check a spec. One SpecError lists all its problems.
 
@@ -52,6 +54,7 @@ def load_spec(
             `simulate` of every channel that takes events.
         base: The folder of relative paths. By default the file's, or the working directory.
         custom_types: The process types that a user registered, by name.
+        drop_calibration: Read the spec as if it had none.
     """
     path = None if isinstance(source, Mapping) else Path(source)
     report = Report("" if path is None else str(path))
@@ -59,6 +62,8 @@ def load_spec(
     if patches:
         document = apply_patches(document, patches)
     _check_kind(document, report, method)
+    if drop_calibration:
+        document.pop("calibration", None)
     check_schema(document, report)
 
     root = Entry(document, (), report)
@@ -80,7 +85,11 @@ def load_spec(
     if all(entry.get("method") in ("mem", "template") for entry in root["channels"]):
         _check_poi(root["measurement"]["poi"], scope)
         check_all_used(root, derived, scope)
-    theory = _theory(root, folder)
+    theory, shaping = _theory(root, folder), shaping_names(scope, derived)
+    digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+    if not report.problems:
+        root = Entry(_overridden(document, channels, context), (), report)
+    calibration = read_calibration(root, scope, shaping)
     if report.problems:
         raise ProblemsError(*report.problems)
     return Spec(
@@ -96,8 +105,25 @@ def load_spec(
         path=path and path.absolute(),
         folder=folder,
         patches=tuple(Path(p).absolute() for p in patches if isinstance(p, str | os.PathLike)),
-        digest=hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest(),
+        digest=digest,
+        document=root.raw,
+        shaping=shaping,
+        calibration=calibration,
     )
+
+
+def _overridden(
+    document: dict[str, Any], channels: tuple[Channel | WorkspaceChannel, ...], context: Context
+) -> dict[str, Any]:
+    """The document that says by itself what the caller's `method` and `data` said."""
+    entries = []
+    for entry, channel in zip(document["channels"], channels, strict=True):
+        entry = entry | {"method": channel.method}
+        if context.data and isinstance(getattr(channel, "data", None), EventFiles):
+            kept = {key: item for key, item in entry.get("data", {}).items() if key != "simulate"}
+            entry["data"] = kept | {"path": [rebased(p.pattern, p.folder) for p in context.data]}
+        entries.append(entry)
+    return document | {"channels": entries}
 
 
 def find_problems(

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,22 @@ def resolve_pdf(folder: Path, text: str) -> str:
     exists = os.path.exists(path.parent if is_member else path)  # noqa: PTH110 (never raises)
     has_folder = "/" in name if is_member else bool(name)
     return str(path) if exists or has_folder else text
+
+
+def rebased(text: str, old: Path, new: Path | None = None) -> str:
+    """A path or glob that was relative to `old`, as seen from `new`; else as an absolute one."""
+    pattern = portable(text)
+    is_glob = any(wildcard in pattern for wildcard in "*?[") and not os.path.exists(old / pattern)  # noqa: PTH110 (never raises)
+    parts = Path(pattern).parts
+    plain = next(
+        (i for i, part in enumerate(parts) if is_glob and glob.has_magic(part)), len(parts)
+    )
+    # Links are followed, since `..` behind one leads elsewhere than it seems to.
+    last = plain if is_glob else max(plain - 1, 0)
+    folder = os.path.realpath(old.joinpath(*parts[:last]))
+    with suppress(ValueError):  # on another drive
+        folder = os.path.relpath(folder, os.path.realpath(new)) if new else folder
+    return Path(glob.escape(folder) if is_glob else folder, *parts[last:]).as_posix()
 
 
 def _natural_order(name: str) -> list[str]:

@@ -12,7 +12,9 @@ from memstat.spec.problems import Location
 from memstat.spec.suggest import closest, did_you_mean, shorten
 from memstat.support.files import bundled
 
-VERSION = "1.0.0"
+#: Each version only adds to the one before it.
+VERSIONS = ("1.0.0", "1.1.0")
+VERSION = VERSIONS[-1]
 
 _TYPES = {
     "object": "an object",
@@ -39,14 +41,14 @@ _BOUNDS = {
 
 
 @cache
-def load_schema() -> dict[str, Any]:
-    path = bundled("schemas") / VERSION / "spec.json"
+def load_schema(version: str = VERSION) -> dict[str, Any]:
+    path = bundled("schemas") / version / "spec.json"
     schema: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
     return schema
 
 
 @cache
-def _validator() -> Any:
+def _validator(version: str) -> Any:
     from jsonschema import Draft202012Validator, validators
 
     def unless_too_long(keyword: str) -> Any:
@@ -62,7 +64,7 @@ def _validator() -> Any:
         return check
 
     quick = {keyword: unless_too_long(keyword) for keyword in ("items", "uniqueItems")}
-    return validators.extend(Draft202012Validator, quick)(load_schema())  # type: ignore[no-untyped-call]
+    return validators.extend(Draft202012Validator, quick)(load_schema(version))  # type: ignore[no-untyped-call]
 
 
 def _plain_numbers(instance: Any, rule: dict[str, Any]) -> bool:
@@ -76,7 +78,7 @@ def _plain_numbers(instance: Any, rule: dict[str, Any]) -> bool:
 
 def check_schema(document: Any, report: Report) -> None:
     """Add the schema's errors to the report, and mark what they reject."""
-    errors = list(islice(_validator().iter_errors(document), 10 * limits.PROBLEMS))
+    errors = list(islice(_validator(VERSION).iter_errors(document), 10 * limits.PROBLEMS))
     # Unknown keys go first: a misspelt key explains a missing one.
     for error in errors:
         for key, allowed in _unknown_keys(error):
@@ -89,6 +91,13 @@ def check_schema(document: Any, report: Report) -> None:
         elif not _is_about_keys(error) and location not in report.rejected:
             report.add(location, _message(error, location))
             report.reject(location)
+    if not errors and (version := document["version"]) != VERSION:
+        for error in islice(_validator(version).iter_errors(document), limits.PROBLEMS):
+            location = tuple(error.absolute_path)
+            for place in [(*location, key) for key, _ in _unknown_keys(error)] or [location]:
+                report.add(
+                    place, f'format {version} does not have this; set "version": "{VERSION}"'
+                )
 
 
 def _is_about_keys(error: Any) -> bool:
@@ -176,7 +185,8 @@ def _message(error: Any, location: Location) -> str:
     instance, rule = error.instance, error.validator_value
     found = _shown(instance)
     if location == ("version",):
-        return f'this memstat reads specs of version "{VERSION}", not {found}'
+        known = _either(f'"{version}"' for version in reversed(VERSIONS))
+        return f"this memstat reads specs of version {known}, not {found}"
     if error.validator == "type":
         types = [rule] if isinstance(rule, str) else rule
         return f"must be {_either(_TYPES[name] for name in types)}, not {found}"

@@ -189,6 +189,11 @@ class Cuts:
 
     lepton_pt: Range = OPEN
     lepton_abs_eta: Range = OPEN
+    met: Range = OPEN
+    recoil_pt: Range = OPEN
+    m_t: Range = OPEN
+    m_ll: Range = OPEN
+    m_t2: Range = OPEN
 
 
 @dataclass(frozen=True)
@@ -207,18 +212,67 @@ class RecoilSpectrum:
 
 
 @dataclass(frozen=True)
+class ByEta:
+    """Values in cells of |η|, and the edges *between* the cells."""
+
+    steps: tuple[float, ...]
+    values: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class QedRadiation:
+    flavour: Literal["electron", "muon"]
+    cone: Expression = ZERO
+
+
+@dataclass(frozen=True)
 class Detector:
     """The default is a perfect detector. A plain `lepton_pt_resolution` is `constant`."""
 
-    constant: Expression = ZERO
-    stochastic: Expression = ZERO
-    tail_fraction: Expression = ZERO
-    tail_factor: Expression = ONE
-    scale: Expression = ONE
+    constant: Expression | ByEta = ZERO
+    stochastic: Expression | ByEta = ZERO
+    linear: Expression | ByEta = ZERO
+    tail_fraction: Expression | ByEta = ZERO
+    tail_factor: Expression | ByEta = ONE
+    tail_shift: Expression | ByEta = ZERO
+    scale: Expression | ByEta = ONE
     efficiency: Efficiency = Efficiency()
     recoil: bool = False
     recoil_model: Literal["radiation", "boost"] = "radiation"
     recoil_spectrum: RecoilSpectrum | None = None
+    recoil_scale: Expression = ONE
+    recoil_constant: Expression = ZERO
+    recoil_stochastic: Expression = ZERO
+    qed_radiation: QedRadiation | None = None
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A user's fully simulated events of one sample."""
+
+    at: Mapping[str, float]
+    sample: str
+    files: EventFiles
+
+
+@dataclass(frozen=True)
+class Shower:
+    events: int
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The schema explains each field."""
+
+    parameters: tuple[str, ...]
+    along: tuple[str, ...]
+    centre: tuple[float, ...]
+    coefficients: tuple[tuple[float, ...], ...]
+    covariance: tuple[tuple[float, ...], ...]
+    points: tuple[tuple[float, ...], ...]
+    error_factors: tuple[float, ...]
+    misfit: Mapping[str, float]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -246,6 +300,7 @@ class Channel:
     topology: Topology | None = None
     flow_in_counts: bool = True
     """False if bin counts or modifier data leave out the flow bins: the fit then drops those."""
+    simulation: tuple[Simulated, ...] | Shower | None = None
 
     @property
     def extended(self) -> bool:
@@ -295,3 +350,8 @@ class Spec:
     patches: tuple[Path, ...]
     digest: str
     """SHA-256 of the patched document, whatever its layout, encoding and order of keys."""
+    document: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """That document, with the caller's `method` and `data` written into it."""
+    shaping: frozenset[str] = frozenset()
+    """The parameters that the channels read, directly or through derived ones."""
+    calibration: Calibration | None = None

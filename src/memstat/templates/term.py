@@ -14,9 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from memstat.errors import DataError, UnphysicalError, UsageError
+from memstat.events.histogram import bin_numbers, full_shape
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
-from memstat.support.types import Floats, Values
+from memstat.support.types import Floats, Integers, Values
 from memstat.templates.counts import Counts
 from memstat.templates.expectation import Expectation
 from memstat.templates.goodness import saturated_test
@@ -139,6 +140,15 @@ class BinnedTerm(Term):
         if (table := self.observed.events) is None:
             return super().split(events)
         return [table.take(slice(i, i + events)) for i in range(0, len(table) - events + 1, events)]
+
+    def entries(self) -> Integers:
+        binning, data = self.expectation.binning, self.observed
+        if data.events is None:
+            return super().entries()
+        entries = np.full(math.prod(full_shape(binning.observables)), -1)
+        entries[binning.kept[data.filled]] = np.arange(len(data.filled))
+        columns = [observable(data.events) for observable in binning.observables]
+        return entries[bin_numbers(binning.observables, columns)]
 
     def adapted(self, values: Values) -> "BinnedTerm":
         """The start values need no precision, and toys must be fitted with what made them."""

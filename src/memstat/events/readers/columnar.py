@@ -56,7 +56,13 @@ class Converter:
         several = len(leptons.rows) and np.bincount(leptons.rows).max() > 1
         if several and self.request.charges and not leptons.charges.all():
             notes += ("it gives no charges, so the hardest lepton is taken whatever its charge",)
-        return Batch(self.span, leptons, self._met(), weights, per_event, layout.run, notes)
+        met, true_met = self._met(layout.met), self._met(layout.truth.get("met", {}))
+        return Batch(
+            *(self.span, leptons, met, weights, per_event, layout.run, notes),
+            true_leptons=self._true_leptons(),
+            true_met=true_met,
+            kinematic=layout.kinematic,
+        )
 
     def _is_of_leptons(self, name: str) -> bool:
         """True for a jagged column named like a jagged lepton's: Muon_iso beside Muon_pt."""
@@ -98,11 +104,25 @@ class Converter:
             return values * ANGLE_UNITS.get(unit_of(name) or "", 1.0)
         return values if quantity in ("eta", "charge", "id") else values * self._to_gev(name)
 
-    def _met(self) -> "Floats | None":
-        if not self.layout.met:
+    def _true_leptons(self) -> "Floats | None":
+        momenta = []
+        for columns in (c for stem, c in self.layout.truth.items() if stem != "met"):
+            a, b, c = (
+                self._in_units(key.rpartition("_")[2], name, self._scalar(name))
+                for key, name in columns.items()
+            )
+            polar = next(iter(columns)).endswith("pt")
+            rows = np.arange(self.span.size)
+            momenta.append(
+                polar_momenta(a, b, c, self.span, rows) if polar else np.stack([a, b, c], 1)
+            )
+        return np.stack(momenta, axis=1) if len(momenta) == 1 + self.request.pairs else None
+
+    def _met(self, columns: Mapping[str, str]) -> "Floats | None":
+        if not columns:
             return None
-        a, b = (self._in_units(q, name, self._scalar(name)) for q, name in self.layout.met.items())
-        if "met_px" in self.layout.met:
+        a, b = (self._in_units(q, name, self._scalar(name)) for q, name in columns.items())
+        if next(iter(columns)).endswith("px"):
             return np.stack([a, b], axis=1)
         return polar_momenta(a, np.zeros_like(a), b, self.span, np.arange(len(a)))[:, :2]
 

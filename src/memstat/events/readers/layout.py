@@ -1,5 +1,6 @@
 """Which columns of a table are read, and as what."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,13 +18,27 @@ _MET_KEYS = {
     "met": [*_MISSING[:5], "metpt", "metet", "metmet", "missingetmet", "pfmetpt"],
     "met_phi": [*(stem + "phi" for stem in _MISSING), "phimet", "phimiss", "pfmetphi"],
 }
+_KINEMATIC = re.compile(
+    "(lepton|lep|l|muon|mu|electron|el|w)?[0-9]?(abs)?(p[txyz]?|et?|energy|eta|mt2?w?|mct|mll|mass|m)"
+    "|(transverse|dilepton)mass|(d|delta)phi.*|recoil.*|ut|ptll"
+)
 _WEIGHT_KEYS = ("weights", "wgt", "eventweight", "evtweight", "genweight", "mcweight")
 #: NanoAOD and Delphes pass on the generator's weight, which is a cross section as in LHE.
 _GENERATOR_WEIGHTS = ("genWeight", "Event.Weight")
+_MET_SYSTEMS = (("met_px", "met_py"), ("met", "met_phi"))
+#: The ways to give each true momentum.
+_TRUE_KEYS = {
+    **{
+        stem: [[f"true_{stem}_{quantity}" for quantity in system] for system in (CARTESIAN, POLAR)]
+        for stem in OWN_STEMS
+    },
+    "met": [[f"true_{key}" for key in system] for system in _MET_SYSTEMS],
+}
 COLUMN_KEYS = (
     *(f"{stem}_{quantity}" for stem in OWN_STEMS for quantity in CARTESIAN + POLAR),
     *_MET_KEYS,
     *("charge", "lepton_charge", "lepton_id", "weight"),
+    *(key for systems in _TRUE_KEYS.values() for system in systems for key in system),
 )
 
 
@@ -37,12 +52,29 @@ class Layout:
     selected: Mapping[str, str]
     run: Run | None
     notes: tuple[str, ...]
+    #: For each lepton's stem and for `met`, the columns of the true momentum by memstat's names.
+    truth: Mapping[str, Mapping[str, str]]
 
     @property
     def needed(self) -> list[str]:
         leptons = [name for group in self.groups for name in group.columns.values()]
         weight = [self.weight] if self.weight else []
-        return list(dict.fromkeys([*leptons, *self.met.values(), *weight, *self.selected.values()]))
+        true = [name for columns in self.truth.values() for name in columns.values()]
+        return list(
+            dict.fromkeys([*leptons, *self.met.values(), *weight, *self.selected.values(), *true])
+        )
+
+    @property
+    def kinematic(self) -> frozenset[str]:
+        """Those names in `select` whose columns hold a momentum, a direction or a mass."""
+        momenta = {*self.met.values()}
+        for group in self.groups:
+            momenta |= {c for quantity, c in group.columns.items() if quantity in CARTESIAN + POLAR}
+        return frozenset(
+            name
+            for name, column in self.selected.items()
+            if column in momenta or _KINEMATIC.fullmatch(key_of(column))
+        )
 
 
 def find_layout(columns: Sequence[str], source: str, request: Request) -> Layout:
@@ -58,14 +90,34 @@ def find_layout(columns: Sequence[str], source: str, request: Request) -> Layout
     own = own_names(pairs=request.pairs, met=bool(met))
     selected = {n: names.require(n, "`select`") for n in request.selected_names if n not in own}
     run = Run() if weight in _GENERATOR_WEIGHTS and "weight" not in request.columns else None
-    return Layout(groups, met, weight, selected, run, _notes(names, groups, weight, request))
+    notes, truth = _notes(names, groups, weight, request), _truth(names, request)
+    return Layout(groups, met, weight, selected, run, notes, truth)
+
+
+def _truth(names: Names, request: Request) -> dict[str, dict[str, str]]:
+    def column(key: str) -> str | None:
+        if key not in request.columns:
+            return names.find([key_of(key)], key)
+        return (name := request.columns[key]) and names.require(name, f"`columns.{key}`")
+
+    stems = ["lepton_plus", "lepton_minus"] if request.pairs else ["lepton"]
+    truth = {}
+    for stem in [*stems, "met"] if request.truth else ():
+        found = [{key: name for key in keys if (name := column(key))} for keys in _TRUE_KEYS[stem]]
+        whole = [f for f, keys in zip(found, _TRUE_KEYS[stem], strict=True) if len(f) == len(keys)]
+        if whole:
+            truth[stem] = whole[0]
+        elif any(found):
+            wanted = " or ".join(", ".join(keys) for keys in _TRUE_KEYS[stem])
+            raise DataError(f"{names.source}: the truth needs all of {wanted}; {names.listing()}")
+    return truth
 
 
 def _met(names: Names, request: Request) -> dict[str, str]:
     mapped = {key: request.columns[key] for key in _MET_KEYS if key in request.columns}
     if not all(mapped.values()):
         return {}
-    for pair in (("met_px", "met_py"), ("met", "met_phi")):
+    for pair in _MET_SYSTEMS:
         if mapped and not mapped.keys() & pair:
             continue
         found = {

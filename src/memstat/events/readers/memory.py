@@ -39,13 +39,16 @@ def table_columns(events: Events) -> dict[str, Any]:
     if shape[1:] not in ((1, 3), (2, 3)):
         raise DataError(f"leptons must have the shape (n, 1, 3) or (n, 2, 3), not {shape}")
     stems = ["lepton"] if shape[1] == 1 else ["lepton_plus", "lepton_minus"]
-    columns = {
-        f"{stem}_{component}": events.leptons[:, slot, axis]
-        for slot, stem in enumerate(stems)
-        for axis, component in enumerate(CARTESIAN)
-    }
-    if events.met is not None:
-        columns |= {"met_px": events.met[:, 0], "met_py": events.met[:, 1]}
+    columns = {}
+    for prefix, leptons, met in (
+        ("", events.leptons, events.met),
+        ("true_", events.true_leptons, events.true_met),
+    ):
+        if leptons is not None:
+            names = [f"{prefix}{stem}_{component}" for stem in stems for component in CARTESIAN]
+            columns |= dict(zip(names, leptons.reshape(shape[0], len(names)).T, strict=True))
+        if met is not None:
+            columns |= {f"{prefix}met_px": met[:, 0], f"{prefix}met_py": met[:, 1]}
     return columns if events.weights is None else columns | {"weight": events.weights}
 
 

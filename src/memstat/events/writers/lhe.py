@@ -8,14 +8,14 @@ import pyarrow.compute as pc
 
 from memstat import __version__
 from memstat.events.writers.text import CHUNK_EVENTS, as_lines, joined
-from memstat.physics.collisions import Record
+from memstat.physics.collisions import INVISIBLE, PARENT, Record
 from memstat.physics.kinematics import dot, transverse
 from memstat.support.types import Floats
 
-_PARENT, _ELECTRON, _INVISIBLE, _GLUON = 34, 11, 18, 21
+_ELECTRON, _GLUON = 11, 21
 
 
-def lhe_text(record: Record, weights: "Floats | None") -> Iterator[str]:
+def lhe_text(record: Record, weights: "Floats | None", lepton_id: int = _ELECTRON) -> Iterator[str]:
     """The weights average to the cross section (IDWTUP = −4), as MadGraph's do."""
     count, sigma, beam = len(record.collisions), float(record.cross_section), record.sqrt_s / 2
     weights = np.full(count, sigma) if weights is None else weights * (sigma / weights.mean())
@@ -27,11 +27,11 @@ def lhe_text(record: Record, weights: "Floats | None") -> Iterator[str]:
         f'<generator name="memstat" version="{__version__}"></generator>\n</init>\n'
     )
     for start in range(0, count, CHUNK_EVENTS):
-        yield as_lines(_events(record, weights, slice(start, start + CHUNK_EVENTS)))
+        yield as_lines(_events(record, weights, slice(start, start + CHUNK_EVENTS), lepton_id))
     yield "</LesHouchesEvents>\n"
 
 
-def _events(record: Record, weights: Floats, rows: slice) -> Any:
+def _events(record: Record, weights: Floats, rows: slice, lepton_id: int) -> Any:
     leptons, invisibles = record.collisions.leptons[rows], record.collisions.invisibles[rows]
     parents = leptons + invisibles
     system = parents.sum(axis=1)
@@ -39,11 +39,11 @@ def _events(record: Record, weights: Floats, rows: slice) -> Any:
     particles = _incoming(system + gluon, record.partons[rows], recoils)
     for slot, charge in enumerate(record.charges):
         mass = np.sqrt(np.maximum(dot(parents[:, slot], parents[:, slot]), 0))
-        particles.append(_row([f"{charge * _PARENT} 2 1 2 0 0"], parents[:, slot], mass))
+        particles.append(_row([f"{charge * PARENT} 2 1 2 0 0"], parents[:, slot], mass))
     for slot, charge in enumerate(record.charges):
         origin = f"1 {3 + slot} {3 + slot} 0 0"
-        particles.append(_row([f"{-charge * _ELECTRON} {origin}"], leptons[:, slot], "0"))
-        labels = [f"{charge * _INVISIBLE} {origin}"]
+        particles.append(_row([f"{-charge * lepton_id} {origin}"], leptons[:, slot], "0"))
+        labels = [f"{charge * INVISIBLE} {origin}"]
         particles.append(_row(labels, invisibles[:, slot], record.invisible_masses[rows]))
     # The couplings are not in the record; −1 is the format's "unknown".
     head = joined([len(particles) + recoils, "1", weights[rows], record.scales[rows], "-1 -1"], " ")

@@ -1,7 +1,7 @@
 """From curvature to errors, with the directions that the data leave open set apart."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,10 @@ class Covariance:
         sandwich = plain.inverse @ curvature.scatter @ plain.inverse / 2
         return cls(plain.inverse, sandwich, plain.flat, plain.ridges)
 
+    def plus(self, extra: Floats | None) -> "Covariance":
+        """With an independent uncertainty added."""
+        return self if extra is None else replace(self, matrix=self.matrix + extra)
+
     def error(self, gradient: Floats) -> float | None:
         """None if the flat directions move the quantity by more than its error."""
         firm, loose = gradient @ self.matrix @ gradient, np.sum((gradient @ self.flat) ** 2)
@@ -65,8 +69,8 @@ class Covariance:
         return swamped if len(swamped) > self.flat.shape[1] else []
 
     def level(self, gradients: Floats) -> float:
-        """The factor by which weights raise the rise of −2 ln L at a given confidence, on
-        average over the quantities whose gradients are the rows."""
+        """The factor by which weights or a calibration raise the rise of −2 ln L at a given
+        confidence, on average over the quantities whose gradients are the rows."""
         if self.matrix is self.inverse:
             return 1.0
         plain = gradients @ self.inverse @ gradients.T

@@ -19,6 +19,9 @@ from memstat.support.types import Floats, Mask
 GRADIENT_STEP = 0.02
 #: Second differences need longer steps to stay clear of rounding and interpolation noise.
 HESSIAN_STEP = 0.1
+#: Scores and curvature disagree if a variance differs by this share, and by this many times the
+#: noise of the scores' squares. The curvature has a noise of its own, of about the same size.
+_TOLERATED, _NOISES = 0.2, 7.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,11 @@ class Curvature:
 
         scatter = 2 Σ w² s sᵀ + k (hessian − 2 Σ w s sᵀ),   k = Σw² / Σw, term by term.
 
-    The bracket vanishes on average. It makes equal weights give exactly the unweighted errors.
+    The bracket vanishes on average. It makes equal weights give exactly the unweighted errors. A
+    calibrated model is not exact, so there the bracket is left out.
+
+    `disagreements` holds, for each parameter, its sandwich error over its Hesse error where chance
+    cannot explain the difference, and else 1.
     """
 
     gradient: Floats
@@ -50,6 +57,7 @@ class Curvature:
     information: Floats
     opaque: Floats
     scatter: Floats
+    disagreements: Floats
 
 
 def first_steps(objective: Objective) -> Floats:
@@ -100,15 +108,22 @@ def curvature(objective: Objective, point: Point, steps: Floats, wanted: Mask) -
     opaque, hessian, scaled = stencil.hessians
     opaque = opaque + np.diag(objective.inner_constraints)
     scatter = scaled + stencil.scores.excess() if objective.weighted else hessian
-    return Curvature(
-        stencil.gradient, hessian, stencil.scores.information() + opaque, opaque, scatter
-    )
+    if objective.likelihood.correction:
+        scatter = stencil.scores.scatter() + opaque / objective.unit
+    information = stencil.scores.information() + opaque
+    disagreements = stencil.scores.disagreements(hessian, information)
+    return Curvature(stencil.gradient, hessian, information, opaque, scatter, disagreements)
 
 
 def information(objective: Objective, point: Point, steps: Floats) -> Floats:
     """The information from symmetric scores, and the Hessian of the opaque terms: 2 n calls."""
     stencil = _Stencil(objective, point, steps, objective.spans > 0, None)
     return stencil.scores.information() + opaque_hessian(objective, point, steps)
+
+
+def event_scores(objective: Objective, point: Point, steps: Floats) -> dict[int, Floats]:
+    """By term with observations, ∂ log rates / ∂ x with one row per parameter: 2 n calls."""
+    return _Stencil(objective, point, steps, objective.spans > 0, None).scores.rows
 
 
 def _stepped(
@@ -190,6 +205,33 @@ class _Scores:
         means = self.objective.mean_weights
         excess = {t: part.variances - means[t] * part.weights for t, part in self.parts.items()}
         return self._moments(excess) / self.objective.unit
+
+    def scatter(self) -> Floats:
+        """2 Σ w² s sᵀ, in the units of the scatter."""
+        return (
+            self._moments({t: part.variances for t, part in self.parts.items()})
+            / self.objective.unit
+        )
+
+    def disagreements(self, hessian: Floats, information: Floats) -> Floats:
+        """The information matrix test, for the direction in which each parameter errs."""
+        ratios = np.ones(self.count)
+        curved = np.flatnonzero(np.diag(hessian) > 0)
+        block, scale = np.ix_(curved, curved), np.sqrt(np.diag(hessian)[curved])
+        scaled = hessian[block] / np.outer(scale, scale)
+        if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled).min(initial=1) < 1e-3:
+            return ratios
+        for index, direction in zip(curved, np.linalg.inv(hessian[block]), strict=True):
+            variance = direction @ hessian[block] @ direction
+            ratio = direction @ information[block] @ direction / variance
+            fourth = sum(
+                self.parts[t].variances @ np.einsum("k,ke->e", direction, rows[curved]) ** 4
+                for t, rows in self.rows.items()
+            )
+            noise = 2 * math.sqrt(fourth) / self.objective.unit / variance
+            if abs(ratio - 1) > max(_TOLERATED, _NOISES * noise):
+                ratios[index] = math.sqrt(max(ratio, 0.0))
+        return ratios
 
     def _moments(self, weights: dict[int, Floats]) -> Floats:
         total = np.zeros((self.count, self.count))

@@ -85,6 +85,15 @@ class Objective:
     def values(self, x: Floats) -> dict[str, float]:
         return self.likelihood.parameters.resolve(dict(zip(self.names, x.tolist(), strict=True)))
 
+    def simulation_spread(self, x: Floats, among: Mask) -> Floats | None:
+        """The covariance that a calibration's statistical error gives those parameters."""
+        if (correction := self.likelihood.correction) is None:
+            return None
+        names = [name for name, chosen in zip(self.names, among, strict=True) if chosen]
+        spread = np.zeros((len(x), len(x)))
+        spread[np.ix_(among, among)] = correction.spread(self.values(x), names)
+        return spread
+
     def quantities(self, names: Sequence[str], x: Floats) -> Floats:
         values = self.values(x)
         return np.array([values[name] for name in names])

@@ -52,6 +52,9 @@ class Optimum:
     failure: str | None
     retries: int
     settled: bool
+    #: Both as in `Curvature`.
+    information: Floats
+    disagreements: Floats
 
     @property
     def values(self) -> dict[str, float]:
@@ -171,8 +174,9 @@ def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection
     finite = bool(np.isfinite(bends.hessian).all())
     if not finite:
         blank = np.zeros_like(bends.hessian)
-        bends = Curvature(bends.gradient, blank, blank, blank, blank)
+        bends = replace(bends, hessian=blank, information=blank, opaque=blank, scatter=blank)
     covariance = Covariance.from_curvature(bends, objective.spans, inside)
+    covariance = covariance.plus(objective.simulation_spread(point.x, inside))
     lower, fall = _lower_nearby(surface, point, bends.gradient, covariance)
     return _Inspection(point, bends, finite, covariance, lower, fall)
 
@@ -203,6 +207,8 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
         failure=seen.failure(descent.converged),
         retries=retries,
         settled=settled,
+        information=bends.information,
+        disagreements=bends.disagreements,
     )
 
 

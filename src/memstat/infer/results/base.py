@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import Field, dataclass, field, fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Self, get_args, get_origin, get_type_hints
 
@@ -11,7 +11,14 @@ import numpy as np
 from memstat.errors import DataError
 from memstat.support.types import Floats
 
-FORMAT_VERSION = "1.0.0"
+#: A result is written in the oldest format that holds it, so that older programs can read it.
+FORMAT_VERSIONS = ("1.0.0", "1.1.0")
+FORMAT_VERSION = FORMAT_VERSIONS[0]
+
+
+def added_in(version: str) -> Any:
+    """An optional field of a later format. It is left out where it is None."""
+    return field(default=None, metadata={"since": version})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,14 +32,15 @@ class Result:
         """Plain data for strict JSON: None stands for every number that is not finite."""
         content = plain(self)
         last = {key: content.pop(key) for key in ("warnings", "provenance")}
-        return {"version": FORMAT_VERSION, **content, **last}
+        return {"version": _needed_version(self), **content, **last}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         version = content.get("version") if isinstance(content, Mapping) else None
-        if version != FORMAT_VERSION:
-            raise DataError(f"a result has format version {version!r}, not {FORMAT_VERSION!r}")
+        if version not in FORMAT_VERSIONS:
+            known = " or ".join(map(repr, FORMAT_VERSIONS))
+            raise DataError(f"a result has format version {version!r}, not {known}")
         try:
             result: Self = rebuilt(cls, content)
         except TypeError as error:
@@ -64,10 +72,26 @@ def finite(number: Any) -> float | None:
     return float(number) if number is not None and math.isfinite(number) else None
 
 
+def _written(item: Any) -> list[Field[Any]]:
+    return [
+        f for f in fields(item) if "since" not in f.metadata or getattr(item, f.name) is not None
+    ]
+
+
+def _needed_version(item: Any) -> str:
+    versions, parts = [FORMAT_VERSION], []
+    if is_dataclass(item):
+        versions += [entry.metadata.get("since", FORMAT_VERSION) for entry in _written(item)]
+        parts = [getattr(item, entry.name) for entry in fields(item)]
+    elif isinstance(item, Mapping):
+        parts = list(item.values())
+    return max([*versions, *map(_needed_version, parts)], key=FORMAT_VERSIONS.index)
+
+
 def plain(item: Any) -> Any:
     """`item` as dictionaries, lists, text and finite numbers."""
     if is_dataclass(item):
-        return {entry.name: plain(getattr(item, entry.name)) for entry in fields(item)}
+        return {entry.name: plain(getattr(item, entry.name)) for entry in _written(item)}
     if isinstance(item, np.ndarray | np.generic):
         return plain(item.tolist())
     if isinstance(item, Mapping):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from memstat.infer.results.base import Correlation, Result
+from memstat.infer.results.base import Correlation, Result, added_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,8 @@ class Estimate:
     unconstrained: bool = False
     unit: str = ""
     label: str = ""
+    #: With a calibration: the value before its correction.
+    uncalibrated: float | None = added_in("1.1.0")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +80,8 @@ class Variation:
 class FitResult(Result):
     """`parameters` lists the parameters of interest first; `correlation` covers the free ones.
 
-    `covariance_method` is "hesse", or "sandwich" for weighted data. `calls` counts the points at
-    which the likelihood was evaluated.
+    `covariance_method` is "hesse", or "sandwich" for weighted data or with a calibration. `calls`
+    counts the points at which the likelihood was evaluated.
     """
 
     valid: bool

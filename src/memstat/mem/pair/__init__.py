@@ -1,5 +1,5 @@
-"""The MEM integral of pair production."""
+"""Densities of measured events in pair production."""
 
-from memstat.mem.pair.integrator import PairIntegrator
+from memstat.mem.pair.integrator import PairReadings
 
-__all__ = ["PairIntegrator"]
+__all__ = ["PairReadings"]

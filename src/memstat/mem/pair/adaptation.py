@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from memstat.detector import Detector
 from memstat.mem.integrator import Precision
 from memstat.mem.pair.integrand import MASS_1, MASS_2, SHEETS
 from memstat.mem.pair.lattice import nearest_size
 from memstat.mem.pair.sampling import Sampler, axes_of, sheets_of
-from memstat.physics.detector import Detector
 from memstat.physics.pair.nodes import LANES
 from memstat.physics.point import Point
 from memstat.support.types import Floats, Integers
@@ -79,7 +79,8 @@ def _pilot(
     lattices = sampler.lattices(sheets, sizes, _FIRST_STREAM + number)
     blocks = range(lattices.starts[-1])
     places, weights = np.empty((axes, len(blocks), LANES)), np.empty((len(blocks), LANES))
-    for rows, variables, found in sampler.batches(lattices, point, detector, blocks):
+    tables = sampler.tables(detector)
+    for rows, variables, found in sampler.batches(lattices, point, detector, tables, blocks):
         places[:, rows] = variables.reshape(len(variables), -1, LANES)[:, :axes].swapaxes(0, 1)
         weights[rows] = found[:, :LANES] + found[:, LANES:]
     weights = weights.reshape(len(sheets), -1)
@@ -110,7 +111,7 @@ def choose_sizes(
         relative: Floats = errors / np.maximum(means.sum(axis=1, keepdims=True), 1e-300)
         return relative
 
-    events = np.arange(len(sampler.events))
+    events = np.arange(len(sampler.keys))
     trial = np.full((len(events), SHEETS), _TRIAL_POINTS)
     errors = errors_at(events, trial, _TRIAL_SHIFTS)
     if precision.points is not None:

@@ -17,9 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from memstat.detector import Detector
+from memstat.mem.pair import guesses
 from memstat.physics.compiled import inlined, kernel
-from memstat.physics.detector import Detector
-from memstat.physics.kinematics import PICOBARN, transverse
+from memstat.physics.kinematics import PICOBARN, pseudorapidity, transverse
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import with_token_width
 from memstat.physics.pair.elementary import exp, peak_quantile, peak_share
@@ -64,42 +65,55 @@ class Setting(NamedTuple):
     tail_width: float
     factor: float
     smears: bool
+    recoils: bool
+
+    @classmethod
+    def at(
+        cls, point: Point, detector: Detector, sqrt_s: float, gamma: float, *, recoils: bool
+    ) -> "Setting":
+        """The first parent's tails are sampled as at the width `gamma`, unless that is far off."""
+        point, limit = with_token_width(point)
+        width = point.width * math.exp(_LAG * math.tanh(math.log(gamma / point.gamma) / _LAG))
+        mass = point.parent_mass
+        masses = sqrt_s, point.invisible_mass, mass * point.mu
+        widths = mass * point.width / 2, mass * width / 2
+        numbers = map(float, (*masses, *widths, _FACTOR * limit))
+        return cls._make((*numbers, bool(detector.smears), recoils))
+
+
+class Response(NamedTuple):
+    """Of one lepton: its measured pT without the scale, and the terms of its `Smearing`."""
+
+    seen: float
     constant: float
     stochastic: float
+    linear: float
     tail_fraction: float
     tail_factor: float
+    tail_shift: float
     scale: float
     #: Where, and by how much, `_pull` widens for the second Gaussian. Any values are valid.
     tail_onset: float
     tail_growth: float
 
-    @classmethod
-    def at(cls, point: Point, detector: Detector, sqrt_s: float, gamma: float) -> "Setting":
-        """The first parent's tails are sampled as at the width `gamma`, unless that is far off."""
-        point, limit = with_token_width(point)
-        width = point.width * math.exp(_LAG * math.tanh(math.log(gamma / point.gamma) / _LAG))
-        d, mass = detector, point.parent_mass
-        masses = sqrt_s, point.invisible_mass, mass * point.mu
-        widths = mass * point.width / 2, mass * width / 2
-        core = max(d.constant, _FINEST), d.stochastic
-        factor = _FACTOR * limit / d.scale**2
-        share = d.tail_fraction + 0.003
-        growth = 0.8 * max(d.tail_factor - 1, 0) * d.tail_fraction / share
-        onset = (2.7 - math.log(share)) ** -4
-        response = *core, d.tail_fraction, d.tail_factor, d.scale, onset, growth
-        return cls._make(
-            (*map(float, (*masses, *widths)), factor, bool(d.smears), *map(float, response))
-        )
+
+def responses(leptons: Floats, detector: Detector) -> Floats:
+    """By event and lepton, the entries of a `Response`."""
+    smearing = detector.smearing(np.abs(pseudorapidity(leptons)))
+    smearing = smearing._replace(constant=np.maximum(smearing.constant, _FINEST))
+    share = smearing.tail_fraction + 0.003
+    excess = np.maximum(np.hypot(smearing.tail_factor, smearing.tail_shift) - 1, 0)
+    tails = (2.7 - np.log(share)) ** -4.0, 0.8 * excess * smearing.tail_fraction / share
+    return np.stack(
+        np.broadcast_arrays(transverse(leptons) / smearing.scale, *smearing, *tails), -1
+    )
 
 
-def describe(leptons: Floats, recoil: Floats | None) -> Floats:
-    """Per event: pT, cos φ, sin φ, sinh η and cosh η of each lepton, then the recoil."""
-    pt = transverse(leptons)[..., None]
+def directions(leptons: Floats) -> Floats:
+    """By event and lepton: cos φ, sin φ, sinh η and cosh η."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        direction = leptons / pt
-    own = np.concatenate([pt, direction, np.hypot(1, direction[..., 2:])], axis=-1)
-    shared = np.zeros((len(leptons), 2)) if recoil is None else recoil
-    return np.hstack([own.reshape(len(leptons), 10), shared]).astype(float, order="C")
+        direction = leptons / transverse(leptons)[..., None]
+    return np.concatenate([direction, np.hypot(1, direction[..., 2:])], axis=-1, dtype=float)
 
 
 @inlined
@@ -108,7 +122,7 @@ def _gaussian(square: float) -> float:
 
 
 @inlined
-def _pull(x: float, bend: float, at: Setting) -> tuple[float, float]:
+def _pull(x: float, bend: float, at: Response) -> tuple[float, float]:
     """Turn a logistic x into about the response's own pull; with the derivative."""
     inverse = 1 / (1 + bend * x * x)
     core = _GAUSSIAN_SLOPE * math.sqrt(math.sqrt(inverse))
@@ -119,9 +133,10 @@ def _pull(x: float, bend: float, at: Setting) -> tuple[float, float]:
 
 
 @inlined
-def _unsmear(block: Floats, variables: Floats, side: int, seen: float, at: Setting) -> None:
-    """Put a true pT into the row X1 or X2, and the transfer function into the weight."""
-    relative = math.sqrt(at.constant**2 + at.stochastic**2 / seen)
+def _unsmear(block: Floats, variables: Floats, side: int, at: Response) -> None:
+    """Put a pT before smearing into the row X1 or X2, and the transfer function into the weight."""
+    seen = at.seen
+    relative = math.sqrt(at.constant**2 + at.stochastic**2 / seen + (at.linear * seen) ** 2)
     step = relative / math.sqrt(1 + relative**2)
     # A coarse resolution reaches far up in true pT.
     bend = _GAUSSIAN_BEND / (1 + 30 * relative**2)
@@ -132,13 +147,23 @@ def _unsmear(block: Floats, variables: Floats, side: int, seen: float, at: Setti
         block[FORWARD * LANES + n] *= pt * step * slope
     for n in range(LANES):
         pt = block[(X1 + side) * LANES + n]
-        precision = 1 / (pt * (at.constant**2 * pt + at.stochastic**2))
-        square = (seen - pt) ** 2 * precision
-        response = _gaussian(square)
+        variance = pt * ((at.constant**2 + (at.linear * pt) ** 2) * pt + at.stochastic**2)
+        inverse = 1 / math.sqrt(variance)
+        pull = (seen - pt) * inverse
+        response = _gaussian(pull**2)
         if at.tail_fraction > 0:
-            tail = _gaussian(square / at.tail_factor**2) / at.tail_factor
+            tail = _gaussian(((pull - at.tail_shift) / at.tail_factor) ** 2) / at.tail_factor
             response += at.tail_fraction * (tail - response)
-        block[FORWARD * LANES + n] *= response * math.sqrt(precision)
+        block[FORWARD * LANES + n] *= response * inverse
+
+
+@inlined
+def _unradiate(block: Floats, guess: Floats, first: int, scales: float) -> None:
+    """Turn the rows X1 and X2 into true pT. `first` is the lepton of the first parent."""
+    for n in range(LANES):
+        block[X1 * LANES + n] *= guess[(guesses.STRETCH + first) * LANES + n]
+        block[X2 * LANES + n] *= guess[(guesses.STRETCH + 1 - first) * LANES + n]
+        block[FORWARD * LANES + n] *= guess[guesses.WEIGHT * LANES + n] / scales
 
 
 @inlined
@@ -213,14 +238,11 @@ def _first_parent(block: Floats, variables: Floats, lepton: Vector, at: Setting)
 
 
 @inlined
-def _second_parent(
-    block: Floats, lepton: Vector, rest: tuple[float, float, float], at: Setting
-) -> None:
-    recoil_x, recoil_y, sign = rest
+def _second_parent(block: Floats, lepton: Vector, guess: Floats, sign: float, at: Setting) -> None:
     for n in range(LANES):
         pt, w1 = block[X2 * LANES + n], block[X1 * LANES + n]
         _, x, y, _ = load(block, layout.PARENT_PLUS, n)
-        x, y = recoil_x - x, recoil_y - y
+        x, y = guess[guesses.RECOIL_X * LANES + n] - x, guess[guesses.RECOIL_Y * LANES + n] - y
         parallel, across = x * lepton[0] + y * lepton[1] - pt, y * lepton[0] - x * lepton[1]
         transverse_mass = math.sqrt(at.invisible_mass**2 + parallel**2 + across**2)
         threshold = pt * (transverse_mass - parallel)
@@ -267,30 +289,47 @@ def _swap_sides(block: Floats) -> None:
 
 
 @inlined
-def _direction(event: Floats, start: int) -> Vector:
-    return event[start + 1], event[start + 2], event[start + 3], event[start + 4]
+def _direction(row: Floats) -> Vector:
+    return row[0], row[1], row[2], row[3]
+
+
+@inlined
+def _response(r: Floats) -> Response:
+    return Response(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9])
 
 
 @kernel
 def fill_nodes(
-    nodes: Floats, variables: Floats, sheets: Integers, events: Floats, at: Setting, table: Floats
+    nodes: Floats,
+    variables: Floats,
+    places: Integers,
+    events: tuple[Floats, Floats, Floats],
+    at: Setting,
+    table: Floats,
 ) -> None:
-    """Momenta and weights, without |M|². Block b is on the sheet `sheets[b]` of all events'."""
+    """Momenta and weights, without |M|².
+
+    `events` holds their `directions`, `responses` and table of guesses. `places` holds each block's
+    sheet, numbered through all events, and a count that picks its block of guesses.
+    """
+    flights, measured, guessed = events
     for b in range(len(nodes)):
         block, own = nodes[b], variables[b]
-        event, sheet = events[sheets[b] // SHEETS], sheets[b] % SHEETS
-        first, second = (0, 5) if sheet < 2 else (5, 0)
-        seen = event[first] / at.scale, event[second] / at.scale
-        _start(block, own, seen, at)
+        event, sheet = places[b, 0] // SHEETS, places[b, 0] % SHEETS
+        first, guess = sheet // 2, guessed[event, places[b, 1] % guessed.shape[1]]
+        one, two = _response(measured[event, first]), _response(measured[event, 1 - first])
+        _start(block, own, (one.seen, two.seen), at)
         if at.smears:
-            _unsmear(block, own, 0, seen[0], at)
-            _unsmear(block, own, 1, seen[1], at)
-        rest = event[10], event[11], 1.0 - 2 * (sheet % 2)
-        _first_parent(block, own, _direction(event, first), at)
-        _second_parent(block, _direction(event, second), rest, at)
+            _unsmear(block, own, 0, one)
+            _unsmear(block, own, 1, two)
+        _unradiate(block, guess, first, one.scale * two.scale)
+        _first_parent(block, own, _direction(flights[event, first]), at)
+        _second_parent(
+            block, _direction(flights[event, 1 - first]), guess, 1.0 - 2 * (sheet % 2), at
+        )
         _fractions(block, at)
         layout.apply_luminosity(block, table)
-        if rest[0] != 0 or rest[1] != 0:
+        if at.recoils:
             _remove_recoil(block)
-        if sheet >= 2:
+        if first:
             _swap_sides(block)

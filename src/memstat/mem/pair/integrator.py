@@ -4,16 +4,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from memstat.mem.integrator import Precision
+from memstat.detector import Detector
+from memstat.mem.integrator import Precision, Seen
 from memstat.mem.pair.adaptation import FIRST_MATRIX, choose_sizes, fit_maps
-from memstat.mem.pair.integrand import SHEETS, describe
+from memstat.mem.pair.guesses import Guesses, recoil_moments
+from memstat.mem.pair.integrand import SHEETS
 from memstat.mem.pair.lattice import AXES, keys_of
 from memstat.mem.pair.sampling import Lattices, Sampler, sheets_of
-from memstat.physics.detector import Detector
 from memstat.physics.pair.amplitude import with_token_width
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.point import Point
 from memstat.support.progress import progress
+from memstat.support.recent import Recent
 from memstat.support.threads import in_blocks, thread_count
 from memstat.support.types import Floats, Integers
 
@@ -25,23 +27,42 @@ _PROBED_EVENTS, _PROBE_SHIFTS = 256, 4
 _TOLERATED_LOSS = 1.3
 
 
+class PairReadings:
+    """`Readings`, one per event: its integral runs over what it may have radiated."""
+
+    def __init__(self, seen: Seen, precision: Precision, point: Point, detector: Detector) -> None:
+        self.seen, self.precision, self.tuning = seen, precision, (point, detector)
+        self.owners = np.arange(len(seen.leptons))
+        recoil = np.zeros((len(seen.leptons), 2)) if seen.recoil is None else seen.recoil
+        self.guesses = Guesses.drawn(seen.leptons, recoil, detector, seen.prior(detector))
+        self._moments: Recent[tuple[Floats, Floats]] = Recent(2)
+
+    def shares(self, detector: Detector) -> Floats:
+        return np.ones(len(self.owners))
+
+    def recoils(self, detector: Detector) -> tuple[Floats, Floats]:
+        if (prior := self.seen.prior(detector)) is None:
+            squares = np.sum(self.guesses.recoil**2, axis=1) / detector.recoil.scale**2
+            return squares, np.zeros_like(squares)
+        return self._moments.get(
+            detector, lambda: recoil_moments(self.guesses.table(detector, prior))
+        )
+
+    def integrator(self, reaction: object, rows: Integers) -> "PairIntegrator":
+        assert isinstance(reaction, PairReaction)
+        return PairIntegrator(reaction, self, rows)
+
+
 class PairIntegrator:
     """An `Integrator`. An event's points depend on nothing but that event and the tuning."""
 
-    def __init__(
-        self,
-        reaction: PairReaction,
-        leptons: Floats,
-        recoil: Floats | None,
-        precision: Precision,
-        point: Point,
-        detector: Detector,
-    ) -> None:
-        count = len(leptons)
+    def __init__(self, reaction: PairReaction, readings: PairReadings, rows: Integers) -> None:
+        events, count = readings.guesses.take(rows), len(rows)
+        precision, (point, detector) = readings.precision, readings.tuning
         maps = np.zeros((SHEETS * count, AXES)), np.tile(FIRST_MATRIX, (SHEETS * count, 1, 1))
-        keys = keys_of(leptons.reshape(count, 6))
+        keys = keys_of(events.leptons.reshape(count, 6))
         gamma = with_token_width(point)[0].gamma
-        self._sampler = Sampler(reaction, gamma, describe(leptons, recoil), keys, *maps)
+        self._sampler = Sampler(reaction, gamma, events, readings.seen.prior, keys, *maps)
         self._tuning = point, detector
         sizes = np.empty((count, SHEETS), dtype=np.int64)
 
@@ -64,11 +85,11 @@ class PairIntegrator:
         """The count of points of each event."""
         return _by_event(self._sizes.astype(float))
 
-    def densities(self, point: Point, detector: Detector) -> Floats:
-        return _by_event(self._sampler.integrals(self._lattices, point, detector))
+    def densities(self, point: Point, detector: Detector, tilt: float = 0.0) -> Floats:
+        return _by_event(self._sampler.integrals(self._lattices, point, detector, tilt))
 
     def errors(self, point: Point, detector: Detector) -> Floats:
-        events = np.arange(len(self._sampler.events))
+        events = np.arange(len(self._sampler.keys))
         return self._spread(events, _ERROR_SHIFTS, point, detector)[1]
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:

@@ -1,35 +1,23 @@
 """The integral over the system's rapidity of the luminosity times the chance to keep both leptons.
 
-The edges in |η| are limits of that integral. The edges in pT are smoothed in ln pT by a kernel
-whose moments vanish up to the eleventh. Summed against a smooth spectrum, as that of a lepton from
-a moving parent is, they act as sharp ones; but no node ever crosses a step.
+The edges of the detector's cells in |η| are limits of that integral.
 """
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from memstat.physics.compiled import inlined, kernel
-from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.elementary import exp
 from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load
-from memstat.physics.pair.vectors import boost_across_beam, transverse_dot
+from memstat.physics.pair.vectors import boost_across_beam
 from memstat.physics.vector_math import asinh, log
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Integers
 
-CHANCE = X2
-
-#: The kernel's Fourier transform is e⁻ˣ times so many terms of eˣ, with x = (ω × width)² / 2.
-_KERNEL_WIDTH, _KERNEL_TERMS = 0.15, 6
-#: An extra resolution that lets the grid follow a step smoothly. The kernel takes it out again.
-_BLUR = 0.005
-#: The grid of ln(pT / GeV).
-_LOG_PT, _PT_CELLS = (-5.0, 11.0), 4095
 #: The grids of ln(x / (1 − x)), with x = √(ŝ/s), and of Y / Y_max.
 _LOGIT, _MASS_CELLS, _RAPIDITY_CELLS = (-12.0, 5.0), 1024, 128
 
@@ -43,11 +31,19 @@ class RapidityTable(NamedTuple):
     below: Floats
 
 
-class LeptonTable(NamedTuple):
-    #: Edges in signed η, from −∞ to +∞.
-    eta_edges: Floats
-    #: The chance to keep a lepton, by true pT and interval of η.
-    chances: Floats
+class EtaIntervals(NamedTuple):
+    #: In signed η, from −∞ to +∞.
+    edges: Floats
+    #: The |η| cell of each interval between them; −1 outside the cuts.
+    cells: Integers
+
+    @classmethod
+    def of(cls, cell_edges: Floats) -> "EtaIntervals":
+        signed = np.unique([-np.inf, *-cell_edges, *cell_edges, np.inf])
+        signed = signed[signed != 0]
+        inner = np.maximum(signed[:-1], -signed[1:]).clip(0)
+        cells = np.searchsorted(cell_edges, inner, side="right") - 1
+        return cls(signed, np.where(cells < len(cell_edges) - 1, cells, -1))
 
 
 @lru_cache(maxsize=32)
@@ -71,31 +67,6 @@ def _cubics(values: Floats) -> Floats:
     knots = padded[1:-1] - np.diff(padded, 2) / 6
     a, b, c, d = knots[:-3], knots[1:-2], knots[2:-1], knots[3:]
     return np.stack([d - a + 3 * (b - c), 3 * (a + c) - 6 * b, 3 * (c - a), a + 4 * b + c], 1) / 6
-
-
-@lru_cache(maxsize=8)
-def lepton_table(detector: Detector) -> LeptonTable:
-    pt = np.exp(np.linspace(*_LOG_PT, _PT_CELLS + 1))
-    blurred = replace(detector, constant=math.hypot(detector.constant, _BLUR)).acceptance(pt)
-    edges = detector.cells()[1]
-    signed = np.unique([-np.inf, *-edges, *edges[edges > 0], np.inf])
-    inner = np.maximum(signed[:-1], -signed[1:]).clip(0)
-    columns = np.searchsorted(edges, inner, side="right")
-    chances = np.pad(blurred, ((0, 0), (1, 1)))[:, columns]
-    # An edge with the same chances on both sides would only cost time.
-    differs = np.concatenate([[True], (chances[:, 1:] != chances[:, :-1]).any(axis=0)])
-    return LeptonTable(np.append(signed[:-1][differs], np.inf), _smoothed(chances[:, differs]))
-
-
-def _smoothed(chances: Floats) -> Floats:
-    step = (_LOG_PT[1] - _LOG_PT[0]) / _PT_CELLS
-    squares = (2 * np.pi * np.fft.rfftfreq(2 * len(chances), step)) ** 2 / 2
-    series = sum(
-        (squares * _KERNEL_WIDTH**2) ** k / math.factorial(k) for k in range(_KERNEL_TERMS)
-    )
-    response = series * np.exp(squares * (_BLUR**2 - _KERNEL_WIDTH**2))
-    mirrored = np.fft.rfft(np.concatenate([chances, chances[::-1]]), axis=0)
-    return np.ascontiguousarray(np.fft.irfft(mirrored * response[:, None], axis=0)[: len(chances)])
 
 
 @inlined
@@ -141,37 +112,52 @@ def _share_below(below: Floats, mass_place: float, relative_rapidity: float) -> 
 
 
 @kernel
-def keep_leptons(
-    nodes: Floats, sqrt_s: float, recoil: float, below: Floats, leptons: LeptonTable
-) -> None:
-    """After `integrate_rapidity`, put the chance to keep both leptons into the row CHANCE."""
-    edges, chances = leptons
-    seen = np.empty(5 * LANES)
+def boosted_leptons(nodes: Floats, recoil: float) -> Floats:
+    """The leptons (n, 2, 3) of nodes at rest, once the system has this recoil along x."""
+    leptons = np.empty((len(nodes) * LANES, 2, 3))
     for b in range(len(nodes)):
         block = nodes[b]
-        for side in range(2):
-            for n in range(LANES):
-                mass = layout.system(block, n)[0]
-                u = recoil / mass
+        for n in range(LANES):
+            u = recoil / layout.system(block, n)[0]
+            for side in range(2):
                 lepton = load(block, side * layout.LEPTON_MINUS, n)
                 lepton = boost_across_beam(lepton, u, 0.0, math.sqrt(1 + u * u))
-                pt = math.sqrt(transverse_dot(lepton, lepton)) + 1e-9
-                seen[side * LANES + n] = _place(log(pt), _LOG_PT, _PT_CELLS)
-                seen[(2 + side) * LANES + n] = asinh(lepton[3] / pt)
+                row = leptons[b * LANES + n, side]
+                row[0], row[1], row[2] = lepton[1:]
+    return leptons
+
+
+@kernel
+def over_rapidity(
+    nodes: Floats,
+    leptons: Floats,
+    sqrt_s: float,
+    below: Floats,
+    intervals: EtaIntervals,
+    chances: Floats,
+) -> Floats:
+    """After `integrate_rapidity`: the mean product of both leptons' chances, which are given by
+    (node, lepton, |η| cell)."""
+    edges, cells = intervals
+    etas, found = np.empty(3 * LANES), np.zeros(len(leptons))
+    for b in range(len(nodes)):
+        block = nodes[b]
         for n in range(LANES):
-            seen[4 * LANES + n] = 1 / max(log(sqrt_s / layout.system(block, n)[0]), 1e-9)
+            for side in range(2):
+                x, y, z = leptons[b * LANES + n, side]
+                etas[side * LANES + n] = asinh(z / (math.sqrt(x * x + y * y) + 1e-9))
+            etas[2 * LANES + n] = 1 / max(log(sqrt_s / layout.system(block, n)[0]), 1e-9)
         for n in range(LANES):
             # Walk up in rapidity, from one lepton's crossing of an edge to the next.
-            first, second, passed, chance = 0, 0, 0.0, 0.0
+            node, first, second, passed = b * LANES + n, 0, 0, 0.0
             for step in range(2 * len(edges) - 3):
-                end1 = edges[first + 1] - seen[2 * LANES + n]
-                end2 = edges[second + 1] - seen[3 * LANES + n]
-                end, share = min(end1, end2) * seen[4 * LANES + n], 1.0
+                end1, end2 = edges[first + 1] - etas[n], edges[second + 1] - etas[LANES + n]
+                end, share = min(end1, end2) * etas[2 * LANES + n], 1.0
                 if step < 2 * len(edges) - 4:
                     share = _share_below(below, block[X1 * LANES + n], end)
-                both = _between_rows(chances, seen[n], first)
-                both *= _between_rows(chances, seen[LANES + n], second)
-                chance += (share - passed) * both
+                if cells[first] >= 0 and cells[second] >= 0:
+                    both = chances[node, 0, cells[first]] * chances[node, 1, cells[second]]
+                    found[node] += (share - passed) * both
                 passed = share
                 first, second = first + (end1 < end2), second + (end1 >= end2)
-            block[CHANCE * LANES + n] = chance
+    return found

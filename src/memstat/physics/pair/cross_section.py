@@ -1,25 +1,28 @@
 """σ of a pair process, on fixed nodes that move smoothly with the parameters.
 
 The total of a built-in process is a Gauss rule in both masses and the momentum, times a rule that
-is exact for its angles. What a detector keeps of it is a ratio of sums over Sobol points.
+is exact for its angles. What a detector keeps of it is a sum over Sobol points, which pilots
+steer to where the kept events lie.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair import phase_space as axes
 from memstat.physics.pair.acceptance import (
-    CHANCE,
+    EtaIntervals,
+    boosted_leptons,
     integrate_rapidity,
-    keep_leptons,
-    lepton_table,
+    over_rapidity,
     rapidity_table,
 )
 from memstat.physics.pair.amplitude import (
@@ -36,14 +39,23 @@ from memstat.physics.sobol import sobol_points
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
+if TYPE_CHECKING:
+    from memstat.detector import Detector
+
 #: Below and above the peak.
 _MASS_NODES = (10, 14)
 _MOMENTUM_NODES = 16
-_PILOT_POINTS, _FEWEST_POINTS, _MOST_POINTS = 1 << 12, 1 << 17, 1 << 20
+_PILOT_POINTS, _PILOTS = 1 << 11, 2
+#: The fewest points: in all, and for one of several classes of recoil.
+_FEWEST_POINTS, _FEWEST_AT_A_RECOIL, _MOST_POINTS = 1 << 17, 1 << 13, 1 << 20
 #: An error in the slope of σ moves a fit, in units of its own error, as the root of the events.
 _POINTS_PER_EVENT = 200
+#: The axes that a pilot shifts in their logit. It also scales that of the momentum.
+_STEERED = (axes.MOMENTUM, axes.DECAY_1, axes.DECAY_2, axes.MASS_1, axes.MASS_2)
 #: The momentum is sampled this much wider than the pilot finds it, in its logit.
 _MARGIN = 1.3 * math.sqrt(3) / math.pi
+#: Enough blocks for the detector's arrays to repay numpy's calls.
+_DETECTED_BLOCKS = 256
 
 #: Polar and azimuthal coordinates of a tetrahedron, which averages quadratic forms exactly.
 _UP, _DOWN = (1 + 1 / math.sqrt(3)) / 2, (1 - 1 / math.sqrt(3)) / 2
@@ -65,13 +77,19 @@ class CrossSection:
     events: int = 0
 
     def value(self) -> float:
-        built_in = self._built_in
-        if built_in and (efficiency := _even_efficiency(self.detector)) is not None:
-            return self._by_gauss_rule() * efficiency**2
-        weights, chances = self._by_sobol_points()
-        if (kept := float(np.sum(weights * chances))) <= 0:
+        if self._built_in and self.detector.keeps_all:
+            return self._by_gauss_rule() * self.detector.efficiencies[0][0] ** 2
+        steering, acceptance = self._steering()
+        if not acceptance > 0:
             return 0.0
-        return self._by_gauss_rule() * kept / float(weights.sum()) if built_in else kept
+        fewest = _FEWEST_AT_A_RECOIL if self.recoil and self.events else _FEWEST_POINTS
+        wanted = min(max(_POINTS_PER_EVENT * self.events, fewest), _MOST_POINTS)
+        weights, chances = self._on_sobol_points(1 << round(math.log2(wanted)), steering)
+        kept = float(np.sum(weights * chances))
+        if self._built_in:
+            # The errors of the kept part follow those of the total, which is known.
+            kept *= (self._by_gauss_rule() / float(weights.sum())) ** math.tanh(3 * acceptance)
+        return max(kept, 0.0)
 
     @property
     def _built_in(self) -> bool:
@@ -87,86 +105,105 @@ class CrossSection:
         first, second = np.triu_indices(len(masses))
         pairs = weights[first] * weights[second] * np.where(first == second, 1, 2)
         units, inner = _inner_rule()
-        changes = {
-            axis: np.repeat(masses[chosen], len(units))[:, None]
-            for axis, chosen in ((axes.MASS_1, first), (axes.MASS_2, second))
-        }
-        found = self._evaluate(units, changes, detected=False)[0].reshape(len(pairs), -1)
+        units = np.tile(units, (len(pairs), 1))
+        for axis, chosen in ((axes.MASS_1, first), (axes.MASS_2, second)):
+            layout.rows(units)[axis] = np.repeat(masses[chosen], len(units) // len(pairs))[:, None]
+        found = self._evaluate(units, {}, None)[0].reshape(len(pairs), -1)
         return float(np.sum(np.sum(found * inner, axis=1) * pairs))
 
-    def _by_sobol_points(self) -> tuple[Floats, Floats]:
-        """Weights and chances, with the momentum put where a pilot finds all and kept events."""
-        wanted = min(max(_POINTS_PER_EVENT * self.events, _FEWEST_POINTS), _MOST_POINTS)
-        count = 1 << round(math.log2(wanted))
-        units, logits = _sobol_units(count, folded=self._built_in)
-        pilot = logits[: _PILOT_POINTS // LANES]
-        weights, chances = self._evaluate(units, {axes.MOMENTUM: 1 / (1 + np.exp(-pilot))})
-        if not np.sum(weights * chances**2) > 0:
-            return weights, 0 * chances
-        weights = weights / weights.sum() + weights * chances**2 / np.sum(weights * chances**2)
-        centre = np.average(pilot, weights=weights)
-        spread = _MARGIN * np.sqrt(np.average((pilot - centre) ** 2, weights=weights) + 0.01)
-        places = 1 / (1 + np.exp(-centre - spread * logits))
-        even = layout.rows(units)[axes.MOMENTUM]
-        jacobian = spread / count * places * (1 - places) / (even * (1 - even))
-        weights, chances = self._evaluate(units, {axes.MOMENTUM: places})
-        return weights * jacobian, chances
+    def _steering(self) -> tuple[dict[int, tuple[float, float]], float]:
+        """The centre and spread of each steered logit, and about what share is kept."""
+        steering, acceptance = dict.fromkeys(_STEERED, (0.0, 1.0)), 0.0
+        units = self._sobol_units(_PILOT_POINTS)[0]
+        for _ in range(_PILOTS):
+            weights, chances = self._on_sobol_points(_PILOT_POINTS, steering)
+            kept = weights * chances**2
+            if not kept.sum() > 0:
+                break
+            acceptance = acceptance or float(kept.sum() / weights.sum())
+            # The total needs its points only where it serves as a control.
+            weights = math.tanh(3 * acceptance) * weights / weights.sum() + kept / kept.sum()
+            for axis, (centre, spread) in steering.items():
+                even = layout.rows(units)[axis]
+                logits = centre + spread * np.log(even / (1 - even))
+                centre = float(np.average(logits, weights=weights))
+                if axis == axes.MOMENTUM:
+                    variance = np.average((logits - centre) ** 2, weights=weights)
+                    spread = _MARGIN * math.sqrt(variance + 0.01)
+                else:  # a small shift is the pilot's noise
+                    centre *= centre**2 / (centre**2 + 0.1)
+                steering[axis] = centre, spread
+        return steering, acceptance
+
+    def _sobol_units(self, count: int) -> tuple[Floats, Floats]:
+        # Classes of recoil get different points, so that their errors do not add up.
+        stream = self.events if self.recoil else 0
+        return _sobol_units(count, self.detector.dimensions(2), stream, folded=self._built_in)
+
+    def _on_sobol_points(
+        self, count: int, steering: Mapping[int, tuple[float, float]]
+    ) -> tuple[Floats, Floats]:
+        units, of_detector = self._sobol_units(count)
+        weights, chances = self._evaluate(units, steering, of_detector)
+        return weights / count, chances
 
     def _evaluate(
-        self, units: Floats, changes: Mapping[int, Floats], *, detected: bool = True
+        self, units: Floats, steering: Mapping[int, tuple[float, float]], of_detector: Floats | None
     ) -> Floats:
-        """Weights and chances, for as many blocks as `changes` gives new places on some axes."""
+        """Weights and, given the detector's uniform numbers, the chances to be kept."""
         scales, table = self._scales, rapidity_table(self.luminosity, symmetric=self._built_in)
         point, _ = with_token_width(self.point)
-        leptons = lepton_table(self.detector) if detected else None
-        size = batch_blocks(self.matrix_element)
-        found = np.empty((2, min(map(len, changes.values())), LANES))
+        intervals = EtaIntervals.of(self.detector.cells()[1])
+        size = batch_blocks(self.matrix_element) if of_detector is None else _DETECTED_BLOCKS
+        found = np.empty((2, len(units), LANES))
 
         def work(start: int, stop: int) -> None:
-            for rows, nodes, unit in _batches(units, range(start, stop), size):
-                for axis, places in changes.items():
-                    layout.rows(unit)[axis] = places[rows]
+            for first in range(start, stop, size):
+                rows = slice(first, min(first + size, stop))
+                unit, jacobian = _steered(units[rows], steering)
+                nodes = layout.empty_nodes(len(unit))
                 fill_at_rest(nodes, unit, scales)
                 integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
                 apply_matrix_element(self.matrix_element, nodes, point)
-                found[0, rows] = layout.rows(nodes)[FORWARD]
-                if leptons is not None:
-                    keep_leptons(nodes, scales.sqrt_s, float(self.recoil), table.below, leptons)
-                    found[1, rows] = layout.rows(nodes)[CHANCE]
+                found[0, rows] = layout.rows(nodes)[FORWARD] * jacobian
+                if of_detector is not None:
+                    leptons = boosted_leptons(nodes, float(self.recoil))
+                    fixed = nodes, leptons, scales.sqrt_s, table.below, intervals
+                    drawn = of_detector[rows.start * LANES : rows.stop * LANES]
+                    found[1, rows] = self.detector.pair_chances(
+                        self.point, leptons, self.recoil, drawn, partial(over_rapidity, *fixed)
+                    ).reshape(-1, LANES)
 
-        in_blocks(work, found.shape[1], smallest=4 * size)
+        in_blocks(work, len(units), smallest=size // 2)
         return found
 
 
-def _batches(units: Floats, blocks: range, size: int) -> Iterator[tuple[slice, Floats, Floats]]:
-    """Block numbers, room for their nodes, and a copy of their units, which repeat."""
-    nodes, copies = layout.empty_nodes(size), np.empty((size, units.shape[1]))
-    for start in blocks[::size]:
-        count = min(size, blocks.stop - start)
-        units.take(np.arange(start, start + count), axis=0, out=copies[:count], mode="wrap")
-        yield slice(start, start + count), nodes[:count], copies[:count]
+def _steered(
+    units: Floats, steering: Mapping[int, tuple[float, float]]
+) -> tuple[Floats, Floats | float]:
+    """The points with their logits scaled and shifted, and the Jacobian."""
+    units = units.copy()
+    jacobian: Floats | float = 1.0
+    for axis, (centre, spread) in steering.items():
+        even = layout.rows(units)[axis]
+        odds = math.exp(centre) * (even / (1 - even)) ** spread
+        jacobian = jacobian * spread * odds / ((1 + odds) ** 2 * even * (1 - even))
+        even[:] = np.minimum(odds / (1 + odds), 1 - 1e-13)
+    return units, jacobian
 
 
-@lru_cache(maxsize=8)
-def _even_efficiency(detector: Detector) -> float | None:
-    """The chance to keep a lepton, if all have the same."""
-    if detector.cuts != Detector().cuts:
-        return None
-    # A wide resolution loses the leptons whose measured pT would be negative.
-    chances = detector.acceptance(np.array([1e-3, 1.0, 1e3, 1e6]))
-    even = np.ptp(chances) < 1e-9 and np.ptp(detector.efficiencies) == 0
-    return float(chances[-1, 0]) if even else None
+@lru_cache(maxsize=48)
+def _sobol_units(count: int, detecting: int, stream: int, *, folded: bool) -> tuple[Floats, Floats]:
+    """Blocks for the collisions, and rows for the detector. `folded` leaves out mirror images.
 
-
-@lru_cache(maxsize=4)
-def _sobol_units(count: int, *, folded: bool) -> tuple[Floats, Floats]:
-    """The points, and the logit of their momentum axis. `folded` leaves out mirror images."""
-    units = layout.in_lanes(sobol_points(count, axes.DIMENSIONS))
+    The rapidity is integrated out, so its axis is the detector's first.
+    """
+    points = sobol_points(count, axes.DIMENSIONS + detecting, stream)
+    units = layout.in_lanes(points[:, : axes.DIMENSIONS])
     if folded:
         layout.rows(units)[axes.POLAR] /= 2
         layout.rows(units)[axes.TURN_1] = 0.25 + layout.rows(units)[axes.TURN_1] / 2
-    momentum = layout.rows(units)[axes.MOMENTUM]
-    return units, np.log(momentum / (1 - momentum))
+    return units, points[:, [axes.RAPIDITY, *range(axes.DIMENSIONS, points.shape[1])]]
 
 
 @cache

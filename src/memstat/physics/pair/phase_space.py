@@ -6,14 +6,15 @@ averaged over the directions of the parents and of each lepton in its parent's r
 parents have the masses √sᵢ and the momentum p; μᵢ = (sᵢ − M_ν²) / 2√sᵢ.
 """
 
+from __future__ import annotations
+
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from memstat.physics.compiled import inlined, kernel
-from memstat.physics.detector import Detector
 from memstat.physics.kinematics import PICOBARN
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import with_token_width
@@ -23,6 +24,9 @@ from memstat.physics.pair.vectors import boost_across_beam, boost_along_beam, tu
 from memstat.physics.point import Point
 from memstat.physics.vector_math import asinh, log
 from memstat.support.types import Floats
+
+if TYPE_CHECKING:
+    from memstat.detector import Detector
 
 #: The axes of the unit cube. Those that matter most come first, where Sobol points are best.
 MOMENTUM, DECAY_1, DECAY_2, POLAR, TURN_1, TURN_2, MASS_1, MASS_2, RAPIDITY, AZIMUTH = range(10)
@@ -49,9 +53,9 @@ class Scales(NamedTuple):
     factor: float
 
     @classmethod
-    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> "Scales":
+    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> Scales:
         m, mu, half_width = float(point.invisible_mass), point.mu, point.gamma / 4
-        momentum = math.hypot(point.parent_mass / 2, detector.cuts.pt[0] / detector.scale)
+        momentum = math.hypot(point.parent_mass / 2, detector.true_pt_cut)
         factor = PICOBARN / (4 * math.pi) ** 3 / (2 * math.pi) ** 2
         if point.width == 0:
             # At its peak, a Breit-Wigner times πMΓ is its integral.

@@ -1,11 +1,13 @@
 """A pair process at a collider."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.physics.collisions import Collisions
-from memstat.physics.detector import Detector
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element, with_token_width
@@ -14,6 +16,9 @@ from memstat.physics.pair.phase_space import DIMENSIONS, Scales, add_rapidity, f
 from memstat.physics.point import Point
 from memstat.physics.reaction import MatrixElement
 from memstat.support.types import Floats
+
+if TYPE_CHECKING:
+    from memstat.detector import Detector
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class PairReaction:
     def dimensions(self) -> int:
         return DIMENSIONS
 
-    def with_luminosity(self, luminosity: Luminosity) -> "PairReaction":
+    def with_luminosity(self, luminosity: Luminosity) -> PairReaction:
         return replace(self, luminosity=luminosity)
 
     def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:

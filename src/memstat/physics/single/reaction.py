@@ -5,25 +5,32 @@
 θ is the lepton's angle to +z in the rest frame, and Y the rapidity of the system.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from memstat.physics.collisions import Collisions
-from memstat.physics.detector import Detector
 from memstat.physics.kinematics import PICOBARN
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.point import Point
+from memstat.physics.single.acceptance import accepted_cross_section
 from memstat.physics.single.amplitude import Amplitude
 from memstat.physics.single.cross_section import visible_cross_section
 from memstat.physics.single.density import Leptons, step_for, true_densities
 from memstat.support.types import Floats
 
+if TYPE_CHECKING:
+    from memstat.detector import Detector
+
 #: Γ/M at which the narrow-width limit of σ × Γ is taken.
 _NARROW = 1e-7
 _NORMALISATION_STEP = step_for(3e-6)
+_TABLE_STEP = step_for(1e-4)
 
 
 class _Trials(NamedTuple):
@@ -42,7 +49,7 @@ class SingleReaction:
     amplitude: Amplitude
     dimensions: int = 4
 
-    def with_luminosity(self, luminosity: Luminosity) -> "SingleReaction":
+    def with_luminosity(self, luminosity: Luminosity) -> SingleReaction:
         return replace(self, luminosity=luminosity)
 
     def densities(self, point: Point, leptons: Leptons, step: float) -> Floats:
@@ -54,15 +61,17 @@ class SingleReaction:
         if point.width == 0:
             width = _NARROW * point.parent_mass
             return width * self.cross_section(replace(point, width=width), detector, recoil)
-        pt_edges, eta_edges, _ = detector.cells()
-        keeps_all = [*pt_edges, *eta_edges] == [0, math.inf, 0, math.inf]
-        return visible_cross_section(
-            lambda leptons: self.densities(point, leptons, _NORMALISATION_STEP),
-            self.luminosity.collider,
-            point,
-            detector,
-            0.0 if keeps_all else recoil,
-        )
+        densities = partial(self.densities, point, step=_NORMALISATION_STEP)
+        collider = self.luminosity.collider
+        if detector.keeps_all:
+            return (
+                visible_cross_section(densities, collider, point, detector.ideal)
+                * (detector.efficiencies[0][0])
+            )
+        if recoil == 0 and (balanced := detector.balanced()):
+            return visible_cross_section(densities, collider, point, balanced)
+        densities = partial(self.densities, point, step=_TABLE_STEP)
+        return accepted_cross_section(densities, collider, point, detector, recoil, events)
 
     def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         trials = self._trials(point, detector, unit)
@@ -93,7 +102,7 @@ class SingleReaction:
     def _trials(self, point: Point, detector: Detector, unit: Floats) -> _Trials:
         mass, invisible_sq = point.parent_mass, point.invisible_mass**2
         s_most = self.luminosity.collider.sqrt_s**2
-        pt_least = _least_true_pt(detector)
+        pt_least = detector.least_true_pt
         s_least = min((pt_least + math.sqrt(pt_least**2 + invisible_sq)) ** 2 + 1e-6, s_most)
         if point.width == 0:
             point = replace(point, width=_NARROW * mass)
@@ -118,10 +127,3 @@ class SingleReaction:
         forward = forward * measure * self.amplitude(point, s, t)
         backward = backward * measure * self.amplitude(point, s, available - t)
         return _Trials(x1, x2, s, cos_theta, forward, backward)
-
-
-def _least_true_pt(detector: Detector) -> float:
-    """Below this, a lepton needs more than 6σ of mismeasurement to pass the cut."""
-    cut = detector.cuts.pt[0] / detector.scale
-    widest = max(width for _, width in detector.gaussians)
-    return float(detector.true_range(np.array(cut), 6 * widest)[0]) if cut > 0 else 0.0

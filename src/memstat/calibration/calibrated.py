@@ -1,0 +1,69 @@
+"""What a calibration returns: the spec that holds it, and how it came about."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from memstat.spec.relocating import relocated
+from memstat.support.files import check_output, write_text
+from memstat.support.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A histogram of the simulation, and what the fitted response expects of it."""
+
+    title: str
+    label: str
+    edges: Floats
+    observed: Floats
+    expected: Floats
+
+
+@dataclass(frozen=True)
+class CalibrationPoint:
+    """By parameter: the truth, and the fit of the simulation before and after the correction."""
+
+    true: Mapping[str, float]
+    fitted: Mapping[str, float]
+    corrected: Mapping[str, float]
+    errors: Mapping[str, float]
+
+
+class CalibratedSpec(dict[str, Any]):
+    """A spec with its `calibration`. Its paths are absolute, so every function takes it as it is."""
+
+    points: Sequence[CalibrationPoint] = ()
+    #: By channel: the keys that were added to its `detector`, and the fits behind them.
+    learned: Mapping[str, Mapping[str, Any]] = {}
+    responses: Mapping[str, Sequence[Comparison]] = {}
+    #: χ² of the linear map, and its degrees of freedom.
+    linearity: tuple[float, int] = (0.0, 0)
+    units: Mapping[str, str] = {}
+    warnings: tuple[str, ...] = ()
+
+    def text(self, folder: Path | None = None) -> str:
+        """As JSON, with paths relative to this folder."""
+        return "".join(_lines(relocated(self, Path(), folder), "")) + "\n"
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the spec so that it runs from its own folder."""
+        check_output(path := Path(path))
+        write_text(path, self.text(path.parent))
+
+
+def _lines(item: Any, indent: str) -> Iterator[str]:
+    """What is short, and any list of numbers, stays on one line."""
+    flat = json.dumps(item, allow_nan=False)
+    entries = [*item.values()] if isinstance(item, dict) else item if isinstance(item, list) else []
+    if len(flat) + len(indent) < 90 or all(isinstance(entry, int | float) for entry in entries):
+        yield flat
+        return
+    keys = [f"{json.dumps(key)}: " for key in item] if isinstance(item, dict) else [""] * len(item)
+    for place, (key, entry) in enumerate(zip(keys, entries, strict=True)):
+        yield f"{',' if place else flat[0]}\n{indent}  {key}"
+        yield from _lines(entry, indent + "  ")
+    yield f"\n{indent}{flat[-1]}"

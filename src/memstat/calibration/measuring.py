@@ -1,0 +1,130 @@
+"""The fit of the simulated events at one point, and how each of those events pulls it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.calibration.points import described
+from memstat.errors import DataError
+from memstat.events.table import Events
+from memstat.infer.engine.derivatives import event_scores
+from memstat.infer.engine.optimum import Optimum, locate, objective_at
+from memstat.infer.goodness import goodness
+from memstat.likelihood import Likelihood
+from memstat.support.types import Floats, Values
+
+#: Of its range: how far a parameter may go beyond a bound that stops the fit.
+_WIDENING = 0.3
+
+
+class Part(NamedTuple):
+    """One sample's events, and the size that they are weighted to."""
+
+    sample: str
+    events: Events
+    size: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    #: The part of `truth` that messages show.
+    point: Values
+    truth: Values
+    #: By channel. Other terms get their Asimov data.
+    parts: Mapping[str, list[Part]]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Arrays run over the free parameters."""
+
+    fitted: Floats
+    #: The Hesse and the sandwich error that the data's number of events gives.
+    hesse: Floats
+    sandwich: Floats
+    #: By channel and sample: each event's pull on `fitted` at a fixed size of the sample, so that
+    #: their squares sum to its variance; and the change of `fitted` with ln(size).
+    influences: Mapping[tuple[str, str], Floats]
+    responses: Mapping[tuple[str, str], Floats]
+    #: By channel, χ² above its degrees of freedom per effective event.
+    misfit: Mapping[str, float]
+
+
+def measure(likelihood: Likelihood, trial: Trial) -> Measurement:
+    data = {name: _weighted(parts) for name, parts in trial.parts.items()}
+    terms = tuple(
+        term.with_data(data[term.name]) if term.name in data else term.asimov(trial.truth, None)
+        for term in likelihood.terms
+    )
+    start = {p.name: trial.truth[p.name] for p in likelihood.parameters.independent}
+    optimum = _fitted(replace(likelihood, terms=terms).starting_at(start), trial)
+    objective = optimum.objective
+    inverse = optimum.covariance.inverse / objective.unit
+    scores = event_scores(objective, objective.at(optimum.x), optimum.guide.steps)
+    influences, responses = {}, {}
+    for number, term in enumerate(objective.likelihood.terms):
+        if (events := data.get(term.name)) is None:
+            continue
+        assert events.weights is not None
+        # An event outside all bins has the entry −1, and no score.
+        own = np.pad(scores[number], ((0, 0), (0, 1))).T[term.entries()]
+        ends = np.cumsum([len(part.events) for part in trial.parts[term.name]])[:-1]
+        pieces = zip(np.split(own @ inverse, ends), np.split(events.weights, ends), strict=True)
+        for part, (pulls, weights) in zip(trial.parts[term.name], pieces, strict=True):
+            key, total = (term.name, part.sample), weights @ pulls
+            influences[key] = weights[:, None] * (pulls - total / (part.size or 1))
+            responses[key] = total
+    hesse = np.sqrt(np.diag(inverse))
+    sandwich = np.sqrt(np.diag(inverse @ (optimum.information * objective.unit / 2) @ inverse))
+    return Measurement(optimum.x, hesse, sandwich, influences, responses, _misfit(optimum, data))
+
+
+def _weighted(parts: list[Part]) -> Events:
+    scaled = []
+    for part in parts:
+        events = part.events
+        weights = np.ones(len(events)) if events.weights is None else events.weights
+        if not weights.sum() > 0:
+            raise DataError(
+                f"the simulated weights of sample {part.sample!r} do not sum to above 0"
+            )
+        scaled.append(Events(events.leptons, events.met, weights * (part.size / weights.sum())))
+    return Events.concatenate(scaled)
+
+
+def _fitted(likelihood: Likelihood, trial: Trial) -> Optimum:
+    """A fit that a bound stops would hide the bias, so it goes on beyond."""
+    where = f"the fit of the simulation at {described(trial.point)}"
+    try:
+        optimum = locate(*objective_at(likelihood, {}))
+        stuck = np.flatnonzero(optimum.objective.on_bound(optimum.x))
+        if len(stuck):
+            objective = optimum.objective
+            room = np.isin(np.arange(len(optimum.x)), stuck) * _WIDENING * objective.extents
+            ends = zip(
+                (objective.lower - room).tolist(), (objective.upper + room).tolist(), strict=True
+            )
+            wider = objective.likelihood.widened(dict(zip(objective.names, ends, strict=True)))
+            optimum = locate(*objective_at(wider, optimum.values))
+    except DataError as error:
+        raise DataError(f"{where}: {error}") from error
+    objective = optimum.objective
+    if optimum.failure is not None:
+        raise DataError(f"{where} is not valid: {optimum.failure}")
+    stopped = objective.on_bound(optimum.x)
+    for name, axis, stops in zip(objective.names, np.eye(len(optimum.x)), stopped, strict=True):
+        if stops:
+            raise DataError(f"{where} ends far beyond a bound of {name}; check `at`, or widen it")
+        if optimum.covariance.error(axis) is None:
+            raise DataError(f"{where} does not constrain {name}; fix it, or simulate more events")
+    return optimum
+
+
+def _misfit(optimum: Optimum, data: Mapping[str, Events]) -> dict[str, float]:
+    objective, misfit = optimum.objective, {}
+    for name, test in goodness(objective.likelihood, optimum.tests, objective.names)[1].items():
+        if name in data and test.statistic is not None and (w := data[name].weights) is not None:
+            misfit[name] = (test.statistic - test.dof) * float(w @ w / w.sum() ** 2)
+    return misfit

@@ -1,0 +1,304 @@
+"""A calibration from start to end."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from memstat import infer
+from memstat.calibration import simulated
+from memstat.calibration.bias_map import Biases, Line, fit_line, joint_covariance
+from memstat.calibration.calibrated import CalibratedSpec, CalibrationPoint
+from memstat.calibration.measuring import Measurement, Part, Trial, measure
+from memstat.calibration.points import Roles, listed_points, points_around, varied_names
+from memstat.calibration.responses import learned_keys
+from memstat.calibration.simulated import Simulations
+from memstat.errors import DataError, UsageError
+from memstat.events.table import Events
+from memstat.infer.parallel import Workers
+from memstat.likelihood import Correction
+from memstat.model import Model
+from memstat.model.diagnostics import shows_recoil
+from memstat.model.loading import with_document
+from memstat.samples.pythia import require_pythia
+from memstat.spec import types
+from memstat.spec.calibrations import digests
+from memstat.spec.relocating import relocated
+from memstat.spec.schema import VERSION
+from memstat.support.types import Floats, Values
+
+#: A yield's slope is taken to hold this far from the simulated yield, relative to it.
+_YIELD_REACH = 0.5
+
+
+def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
+    kinds = {type(source.channel.simulation) for source in model.channels.values()}
+    if not kinds & {tuple, types.Shower}:
+        raise UsageError(
+            "no channel has a `simulation` to calibrate against: list simulated samples there, or "
+            'write "simulation": {"shower": "pythia"}'
+        )
+    if types.Shower in kinds:
+        require_pythia()
+    if not model.parameters.free:
+        raise UsageError("a calibration needs a free parameter")
+    model = with_document(model, _stated_document(model))
+    roles, points, first = Roles.of(model), listed_points(model), None
+    if tuple not in kinds:
+        first = _first_fit(model)
+        points = points_around(first, model, roles)
+    along = varied_names(points, model, roles)
+
+    stated_values = {parameter.name: parameter.init for parameter in model.spec.parameters}
+    truths = [model.parameters.resolve(stated_values | point) for point in points]
+    simulations = Simulations([{} for _ in points])
+    simulated.read_listed(model, points, simulations)
+    simulated.shower_all(model, truths, simulations, pool, seed)
+    simulated.require_events(simulations, points)
+    result, reading = CalibratedSpec(), model
+    model = _with_responses(model, simulations, result)
+    simulated.fill_from_model(model, truths, simulations, seed)
+
+    yields = [name for name in roles.yields if name not in along]
+    if unnamed := [name for name in yields if name not in points[0]]:
+        if first is None and _has_data(model):
+            first = _first_fit(model)
+        found = {name: first.values[name] for name in unnamed} if first else {}
+        truths = [model.parameters.resolve(truth | found) for truth in truths]
+    trials = [
+        _trial(model, *each) for each in zip(points, truths, simulations.batches, strict=True)
+    ]
+    measurements = pool.map("calibrating", measure, model.uncalibrated_likelihood, trials)
+    line = fit_line(_biases(model, along, trials, measurements, simulations))
+    notes = (*line.warnings, *simulations.notes, *_rate_notes(model))
+    correction = _correction(model, along, yields, line, trials, measurements, notes)
+
+    result.update(relocated(model.spec.document, model.spec.folder, None))
+    result["calibration"] = _as_json(correction, model)
+    result.points = _points(model, correction, trials, measurements)
+    result.linearity = line.chi_squared, line.dof
+    result.units = {name: model.parameters[name].unit for name in correction.names}
+    inputs = [note for source in reading.channels.values() for note in source.notes]
+    result.warnings = tuple(dict.fromkeys([*inputs, *model.notes, *notes]))
+    return result
+
+
+def _stated_document(model: Model) -> dict[str, Any]:
+    """Without an earlier calibration, and with the parameters that the caller fixed."""
+    document = {key: item for key, item in model.spec.document.items() if key != "calibration"}
+    entries = {entry["name"]: entry for entry in document.get("parameters", ())}
+    for name, value in model.fixed.items():
+        entries[name] = entries.get(name, {"name": name}) | {"init": value, "fixed": True}
+    channels = []
+    for entry in document["channels"]:
+        source = model.channels.get(entry["name"])
+        # A shower always recoils, and the first fit should know of it as much as the last.
+        if source and isinstance(source.channel.simulation, types.Shower):
+            recoils = source.events is not None and shows_recoil(source.events)
+            entry = (
+                entry | {"detector": {"recoil": True} | entry.get("detector", {})}
+                if recoils
+                else entry
+            )
+        channels.append(entry)
+    return document | {"version": VERSION, "parameters": [*entries.values()], "channels": channels}
+
+
+def _has_data(model: Model) -> bool:
+    return all(s.channel.data is not None or s.events is not None for s in model.channels.values())
+
+
+def _first_fit(model: Model) -> infer.FitResult:
+    if not _has_data(model):
+        raise UsageError("a shower is placed around a first fit, so every channel needs `data`")
+    first = infer.fit(model.uncalibrated_likelihood, intervals="hesse")
+    if not first.valid:
+        raise DataError(f"the calibration starts from a fit of the data, but {first.warnings[0]}")
+    return first
+
+
+def _with_responses(model: Model, simulations: Simulations, result: CalibratedSpec) -> Model:
+    """The model with completed detectors. `result` is told what was learned."""
+    learned, responses = {}, {}
+    for entry in model.spec.document["channels"]:
+        if batches := simulations.of_channel(name := entry["name"]):
+            found = learned_keys(model.channels[name], entry.get("detector", {}), batches)
+            learned[name], responses[name] = found
+    result.learned, result.responses = learned, responses
+    model = _with_keys(model, learned)
+    # Templates must not change with the data, and without data nothing gives the recoil.
+    spectra = {}
+    for name in learned:
+        source, batches = model.channels[name], simulations.of_channel(name)
+        detector = source.channel.detector
+        fixed = source.channel.method == "template" or not source.is_observed
+        if fixed and detector.recoil and not detector.recoil_spectrum:
+            pooled = Events.concatenate([batch.uncut or batch.events for batch in batches])
+            if spectrum := (
+                source if source.is_observed else replace(source, in_memory=pooled)
+            ).spectrum:
+                spectra[name] = {
+                    "recoil_spectrum": {"edges": [*spectrum.edges], "weights": [*spectrum.weights]}
+                }
+    return _with_keys(model, spectra)
+
+
+def _with_keys(model: Model, added: Mapping[str, Mapping[str, Any]]) -> Model:
+    if not any(added.values()):
+        return model
+    channels = [
+        entry | {"detector": entry.get("detector", {}) | keys}
+        if (keys := added.get(entry["name"]))
+        else entry
+        for entry in model.spec.document["channels"]
+    ]
+    return with_document(model, {**model.spec.document, "channels": channels})
+
+
+def _sizes(model: Model, channel: str, truth: Values, usual: float) -> dict[str, float]:
+    """What each sample is weighted to: its yield, or the number of events in the data."""
+    source = model.channels[channel]
+    if source.mixture.extended:
+        return {sample.name: sample.expected(truth) for sample in source.mixture.samples}
+    size = usual
+    if (data := source.events) is not None and len(data):
+        size = len(data) if data.weights is None else float(data.weights.sum())
+    return {source.mixture.samples[0].name: size}
+
+
+def _trial(
+    model: Model, point: Values, truth: Values, batches: Mapping[tuple[str, str], simulated.Batch]
+) -> Trial:
+    parts: dict[str, list[Part]] = {}
+    for (channel, sample), batch in batches.items():
+        size = _sizes(model, channel, truth, len(batch.events))[sample]
+        measured = Events(batch.events.leptons, batch.events.met, batch.events.weights)
+        parts.setdefault(channel, []).append(Part(sample, measured, size))
+    return Trial(point, truth, parts)
+
+
+def _free(model: Model) -> tuple[str, ...]:
+    return tuple(parameter.name for parameter in model.parameters.free)
+
+
+def _biases(
+    model: Model,
+    along: tuple[str, ...],
+    trials: Sequence[Trial],
+    measurements: Sequence[Measurement],
+    simulations: Simulations,
+) -> Biases:
+    names = _free(model)
+    truths = np.array([[trial.truth[name] for name in names] for trial in trials])
+    influences: list[Mapping[object, Floats]] = [
+        {batches[key]: pulls for key, pulls in measurement.influences.items()}
+        for measurement, batches in zip(measurements, simulations.batches, strict=True)
+    ]
+    return Biases(
+        names,
+        along,
+        [trial.point for trial in trials],
+        np.array([measurement.fitted for measurement in measurements]) - truths,
+        joint_covariance(influences),
+        np.mean([measurement.sandwich for measurement in measurements], axis=0),
+    )
+
+
+def _yield_slopes(model: Model, name: str, trial: Trial, measurement: Measurement) -> Floats:
+    """∂ fitted / ∂ true for a parameter that scales samples, from how their events pull the fit."""
+    step = 1e-4 * abs(trial.truth[name])
+    moved = model.parameters.resolve({**trial.truth, name: trial.truth[name] + step})
+    slopes = np.zeros(len(measurement.fitted))
+    for channel, parts in trial.parts.items():
+        for part in parts:
+            if model.channels[channel].mixture.extended and part.size:
+                growth = _sizes(model, channel, moved, 0.0)[part.sample] / part.size - 1
+                slopes += measurement.responses[channel, part.sample] * growth / step
+    return slopes
+
+
+def _correction(
+    model: Model,
+    along: tuple[str, ...],
+    yields: Sequence[str],
+    line: Line,
+    trials: Sequence[Trial],
+    measurements: Sequence[Measurement],
+    notes: tuple[str, ...],
+) -> Correction:
+    free, truth = _free(model), trials[0].truth
+    # A term without simulated events would not follow a yield, so its yields keep the slope 1.
+    others = [t.names for t in model.uncalibrated_likelihood.terms if t.name not in trials[0].parts]
+    elsewhere = model.parameters.roots(name for names in others for name in names)
+    yields = [name for name in yields if truth[name] and name not in elsewhere]
+    names, columns = (*free, *(name for name in along if name not in free)), (*along, *yields)
+    coefficients = np.zeros((len(names), 1 + len(columns)))
+    fitted = np.zeros(coefficients.shape, dtype=bool)
+    fitted[: len(free), : 1 + len(along)] = True
+    coefficients[fitted] = line.coefficients.ravel()
+    covariance = np.zeros((fitted.size, fitted.size))
+    covariance[np.ix_(fitted.ravel(), fitted.ravel())] = line.covariance
+    centre = np.array([*line.centre, *(truth[name] for name in yields)])
+    points = [[trial.truth[name] for name in columns] for trial in trials]
+    for column, name in enumerate(yields, start=len(along)):
+        slopes = [
+            _yield_slopes(model, name, *pair) for pair in zip(trials, measurements, strict=True)
+        ]
+        coefficients[: len(free), 1 + column] = np.mean(slopes, axis=0) - np.equal(free, name)
+        reach = _YIELD_REACH * centre * (np.arange(len(centre)) == column)
+        points += [(centre - reach).tolist(), (centre + reach).tolist()]
+    factors = np.mean([m.sandwich / m.hesse for m in measurements], axis=0)
+    misfit = {
+        channel: max(float(np.mean([m.misfit.get(channel, 0.0) for m in measurements])), 0.0)
+        for channel in trials[0].parts
+    }
+    factors = np.pad(factors, (0, len(names) - len(free)), constant_values=1)
+    return Correction(
+        names, columns, centre, coefficients, covariance, np.array(points), factors, misfit, notes
+    )
+
+
+def _rate_notes(model: Model) -> list[str]:
+    return [
+        f"channel {name!r}: the calibration corrects shapes, but not the cross section and "
+        "acceptance from which `luminosity` gives a yield"
+        for name, source in model.channels.items()
+        if source.channel.simulation and source.channel.luminosity
+        if any(sample.process and not sample.yield_ for sample in source.channel.samples)
+    ]
+
+
+def _as_json(correction: Correction, model: Model) -> dict[str, Any]:
+    def rounded(numbers: Floats) -> Any:
+        return np.vectorize(lambda x: float(f"{x:.10g}"))(numbers).tolist()
+
+    return {
+        "parameters": [*correction.names],
+        "along": [*correction.along],
+        "centre": rounded(correction.centre),
+        "coefficients": rounded(correction.coefficients),
+        "covariance": rounded(correction.covariance),
+        "points": rounded(correction.points),
+        "error_factors": rounded(correction.error_factors.round(4)),
+        "misfit": {name: round(excess, 6) for name, excess in correction.misfit.items()},
+        "made_for": digests(model.spec.document, correction.names, model.spec.shaping),
+        "warnings": [*correction.warnings],
+    }
+
+
+def _points(
+    model: Model,
+    correction: Correction,
+    trials: Sequence[Trial],
+    measurements: Sequence[Measurement],
+) -> tuple[CalibrationPoint, ...]:
+    names, points = _free(model), []
+    for trial, measurement in zip(trials, measurements, strict=True):
+        fitted = dict(zip(names, measurement.fitted.tolist(), strict=True))
+        corrected = correction.true({**trial.truth, **fitted})
+        variances = sum(np.sum(pulls**2, axis=0) for pulls in measurement.influences.values())
+        errors = dict(zip(names, np.sqrt(variances).tolist(), strict=True))
+        true, corrected = ({name: x[name] for name in names} for x in (trial.truth, corrected))
+        points.append(CalibrationPoint(true, fitted, corrected, errors))
+    return tuple(points)

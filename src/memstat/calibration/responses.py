@@ -1,0 +1,51 @@
+"""A channel's `detector`, completed from its simulation. Every key that the user wrote stays."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from memstat.calibration.calibrated import Comparison
+from memstat.calibration.lepton_fit import fit_leptons
+from memstat.calibration.recoil_fit import fit_recoil
+from memstat.calibration.simulated import Batch
+from memstat.events.table import Events
+from memstat.model.channel import EventChannel
+from memstat.model.diagnostics import shows_recoil
+from memstat.physics.kinematics import transverse
+from memstat.spec import types
+
+_LEPTON_KEYS = ("qed_radiation", "lepton_pt_resolution", "lepton_pt_scale")
+_RECOIL_KEYS = ("recoil_scale", "recoil_resolution")
+
+
+def learned_keys(
+    source: EventChannel, written: Mapping[str, Any], batches: Sequence[Batch]
+) -> tuple[dict[str, Any], list[Comparison]]:
+    """The keys to add to those `written`, and plots of their fits."""
+    tables = [batch.uncut for batch in batches if batch.uncut is not None]
+    keys: dict[str, Any] = {}
+    plots: list[Comparison] = []
+    # The shower is followed by the channel's own detector, of which nothing is left to learn.
+    is_shower = isinstance(source.channel.simulation, types.Shower)
+    unwritten = {*_LEPTON_KEYS, *_RECOIL_KEYS} - written.keys()
+    wanted = unwritten & {"qed_radiation"} if is_shower else unwritten
+    has_met = all(t.met is not None for t in (*tables, source.events) if t is not None)
+    if "recoil" not in written and has_met and any(map(shows_recoil, tables)):
+        keys["recoil"] = True
+    if with_leptons := [table for table in tables if table.true_leptons is not None]:
+        events = Events.concatenate(with_leptons)
+        assert events.true_leptons is not None
+        true_pt = transverse(events.true_leptons)
+        known = np.isfinite(true_pt) & (true_pt > 0)
+        columns = true_pt[known], events.pt[known], np.abs(events.eta)[known]
+        flavour = getattr(source.channel.data, "flavour", None)
+        learned, plots = fit_leptons(*columns, source.stated_detector, wanted, flavour)
+        keys |= learned
+    with_met = [table for table in tables if table.true_met is not None and table.met is not None]
+    if with_met and (keys.get("recoil") or written.get("recoil")):
+        learned, more = fit_recoil(
+            Events.concatenate(with_met), source.stated_detector.recoil, wanted
+        )
+        keys, plots = keys | learned, plots + more
+    return keys, plots

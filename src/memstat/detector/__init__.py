@@ -1,0 +1,12 @@
+"""From true momenta to measured ones. Each effect has its draw beside its density.
+
+The physics layer is handed a `Detector` and calls its methods, but never imports this package.
+"""
+
+from memstat.detector.cuts import Cuts
+from memstat.detector.lepton import ByEta
+from memstat.detector.qed import Radiator
+from memstat.detector.recoil import RecoilResponse
+from memstat.detector.response import Detector
+
+__all__ = ["ByEta", "Cuts", "Detector", "Radiator", "RecoilResponse"]

@@ -1,0 +1,248 @@
+"""The spectrum of the true recoil, unfolded from the measured one.
+
+Noise and lost photons leave an event's true recoil q uncertain. Which values are likely depends on
+their spectrum, which falls steeply, and ignoring that biases the masses. The spectrum is a sum of
+Gaussian rings around 0, which stay such rings under Gaussian noise. Their shares are fitted to the
+events' own measured recoil, by a fixed number of EM steps, and so are smooth in the detector.
+
+Momenta here are on the measured scale: the true ones times `RecoilResponse.scale`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.detector.cuts import OPEN
+from memstat.detector.response import Detector, RecoilWindow
+from memstat.physics.kinematics import length, transverse
+from memstat.physics.recoil import RecoilSpectrum
+from memstat.support.types import Floats
+
+#: Rings are even in asinh(radius / core), and each is this share of its distance from 0 wide.
+_RING_SPACING, _RING_WIDTH = 0.25, 0.18
+#: The core, as a share of a typical lepton's pT.
+_CORE = 0.01
+#: In cores: the recoil at which the first guess begins to fall, as a shower's does.
+_TYPICAL = 8.0
+_TABLE_SPACING = _RING_SPACING / 10
+_EM_STEPS = 80
+#: A broad first guess counts as this many events, so that a few events give a smooth spectrum.
+_GUESSED_EVENTS = 5.0
+_ANGLES, _DRAWS = 12, 4096
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredRecoils:
+    """What the unfolding needs of a sample of events. Their order does not matter."""
+
+    core: float
+    #: Events at each place of the table.
+    counts: Floats
+    #: Quantiles of the leptons' pT, and their number per event.
+    lepton_pts: Floats
+    leptons: int
+
+    @classmethod
+    def of(cls, leptons: Floats, recoil: Floats, weights: Floats | None) -> "MeasuredRecoils":
+        pt, sizes = transverse(leptons), length(recoil)
+        weights = np.ones(len(sizes)) if weights is None else weights
+        lepton_pts = np.quantile(
+            pt[:, 0], (np.arange(9) + 0.5) / 9, weights=np.abs(weights), method="inverted_cdf"
+        )
+        core = _CORE * float(lepton_pts[4])
+        reach = math.asinh(3 * max(float(sizes.max()), float(lepton_pts[-1])) / core)
+        places = 10 * math.ceil(reach / _RING_SPACING) + 1
+        counts = _shared_out(np.arcsinh(sizes / core) / _TABLE_SPACING, weights, places).clip(0)
+        effective = weights.sum() ** 2 / (weights @ weights)
+        return cls(core, counts * effective / counts.sum(), lepton_pts, leptons.shape[1])
+
+
+class Posterior(NamedTuple):
+    """The true recoil, given a noisy one: its mean is `shrinkage` times that vector."""
+
+    shrinkage: Floats
+    radial_variance: Floats
+    tangential_variance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RecoilPrior:
+    """Methods take the size of a noisy recoil: the measured one, with any photons put back."""
+
+    measured: MeasuredRecoils
+    detector: Detector
+    #: It takes the place of the fit if a cut on `recoil_pt` hides a part of the spectrum.
+    before_cut: RecoilSpectrum | None = None
+
+    @property
+    def finest(self) -> float:
+        """No feature of `density` is narrower than this."""
+        return math.sqrt(self._variances[0])
+
+    def density(self, size: Floats) -> Floats:
+        """Per unit area."""
+        return np.exp(self._looked_up(self._log_densities[0], size))
+
+    def measured_density(self, size: Floats) -> Floats:
+        """The same for the measured recoil, photons and all."""
+        return np.exp(self._looked_up(self._log_densities[1], size))
+
+    def posterior(self, size: Floats) -> Posterior:
+        if not self.detector.recoil.is_noisy:
+            return Posterior(np.ones_like(size), np.zeros_like(size), np.zeros_like(size))
+        return Posterior(*(self._looked_up(table, size) for table in self._posterior))
+
+    @cached_property
+    def window(self) -> RecoilWindow | None:
+        """None unless photons carry events across a cut on `recoil_pt`."""
+        if self.detector.cuts.recoil_pt == OPEN or not self.detector.radiator:
+            return None
+        chances = self._shares @ self._kicks @ self._inside
+        chances /= self._shares @ self._radiation @ self._inside
+        sizes = self._radii / self.detector.recoil.scale
+        return RecoilWindow(tuple(sizes.tolist()), tuple(chances.tolist()))
+
+    def spectrum(self) -> RecoilSpectrum:
+        """On the true scale."""
+        edges = self._sizes[::2]
+        middles = (edges[1:] + edges[:-1]) / 2
+        densities = self._shares @ np.exp(_log_rings(self._radii, self._widths**2, middles))
+        weights = densities * np.diff(edges**2)
+        return RecoilSpectrum.rounded(edges / self.detector.recoil.scale, weights / weights.sum())
+
+    def _looked_up(self, table: Floats, size: Floats) -> Floats:
+        place = np.minimum(
+            np.arcsinh(size / self.measured.core) / _TABLE_SPACING, len(table) - 1.001
+        )
+        row = place.astype(np.intp)
+        return np.asarray(table[row] + (place - row) * np.diff(table)[row])
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self.measured.core * np.sinh(_TABLE_SPACING * np.arange(len(self.measured.counts)))
+
+    @property
+    def _radii(self) -> Floats:
+        return self._sizes[::10]
+
+    @cached_property
+    def _widths(self) -> Floats:
+        return _RING_WIDTH * np.hypot(self._radii, self.measured.core)
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """Of each ring, with the noise."""
+        response = self.detector.recoil
+        return self._widths**2 + response.variance(self._radii / response.scale)
+
+    @cached_property
+    def _rings(self) -> Floats:
+        """ln density of each noisy ring (rows) at each place of the table."""
+        return _log_rings(self._radii, self._variances, self._sizes)
+
+    @cached_property
+    def _kicks(self) -> Floats:
+        """[photon, ring, ring′]: where a ring's events go on losing a photon of a ring's size."""
+        radii, count = self._radii, len(self._radii)
+        cos = np.cos((np.arange(_ANGLES) + 0.5) * math.pi / _ANGLES)
+        photon, ring = radii[:, None, None], radii[None, :, None]
+        sizes = np.sqrt(photon**2 + ring**2 + 2 * photon * ring * cos)
+        places = np.minimum(np.arcsinh(sizes / self.measured.core) / _RING_SPACING, count - 1)
+        places += count * np.arange(count**2).reshape(count, count, 1)
+        shared = _shared_out(places.ravel(), np.full(places.size, 1 / _ANGLES), count**3)
+        return shared.reshape(count, count, count)
+
+    @cached_property
+    def _radiation(self) -> Floats:
+        """[ring, ring′]: the same, averaged over the photons of all leptons."""
+        radii, radiator = self._radii, self.detector.radiator
+        if radiator is None:
+            return np.eye(len(radii))
+        pt = self.measured.lepton_pts[:, None]
+        ends = (radii[1:] + radii[:-1]) / (2 * self.detector.recoil.scale)
+        photons = np.diff(radiator.below(ends / pt, pt).mean(axis=0), prepend=0, append=1)
+        one = np.tensordot(photons, self._kicks, 1)
+        return np.asarray(np.linalg.matrix_power(one, self.measured.leptons))
+
+    @cached_property
+    def _inside(self) -> Floats:
+        """The share of each noisy ring that passes the cut on `recoil_pt`."""
+        sizes = self._sizes
+        masses = np.exp(self._rings) * sizes
+        running = np.cumsum((masses[:, 1:] + masses[:, :-1]) * np.diff(sizes), axis=1)
+        running = np.pad(running / running[:, -1:], ((0, 0), (1, 0)))
+        ends = np.minimum(self.detector.cuts.recoil_pt, sizes[-1])
+        return np.array([np.diff(np.interp(ends, sizes, row))[0] for row in running])
+
+    @cached_property
+    def _shares(self) -> Floats:
+        counts, radii, core = self.measured.counts, self._radii, self.measured.core
+        areas = self._widths * np.maximum(radii, self._widths / 2)
+        guess = areas / (radii**2 + (_TYPICAL * core) ** 2) ** 1.5
+        guess /= guess.sum()
+        if self.before_cut is None or self.detector.cuts.recoil_pt == OPEN:
+            response = self._radiation @ np.exp(self._rings)
+            return _unfolded(counts, response, self._radiation @ self._inside, guess)
+        sizes = self.before_cut.draw((np.arange(_DRAWS) + 0.5) / _DRAWS)
+        places = np.arcsinh(self.detector.recoil.scale * sizes / core) / _TABLE_SPACING
+        counts = _shared_out(np.minimum(places, len(counts) - 1), np.ones(_DRAWS), len(counts))
+        response = np.exp(_log_rings(radii, self._widths**2, self._sizes))
+        return _unfolded(counts, response, np.ones(len(radii)), guess)
+
+    @cached_property
+    def _log_densities(self) -> Floats:
+        shares = np.array([self._shares, self._shares @ self._radiation])
+        return np.asarray(np.log(shares @ np.exp(self._rings) + 1e-300))
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        """Given the ring and the direction of its centre, which is von Mises, q is Gaussian."""
+        from scipy.special import i0e, i1e
+
+        sizes = np.maximum(self._sizes, 1e-3 * self._sizes[1])
+        radii, variances = self._radii[:, None], self._variances[:, None]
+        odds = self._shares[:, None] * np.exp(self._rings - self._rings.max(axis=0))
+        odds /= odds.sum(axis=0)
+        kappa = np.maximum(radii * sizes / variances, 1e-12)
+        cos = i1e(kappa) / i0e(kappa)
+        sin_sq, trust = cos / kappa, self._widths[:, None] ** 2 / variances
+        own, from_ring = trust * (1 - trust) * variances, ((1 - trust) * radii) ** 2
+        # A noise that grows with the recoil favours larger ones, also inside a ring.
+        growth = self.detector.recoil.stochastic**2 / self.detector.recoil.scale
+        means = trust * sizes + ((1 - trust) * radii + trust * growth) * cos
+        mean = np.sum(odds * means, axis=0)
+        radial = own + from_ring * (1 - sin_sq - cos**2) + (means - mean) ** 2
+        tangential = own + from_ring * sin_sq
+        return Posterior(mean / sizes, *(np.sum(odds * v, axis=0) for v in (radial, tangential)))
+
+
+def _unfolded(counts: Floats, response: Floats, seen: Floats, guess: Floats) -> Floats:
+    """The rings' shares. `response` is their density at each count, `seen` their part kept."""
+    response, counts, shares = response[:, counts > 0], counts[counts > 0], guess
+    for _ in range(_EM_STEPS):
+        found = shares * (response @ (counts / (shares @ response + 1e-300)))
+        # Where the cut on `recoil_pt` hides a ring, the guess decides.
+        exposure = counts.sum() * seen / (shares @ seen)
+        shares = (found + _GUESSED_EVENTS * guess) / (exposure + _GUESSED_EVENTS)
+        shares /= shares.sum()
+    return shares
+
+
+def _log_rings(radii: Floats, variances: Floats, sizes: Floats) -> Floats:
+    """Rice's density per unit area, by ring (rows) and size."""
+    from scipy.special import i0e
+
+    radii, variances = radii[:, None], variances[:, None]
+    scaled = i0e(radii * sizes / variances) / (2 * math.pi * variances)
+    return np.asarray(np.log(scaled) - (sizes - radii) ** 2 / (2 * variances))
+
+
+def _shared_out(places: Floats, weights: Floats, count: int) -> Floats:
+    """A histogram in which each weight goes to the two nearest whole places, linearly."""
+    rows = places.astype(np.intp)
+    upper = weights * (places - rows)
+    sums = np.bincount(rows, weights - upper, count + 1) + np.bincount(rows + 1, upper, count + 1)
+    return np.asarray(sums[:count], dtype=float)

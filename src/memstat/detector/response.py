@@ -1,0 +1,262 @@
+"""A whole detector: radiation, the measurements of leptons and recoil, efficiency and cuts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from memstat.detector.cuts import OPEN, Cuts, Range
+from memstat.detector.lepton import NEGLIGIBLE, ByEta, Smearing
+from memstat.detector.qed import Radiator
+from memstat.detector.recoil import RecoilResponse
+from memstat.detector.soft_edges import OverRapidity, pair_chances
+from memstat.detector.thresholds import Thresholds, find_thresholds
+from memstat.errors import UnphysicalError
+from memstat.physics.kinematics import pseudorapidity, transverse
+from memstat.physics.point import Point
+from memstat.support.types import Floats
+
+#: In widths of the resolution: how far below a cut true leptons are generated.
+_GENERATED_REACH = 6.0
+
+
+class Measurement(NamedTuple):
+    #: (n, k): measured over true momentum. A negative one means that the lepton is lost.
+    ratios: Floats
+    #: (n, 2): measured minus true missing momentum.
+    met_shift: Floats
+    #: (n,): the chance that the event is kept.
+    efficiency: Floats
+
+
+class RecoilWindow(NamedTuple):
+    """Stands in for the cut on `recoil_pt` where the true recoil is given.
+
+    It is the chance to pass that cut, relative to the mean, by the pT of the photons lost.
+    """
+
+    photon_pts: tuple[float, ...]
+    chances: tuple[float, ...]
+
+    def __call__(self, photon_pt: Floats) -> Floats:
+        return np.asarray(np.interp(photon_pt, self.photon_pts, self.chances))
+
+
+@dataclass(frozen=True)
+class Detector:
+    """`lepton.py` explains the terms from `constant` to `scale`.
+
+    The efficiency is constant in cells of measured pT (rows) and |η| (columns), which `pt_steps`
+    and `eta_steps` separate.
+    """
+
+    cuts: Cuts = field(default_factory=Cuts)
+    constant: float | ByEta = 0.0
+    stochastic: float | ByEta = 0.0
+    linear: float | ByEta = 0.0
+    tail_fraction: float | ByEta = 0.0
+    tail_factor: float | ByEta = 1.0
+    tail_shift: float | ByEta = 0.0
+    scale: float | ByEta = 1.0
+    pt_steps: tuple[float, ...] = ()
+    eta_steps: tuple[float, ...] = ()
+    efficiencies: tuple[tuple[float, ...], ...] = ((1.0,),)
+    radiator: Radiator | None = None
+    recoil: RecoilResponse = field(default_factory=RecoilResponse)
+    window: RecoilWindow | None = None
+
+    def __post_init__(self) -> None:
+        if not all(0 <= x < math.inf for x in self._all("constant", "stochastic", "linear")):
+            raise UnphysicalError("the lepton pT resolution must be at least 0")
+        if not (
+            all(0 <= x <= 1 for x in self._all("tail_fraction"))
+            and all(0 < x < math.inf for x in self._all("tail_factor"))
+            and all(map(math.isfinite, self._all("tail_shift")))
+        ):
+            raise UnphysicalError(
+                "tail_fraction must lie in [0, 1], tail_factor above 0, and tail_shift be finite"
+            )
+        if not all(0 < x < math.inf for x in self._all("scale")):
+            raise UnphysicalError("the lepton pT scale must be above 0")
+        if not all(0 <= value < math.inf for row in self.efficiencies for value in row):
+            raise UnphysicalError("an efficiency must be at least 0")
+
+    @property
+    def ideal(self) -> "Detector":
+        """The detector that keeps everything as it is."""
+        return Detector()
+
+    @cached_property
+    def smears(self) -> bool:
+        # A tracker's term is small in 1/GeV, and counts as at 1 TeV.
+        terms = [*self._all("constant", "stochastic"), *(1e3 * x for x in self._all("linear"))]
+        return max(terms) > NEGLIGIBLE
+
+    @cached_property
+    def keeps_all(self) -> bool:
+        """Whether every lepton has the same chance, `efficiencies[0][0]`."""
+        if self.cuts != Cuts() or self.window or np.ptp(self.efficiencies) > 0:
+            return False
+        # A wide resolution loses the leptons whose measured pT would be negative.
+        chances = self.acceptance(np.array([1e-3, 1.0, 1e3, 1e4]))
+        return bool(np.abs(chances - self.efficiencies[0][0]).max() < 1e-9)
+
+    @property
+    def mismeasures(self) -> bool:
+        scaled = set(self._all("scale")) != {1} or self.recoil.scale != 1
+        return scaled or self.smears or self.blurs_recoil
+
+    @property
+    def blurs_recoil(self) -> bool:
+        """Whether the measured recoil leaves the true one uncertain."""
+        return self.radiator is not None or self.recoil.is_noisy
+
+    def smearing(self, abs_eta: Floats | float) -> Smearing:
+        terms = (getattr(self, name) for name in Smearing._fields)
+        return Smearing._make(t.at(abs_eta) if isinstance(t, ByEta) else t for t in terms)
+
+    @cached_property
+    def cell_smearings(self) -> tuple[Smearing, ...]:
+        """One for each |η| cell of `cells`."""
+        return tuple(self.smearing(edge) for edge in self.cells()[1][:-1])
+
+    @cached_property
+    def least_true_pt(self) -> float:
+        """No softer lepton of single production without recoil passes the cuts."""
+        cuts, least = self.cuts, self.cuts.pt[0]
+        if self.recoil == RecoilResponse() and self.radiator is None:
+            least = max(least, cuts.met[0], cuts.m_t[0] / 2)
+        if not least:
+            return 0.0
+        return min(cell.least_true(least, _GENERATED_REACH) for cell in self.cell_smearings)
+
+    @property
+    def true_pt_cut(self) -> float:
+        """About where the lower cut on pT lies in true pT."""
+        return self.cuts.pt[0] / max(self._all("scale"))
+
+    @property
+    def recoil_edges(self) -> list[float]:
+        """True recoils between which the chance to pass the cut on `recoil_pt` is smooth."""
+        edges = []
+        for end in (end / self.recoil.scale for end in self.cuts.recoil_pt if 0 < end < math.inf):
+            noise = math.sqrt(self.recoil.variance(np.array(end))) / self.recoil.scale
+            edges += [end + k * math.hypot(noise, 0.02 * end) for k in (-4, -1.5, 0, 1.5, 4)]
+        return edges
+
+    def balanced(self) -> "Detector | None":
+        """For one lepton without recoil: the same detector, with every cut as one on its pT.
+
+        None if the missing momentum is no function of the measured lepton.
+        """
+        if self.radiator or (self.cuts.on_events and self.recoil.constant):
+            return None
+        cuts = self.cuts
+        lows, highs = zip(cuts.pt, cuts.met, (cuts.m_t[0] / 2, cuts.m_t[1] / 2), strict=True)
+        low = max(lows)
+        high = max(min(highs), low) if cuts.recoil_pt[0] == 0 else low
+        return replace(self, cuts=Cuts((low, high), cuts.abs_eta))
+
+    def efficiency(self, pt: Floats, eta: Floats) -> Floats:
+        """The chance to keep a lepton with these measured values: 0 outside its own cuts."""
+        row = np.searchsorted(self.pt_steps, pt, side="right")
+        column = np.searchsorted(self.eta_steps, np.abs(eta), side="right")
+        return np.where(self.cuts.passes(pt, eta), np.array(self.efficiencies)[row, column], 0.0)
+
+    def cells(self) -> tuple[Floats, Floats, Floats]:
+        """Edges in measured pT and |η| inside the cuts, and the efficiency of each cell.
+
+        The response, too, is the same throughout a cell.
+        """
+
+        def edges(limits: Range, steps: Any) -> Floats:
+            inner = sorted({step for step in steps if limits[0] < step < limits[1]})
+            return np.array([limits[0], *inner, limits[1]])
+
+        terms = (getattr(self, name) for name in Smearing._fields)
+        table_steps = [step for term in terms if isinstance(term, ByEta) for step in term.steps]
+        pt = edges(self.cuts.pt, self.pt_steps)
+        eta = edges(self.cuts.abs_eta, [*self.eta_steps, *table_steps])
+        rows = np.searchsorted(self.pt_steps, pt[:-1], side="right")
+        columns = np.searchsorted(self.eta_steps, eta[:-1], side="right")
+        return pt, eta, np.array(self.efficiencies)[np.ix_(rows, columns)]
+
+    def acceptance(self, pt: Floats) -> Floats:
+        """The chance that a lepton of this pT after radiation passes its own cuts and is kept,
+        in each |η| cell (the last axis)."""
+        pt_edges, _, efficiencies = self.cells()
+        chances = []
+        for cell, column in zip(self.cell_smearings, efficiencies.T, strict=True):
+            if self.smears:
+                above = cell.above(pt_edges, pt[..., None])
+            else:
+                above = (cell.scale * pt[..., None] >= pt_edges).astype(float)
+            chances.append(-np.diff(above, axis=-1) @ column)
+        return np.stack(chances, axis=-1)
+
+    def dimensions(self, leptons: int) -> int:
+        """The count of uniform numbers that `measure` takes per event."""
+        return leptons * (self.smears + bool(self.radiator)) + 2 * self.recoil.is_noisy
+
+    def measure(self, leptons: Floats, met: Floats, unit: Floats) -> Measurement:
+        """What becomes of true leptons (n, k, 3) and missing momenta (n, 2)."""
+        count = leptons.shape[1]
+        true_pt, eta = transverse(leptons), pseudorapidity(leptons)
+        smearing = self.smearing(np.abs(eta))
+        pulls = smearing.pulls(unit[:, :count]) if self.smears else 0.0
+        unit = unit[:, count * self.smears :]
+        kept = 1 - self.radiator.draw(true_pt, unit[:, :count]) if self.radiator else 1.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.nan_to_num(smearing.measured(kept * true_pt, pulls) / true_pt)
+        across = leptons[:, :, :2]
+        recoil = met + np.sum(np.asarray(kept)[..., None] * across, axis=1)
+        noise = self.recoil.noise(unit[:, -2:]) if self.recoil.is_noisy else recoil
+        seen = self.recoil.measured(recoil, noise) - np.sum(ratios[..., None] * across, axis=1)
+        efficiency = self.efficiency(ratios * true_pt, eta).prod(axis=1)
+        if self.cuts.on_events:
+            rows = np.flatnonzero(efficiency)
+            measured = ratios[rows, :, None] * leptons[rows]
+            efficiency[rows] *= self.cuts.passes_event_cuts(measured, seen[rows])
+        return Measurement(ratios, seen - met, efficiency)
+
+    def thresholds(self, recoil: float, sqrt_s: float, events: int) -> Thresholds:
+        """For one lepton at this true recoil: where in true pT the chance to keep it jumps."""
+        return find_thresholds(self, recoil, sqrt_s / 2, events)
+
+    def pair_chances(
+        self, point: Point, leptons: Floats, recoil: float, unit: Floats, average: OverRapidity
+    ) -> Floats:
+        """For pairs at this true recoil along x: the smoothed chance to keep each."""
+        return pair_chances(self, point, leptons, recoil, unit, average)
+
+    def given_recoil(self, window: RecoilWindow | None) -> "Detector":
+        """Without the cut on `recoil_pt`, which does not act on a density given the recoil."""
+        return replace(self, cuts=replace(self.cuts, recoil_pt=OPEN), window=window)
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> "Detector":
+        """Replace numbers by name: `constant`, or `constant.CELL` in a table, and so on;
+        `efficiency.ROW.COLUMN`; `cone`; `recoil.scale`, `recoil.constant`, `recoil.stochastic`."""
+        if not numbers:
+            return self
+        changed: dict[str, Any] = {}
+        for name in Smearing._fields:
+            if isinstance(term := getattr(self, name), ByEta):
+                values = (numbers.get(f"{name}.{i}", value) for i, value in enumerate(term.values))
+                changed[name] = ByEta(term.steps, tuple(values))
+            else:
+                changed[name] = numbers.get(name, term)
+        changed["efficiencies"] = tuple(
+            tuple(numbers.get(f"efficiency.{i}.{j}", value) for j, value in enumerate(row))
+            for i, row in enumerate(self.efficiencies)
+        )
+        if self.radiator and "cone" in numbers:
+            changed["radiator"] = replace(self.radiator, cone=numbers["cone"])
+        recoil = {k[7:]: value for k, value in numbers.items() if k.startswith("recoil.")}
+        return replace(self, recoil=replace(self.recoil, **recoil), **changed)
+
+    def _all(self, *names: str) -> list[float]:
+        terms = (getattr(self, name) for name in names)
+        return [x for term in terms for x in (term.values if isinstance(term, ByEta) else (term,))]

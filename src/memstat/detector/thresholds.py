@@ -1,0 +1,158 @@
+"""The cuts on one lepton and its missing momentum, as steps in the lepton's true pT.
+
+Fix the true recoil, the lepton's azimuth to it, and all that the detector draws. The chance to keep
+the event is then a staircase in the true pT. Fixed Sobol points sample those draws, and each step
+is found exactly, so no cut is smoothed and none depends on the process.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from memstat.detector.lepton import Smearing
+from memstat.physics.kinematics import length
+from memstat.physics.sobol import sobol_points
+from memstat.support.types import Floats, Integers
+
+if TYPE_CHECKING:
+    from memstat.detector.response import Detector
+
+#: Steps are looked for on a grid in ln pT of this spacing, from this share of the lowest edge on.
+_SPACING, _SOFTEST = 0.7, 0.03
+_REFINEMENTS = 5
+_FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 1 << 9, 1 << 12, 1 << 14
+
+
+class Thresholds(NamedTuple):
+    """Steps in the chance to keep an event. Their `jumps` average over azimuths and draws."""
+
+    #: The |η| cell of `Detector.cells`.
+    cells: Integers
+    #: Between the lepton and the true recoil, in [0, π].
+    azimuths: Floats
+    log_pts: Floats
+    jumps: Floats
+
+
+class _Draws:
+    """A staircase per Sobol point. Methods take true pT, and the points that they belong to."""
+
+    def __init__(self, detector: Detector, smearing: Smearing, recoil: float, unit: Floats) -> None:
+        self.detector, self.smearing = detector, smearing
+        self.azimuths, self._photons = math.pi * unit[:, 0], unit[:, 2]
+        # The lepton flies along x.
+        self.recoils = recoil * np.stack([np.cos(self.azimuths), np.sin(self.azimuths)], axis=1)
+        self._noise = (
+            detector.recoil.noise(unit[:, 3:5]) if detector.recoil.is_noisy else unit[:, :2]
+        )
+        self._pulls, weights = np.zeros(len(unit)), np.ones(len(unit))
+        if detector.smears:
+            self._pulls, weights = smearing.spread_pulls(unit[:, 1])
+        self.weights = weights / weights.sum()
+
+    def photon_pt(self, pt: Floats, points: Integers) -> Floats:
+        radiator = self.detector.radiator
+        return pt * radiator.draw(pt, self._photons[points]) if radiator else np.zeros_like(pt)
+
+    def measured(self, pt: Floats, points: Integers) -> dict[str, Floats]:
+        """What the cuts read, by the name of the cut."""
+        photon = self.photon_pt(pt, points)
+        lepton = self.smearing.measured(pt - photon, self._pulls[points])
+        if not self.detector.cuts.on_events:
+            return {"pt": lepton}
+        true = self.recoils[points]
+        true[:, 0] -= photon
+        recoil = self.detector.recoil.measured(true, self._noise[points])
+        along = recoil[:, 0] - lepton
+        met = np.hypot(along, recoil[:, 1])
+        m_t = np.sqrt(np.maximum(2 * lepton * (met - along), 0))
+        return {"pt": lepton, "met": met, "m_t": m_t, "recoil_pt": length(recoil)}
+
+    def chance(self, pt: Floats, points: Integers, abs_eta: float) -> Floats:
+        seen = self.measured(pt, points)
+        chance = self.detector.efficiency(seen["pt"], np.full(len(pt), abs_eta))
+        for name, (low, high) in self.detector.cuts.on_events.items():
+            chance *= (seen[name] >= low) & (seen[name] <= high)
+        if window := self.detector.window:
+            chance *= window(self.photon_pt(pt, points))
+        return chance
+
+
+@lru_cache(maxsize=128)
+def find_thresholds(detector: Detector, recoil: float, highest: float, events: int) -> Thresholds:
+    """For true leptons up to the pT `highest`. More `events` to normalise get more points."""
+    wanted = min(max(4 * events, _FEWEST_POINTS), _MOST_POINTS) if events else _USUAL_POINTS
+    count = 1 << round(math.log2(wanted))
+    pt_edges, eta_edges, _ = detector.cells()
+    edges = [("pt", float(edge)) for edge in pt_edges if edge < math.inf]
+    for name, ends in detector.cuts.on_events.items():
+        edges += [(name, end) for end in ends if 0 < end < math.inf]
+    lowest = _SOFTEST * min((edge for _, edge in edges if edge > 0), default=1e-3 * highest)
+    parts = []
+    for cell, smearing in enumerate(detector.cell_smearings):
+        # Cells and groups of events get different points, so that their errors do not add up.
+        unit = sobol_points(count, 6, stream=cell + 128 * events)
+        draws = _Draws(detector, smearing, recoil, unit)
+        grid = _grid(draws, min(lowest, highest / 10), highest, unit[:, 5])
+        points, places = _crossings(draws, grid, edges)
+        if detector.window:  # it is smooth, so it takes steps all along
+            points = np.concatenate([points, np.arange(count).repeat(grid.shape[1] - 1)])
+            places = np.concatenate([places, grid[:, :-1].ravel()])
+        points, places, jumps = _jumps(draws, points, places, grid, float(eta_edges[cell]))
+        cells = np.full(len(points), cell)
+        parts.append((cells, draws.azimuths[points], np.log(places), jumps * draws.weights[points]))
+    return Thresholds(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _grid(draws: _Draws, lowest: float, highest: float, offsets: Floats) -> Floats:
+    """Per point, rising pT. One of them is where the missing momentum is least."""
+    steps = np.arange(math.ceil(math.log(highest / lowest) / _SPACING) + 2)
+    grid = lowest * np.exp(_SPACING * (steps - offsets[:, None]))
+    dip = draws.recoils[:, :1] * draws.detector.recoil.scale / draws.smearing.scale
+    return np.sort(np.hstack([grid, dip]).clip(lowest, highest), axis=1)
+
+
+def _crossings(
+    draws: _Draws, grid: Floats, edges: list[tuple[str, float]]
+) -> tuple[Integers, Floats]:
+    """The points and true pT at which a measured value meets an edge, by false position."""
+    seen = draws.measured(grid.ravel(), np.arange(len(grid)).repeat(grid.shape[1]))
+    all_points, all_places = [], []
+    for name, edge in edges:
+        margins = seen[name].reshape(grid.shape) - edge
+        points, columns = np.nonzero(np.diff(margins > 0, axis=1))
+        old, new = grid[points, columns], grid[points, columns + 1]
+        at_old, at_new = margins[points, columns], margins[points, columns + 1]
+        for _ in range(_REFINEMENTS if len(points) else 0):
+            middle = new - at_new * (new - old) / (at_new - at_old)
+            at_middle = draws.measured(middle, points)[name] - edge
+            # Anderson and Björck's damping keeps the end that stays from slowing the rest.
+            crossed = (at_middle > 0) != (at_new > 0)
+            damping = (1 - at_middle / np.where(at_new == 0, 1, at_new)).clip(0.1, 1)
+            old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old * damping)
+            new, at_new = middle, at_middle
+        all_points.append(points)
+        all_places.append(new)
+    return np.concatenate(all_points), np.concatenate(all_places)
+
+
+def _jumps(
+    draws: _Draws, points: Integers, places: Floats, grid: Floats, abs_eta: float
+) -> tuple[Integers, Floats, Floats]:
+    """Those places at which the chance changes, and by how much. A first step stands at pT ≈ 0."""
+    lowest, highest = grid[0, 0], grid[0, -1]
+    points = np.concatenate([np.arange(len(grid)), points])
+    places = np.concatenate([np.full(len(grid), _SOFTEST * lowest), places])
+    order = np.lexsort((places, points))
+    points, places = points[order], places[order]
+    is_last = np.append(np.diff(points) > 0, True)
+    following = np.where(is_last, highest, np.roll(places, -1))
+    middles = np.sqrt(np.maximum(places, lowest) * np.maximum(following, lowest))
+    chances = draws.chance(middles, points, abs_eta * (1 + 1e-12))
+    jumps = chances - np.where(np.roll(is_last, 1), 0.0, np.roll(chances, 1))
+    steps = np.flatnonzero(jumps)
+    return points[steps], places[steps], jumps[steps]

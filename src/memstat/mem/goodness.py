@@ -1,0 +1,112 @@
+"""The goodness of an unbinned fit: Pearson's χ² in cells that the model makes equally likely."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from memstat.events.mixture import Mixture
+from memstat.events.observables import Observable
+from memstat.events.table import Events
+from memstat.likelihood import GoodnessOfFit
+from memstat.physics.kinematics import length
+from memstat.support.types import Floats, Integers, Values
+
+#: The variables of the test, by the number of leptons.
+_VARIABLES = {1: ("P_lT", "eta_l"), 2: ("M_CT", "m_ll")}
+_LEAST_PER_BIN = 10
+_MOST_BINS = 200
+#: Of the leptons' pT. A smaller recoil may be rounding.
+_NO_RECOIL = 0.02
+_RECOIL_BINS = 12
+
+
+def goodness_of_fit(
+    mixture: Mixture, values: Values, data: Events, *, given_recoil: bool
+) -> GoodnessOfFit | None:
+    """None with too few events. `given_recoil` says that the likelihood takes its size as given."""
+    weights = np.ones(len(data)) if data.weights is None else data.weights
+    effective = weights.sum() ** 2 / max(float(weights @ weights), 1e-300)
+    cells = int(min(2 * effective**0.4, effective / _LEAST_PER_BIN, _MOST_BINS))
+    if cells < 6:
+        return None
+    model = mixture.expectation(values, float(weights.sum()), effective)
+    names = list(_VARIABLES[data.leptons.shape[1]])
+    variables: list[Callable[[Events], Floats]] = [Observable(v, v, ()) for v in names]
+    columns = round((cells / 2.5) ** 0.5)
+    parts, strays = [cells // columns, columns], 0.0
+    recoiling = 0.0 if data.met is None else float(weights @ _recoils(data))
+    if recoiling and _recoils(model).any():
+        if given_recoil:
+            model = _with_recoils_of(data, weights, model)
+        columns = max(round((cells / 2.5) ** (1 / 3)), 2)
+        names, parts = [*names, "recoil"], [max(cells // columns**2, 2), columns, columns]
+        variables.append(_recoil_along if given_recoil else lambda events: length(events.recoil))
+    elif recoiling:
+        # The model has no recoil at all; one event is let pass for rounding.
+        names, strays = [*names, "recoil"], (recoiling * effective / weights.sum() - 1) ** 2
+    assert model.weights is not None
+    model_cells, data_cells = _equal_cells(model, data, variables, parts)
+    expected = np.bincount(model_cells, model.weights, int(np.prod(parts)))
+    observed = np.bincount(data_cells, weights, len(expected))
+    variance = expected * weights.sum() / effective
+    if data.weights is not None:
+        # Weights may vary across phase space: take each cell's own ratio Σw² / Σw.
+        squares = np.bincount(data_cells, weights**2, len(expected))
+        variance = np.where(
+            observed > 0, expected * squares / np.abs(observed).clip(1e-300), variance
+        )
+    used = expected > 0
+    chi2 = float(np.sum((observed - expected)[used] ** 2 / variance[used]) + strays)
+    bins = int(used.sum()) - (not mixture.extended)
+    return GoodnessOfFit(f"Pearson, {' × '.join(names)} in equally likely cells", chi2, bins, chi2)
+
+
+def _recoils(events: Events) -> Floats:
+    """1 for the events that have a recoil, else 0."""
+    return (length(events.recoil) > _NO_RECOIL * events.pt.mean()).astype(float)
+
+
+def _recoil_along(events: Events) -> Floats:
+    """The recoil's component along the leptons, which their radiation and the boost both move."""
+    leptons = events.leptons[:, :, :2].sum(axis=1)
+    along = np.sum(events.recoil * leptons, axis=1) / (length(leptons) + 1e-30)
+    # Events that did not radiate may differ by rounding alone, which must not sort them.
+    return np.asarray(np.round(along / 0.01) * 0.01 + 0.005)
+
+
+def _with_recoils_of(data: Events, weights: Floats, model: Events) -> Events:
+    """The model, reweighted to the data's spectrum of the recoil's size."""
+    assert model.weights is not None
+    sizes = [np.round(length(events.recoil), 2) + 0.005 for events in (model, data)]
+    bins = min(_RECOIL_BINS, len(data) // 50 + 1)
+    edges = np.unique(_quantiles(sizes[1], weights, bins))
+    ours, theirs = (np.searchsorted(edges, size) for size in sizes)
+    ratios = np.bincount(theirs, weights, bins).clip(0) / (
+        np.bincount(ours, model.weights, bins) + 1e-300
+    )
+    weights = model.weights * ratios[ours]
+    return replace(model, weights=weights * model.weights.sum() / (weights.sum() + 1e-300))
+
+
+def _equal_cells(
+    model: Events, data: Events, variables: list[Callable[[Events], Floats]], parts: list[int]
+) -> list[Integers]:
+    """Slice the model by the first variable, each slice by the second, and so on."""
+    assert model.weights is not None
+    cells = [np.zeros(len(events), dtype=np.intp) for events in (model, data)]
+    for variable, count in zip(variables, parts, strict=True):
+        along, finer = [variable(events) for events in (model, data)], [count * c for c in cells]
+        for cell in np.unique(cells[0]):
+            inside = [own == cell for own in cells]
+            edges = _quantiles(along[0][inside[0]], model.weights[inside[0]], count)
+            for numbers, values, chosen in zip(finer, along, inside, strict=True):
+                numbers[chosen] += np.searchsorted(edges, values[chosen])
+        cells = finer
+    return cells
+
+
+def _quantiles(values: Floats, weights: Floats, parts: int) -> Floats:
+    order = np.argsort(values)
+    running = np.maximum.accumulate(np.cumsum(weights[order]))
+    return np.asarray(np.interp(np.arange(1, parts) / parts * running[-1], running, values[order]))

@@ -1,0 +1,153 @@
+"""The nodes of the one convolution that holds resolution, soft radiation and the recoil's noise.
+
+The true density is sharp in one variable only: u = ln(pT / peak), where the Jacobian peak lies at
+μM / (M_T − q∥) for the recoil q. Each uncertainty moves u by d, and is Gaussian in e = exp(d) − 1.
+So their variances add, and the density is
+
+    ∫ dd (1 + e) N(e) f(pT, q),
+
+with pT and q at their means for that d. This is exact for one uncertainty alone. The midpoint rule
+runs in w = asinh(u / width), and its nodes enter and leave only where the integrand is zero.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.detector.lepton import Gaussian, Smearing
+from memstat.mem.single import bands
+from memstat.physics.compiled import inlined, kernel
+from memstat.support.types import Floats, Integers
+
+#: The columns of the lepton's Gaussians: its unscaled measured pT, the terms of σ, and the share,
+#: mean and width of the Gaussian in units of σ.
+SEEN, CONSTANT, STOCHASTIC, LINEAR, SHARE, MEAN, WIDTH = range(7)
+#: The rows of the nodes.
+NODE_PT, NODE_ALONG, NODE_RECOIL_SQ, NODE_WEIGHT = range(4)
+
+#: No Gaussian is followed further down in d.
+_LOWEST = -6.0
+
+
+class Fold(NamedTuple):
+    mass: float
+    mu: float
+    #: The relative half-width of the peak.
+    width: float
+    highest_pt: float
+    #: The spacing of the nodes, and where the Gaussian ends, both in its own widths.
+    spacing: float
+    reach: float
+
+
+@inlined
+def _relative_variance(gaussian: Floats, ratio: float) -> float:
+    """(σ / measured pT)², for a pT of `ratio` times the measured one."""
+    seen = gaussian[SEEN]
+    terms = gaussian[CONSTANT] ** 2 + (gaussian[LINEAR] * ratio * seen) ** 2
+    variance: float = ratio * (ratio * terms + gaussian[STOCHASTIC] ** 2 / seen)
+    return variance
+
+
+@inlined
+def _gap(fold: Fold, along: float, rest_sq: float) -> float:
+    """M_T − q∥."""
+    return math.sqrt(fold.mass**2 + along**2 + rest_sq) - along
+
+
+@inlined
+def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: int) -> int:
+    """Write the nodes of one Gaussian from `start` on. Return their end, or −1 if out of room."""
+    along, along_variance = reading[bands.ALONG], reading[bands.ALONG_VARIANCE]
+    across_sq = reading[bands.ACROSS] ** 2 + reading[bands.ACROSS_VARIANCE]
+    gap = _gap(fold, along, across_sq + along_variance)
+    # e falls with the recoil along the lepton, and rises with that across it.
+    lever, across_lever = 1 / (gap + along), reading[bands.ACROSS] / ((gap + along) * gap)
+    with_along = reading[bands.COVARIANCE] - lever * along_variance
+    others = reading[bands.STRETCH_VARIANCE] - lever * (reading[bands.COVARIANCE] + with_along)
+    others = max(others, 0.0) + across_lever**2 * reading[bands.ACROSS_VARIANCE]
+    own = _relative_variance(gaussian, 1.0)
+    variance = others + gaussian[WIDTH] ** 2 * own
+    pt, weight = reading[bands.STRETCH] * gaussian[SEEN], reading[bands.WEIGHT] * gaussian[SHARE]
+    if start == nodes.shape[1]:
+        return -1
+    if variance < 1e-18:
+        nodes[NODE_PT, start], nodes[NODE_WEIGHT, start] = pt, weight
+        nodes[NODE_ALONG, start], nodes[NODE_RECOIL_SQ, start] = along, along**2 + across_sq
+        return start + 1
+
+    own_share = 1 - others / variance
+    # σ grows with the pT, which moves the lepton's Gaussian. Taken at the mean pT for each d, it
+    # does so only by the lepton's share of the variance, and the rest is put back.
+    growth = (_relative_variance(gaussian, 1.01) - _relative_variance(gaussian, 0.99)) / 0.02
+    drift = min((1 - own_share) * gaussian[WIDTH] ** 2 * growth, 0.5 * math.sqrt(variance))
+    weight *= math.exp(-(1 - own_share) * gaussian[MEAN] * growth / (2 * math.sqrt(own) + 1e-30))
+    centre = max(drift - gaussian[MEAN] * math.sqrt(own), -0.7)
+    rest_sq = across_sq + max(along_variance - with_along**2 / variance, 0.0)
+    distance = math.log(pt * gap / (fold.mu * fold.mass))
+    # The Gaussian's width in d on its steep side sets the spacing around its middle.
+    spread, middle = math.log1p(2 * math.sqrt(variance)) / 2, distance + math.log1p(centre)
+    step = fold.spacing * spread / math.sqrt(fold.width**2 + middle**2 + (2 * spread) ** 2)
+    # The Gaussian is lowered to reach zero at its ends, and keeps its area.
+    floor = math.exp(-0.5 * fold.reach**2)
+    area = math.sqrt(2 * math.pi) - 2 * floor * (fold.reach + 1 / fold.reach)
+    weight *= step * fold.width / (2 * area)
+    first, stop = math.floor(math.asinh(middle / fold.width) / step), start
+    for direction in (1, -1):
+        ratio = math.exp(direction * step)
+        growing = math.exp((first + (direction + 1) // 2) * step)
+        while True:
+            d = fold.width / 2 * (growing - 1 / growing) - distance
+            e = math.exp(d) - 1
+            here = _relative_variance(gaussian, 1 + own_share * e)
+            precision = 1 / (others + gaussian[WIDTH] ** 2 * here)
+            pull_sq = (e - drift + gaussian[MEAN] * math.sqrt(here)) ** 2 * precision
+            if not (pull_sq < fold.reach**2 and d > _LOWEST):
+                break
+            moved = along + with_along / variance * (e - centre)
+            true = pt * (1 + e) * gap / _gap(fold, moved, rest_sq)
+            if true < fold.highest_pt:
+                if stop == nodes.shape[1]:
+                    return -1
+                density = (math.exp(-0.5 * pull_sq) - floor) * math.sqrt(precision) * (1 + e)
+                nodes[NODE_WEIGHT, stop] = weight * density * (growing + 1 / growing)
+                nodes[NODE_PT, stop], nodes[NODE_ALONG, stop] = true, moved
+                nodes[NODE_RECOIL_SQ, stop] = moved**2 + rest_sq
+                stop += 1
+            elif direction > 0:
+                break
+            growing *= ratio
+    return stop
+
+
+@kernel
+def place_nodes(
+    fold: Fold, readings: Floats, gaussians: Floats, nodes: Floats, owners: Integers
+) -> tuple[int, int]:
+    """Fill `nodes` and their `owners` while there is room. Return the readings done, and nodes.
+
+    `gaussians` has the shape (readings, Gaussians, columns).
+    """
+    count = 0
+    for n in range(len(readings)):
+        stop = count
+        for k in range(gaussians.shape[1]):
+            if stop >= 0 and readings[n, bands.WEIGHT] * gaussians[n, k, SHARE] > 0:
+                stop = _place(fold, readings[n], gaussians[n, k], nodes, stop)
+        if stop < 0:
+            return n, count
+        owners[count:stop] = n
+        count = stop
+    return len(readings), count
+
+
+def lepton_gaussians(seen: Floats, smearing: Smearing, parts: Sequence[Gaussian]) -> Floats:
+    """The table that `place_nodes` takes."""
+    table = np.empty((len(seen), len(parts), WIDTH + 1))
+    terms = smearing.constant, smearing.stochastic, smearing.linear
+    for k, part in enumerate(parts):
+        for column, values in enumerate((seen, *terms, *part)):
+            table[:, k, column] = values
+    return table

@@ -1,0 +1,195 @@
+"""The densities of a list of single events: `bands` reads them, and `folding` places the nodes."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from memstat.detector import Detector
+from memstat.mem.integrator import Precision, Seen
+from memstat.mem.single import bands, folding
+from memstat.mem.single.bands import Bands, SingleEvents
+from memstat.physics.kinematics import pseudorapidity, transverse
+from memstat.physics.point import Point
+from memstat.physics.single.density import Leptons, step_for
+from memstat.physics.single.reaction import SingleReaction
+from memstat.support.recent import Recent
+from memstat.support.threads import in_blocks
+from memstat.support.types import Floats, Integers
+
+_ACCURACY = 1e-5
+_ACCURACY_WHEN_FOLDED = 3e-4
+#: The length in w of a typical event's range, which turns a count of points into a step.
+_TYPICAL_RANGE = 16.0
+#: For the first band and for the others, which hold a few per cent each: the spacing of the fold
+#: and the inner integral's step, both in units of the step, and the Gaussian's reach. The errors
+#: of the inner integral alternate in sign along pT, so its step can be longer.
+_FIRST_BAND, _OTHER_BANDS = (1.4, 1.3, 5.3), (1.9, 1.7, 3.7)
+#: ln of the ratio of a band's ends, in units of the step.
+_BAND_LENGTH = 1.35
+#: A reading is dropped if it stands for less of its event than this.
+_NEGLIGIBLE = 2e-5
+_EVENTS_PER_BATCH = 2048
+_NODES_PER_BATCH = 1 << 14
+
+
+class SingleReadings:
+    """`Readings`, one for each band of radiation that matters."""
+
+    def __init__(self, seen: Seen, precision: Precision, point: Point, detector: Detector) -> None:
+        lepton = seen.leptons[:, 0]
+        pt, eta = transverse(lepton), pseudorapidity(lepton)
+        x, y = np.zeros((2, len(pt))) if seen.recoil is None else seen.recoil.T / pt
+        along, across = x * lepton[:, 0] + y * lepton[:, 1], y * lepton[:, 0] - x * lepton[:, 1]
+        self.events, self.exp_eta = SingleEvents(pt, np.abs(eta), along, across), np.exp(eta)
+        self._seen, self._precision, self._tuning = seen, precision, (point, detector)
+        hardest = 2.5 * point.mu + np.hypot(along, across)
+        log_ratio = _BAND_LENGTH * self.step(detector)
+        self._bands = Bands.tuned(self.events, detector, seen.prior(detector), hardest, log_ratio)
+        self._tables: Recent[Floats] = Recent(2)
+        #: The readings that are kept, numbered band by band.
+        self._kept: Integers = np.arange(len(pt))
+        if detector.radiator:
+            parts = [self._summed_up(start, detector) for start in self._starts]
+            weights = np.concatenate([part[..., bands.WEIGHT] for part in parts], axis=1)
+            matters = weights > _NEGLIGIBLE * weights.sum(axis=0)
+            matters[0] = True
+            self._kept = np.flatnonzero(matters)
+            whole = np.concatenate(parts, axis=1).reshape(-1, bands.COLUMNS)
+            self._tables.get(detector, lambda: whole[self._kept])
+        self.owners = self._kept % len(pt)
+
+    def shares(self, detector: Detector) -> Floats:
+        if not detector.radiator:
+            return np.ones(len(self.owners))
+        table = self.table(detector)
+        chances = table[:, bands.WEIGHT] / table[:, bands.STRETCH]
+        return np.asarray(chances / np.bincount(self.owners, chances)[self.owners])
+
+    def recoils(self, detector: Detector) -> tuple[Floats, Floats]:
+        if not detector.blurs_recoil:
+            squares = (self.events.along**2 + self.events.across**2) / detector.recoil.scale**2
+            return squares, np.zeros_like(squares)
+        table = self.table(detector)
+        variances = table[:, bands.ALONG_VARIANCE] + table[:, bands.ACROSS_VARIANCE]
+        return table[:, bands.ALONG] ** 2 + table[:, bands.ACROSS] ** 2 + variances, variances
+
+    def integrator(self, reaction: object, rows: Integers) -> "SingleIntegrator":
+        assert isinstance(reaction, SingleReaction)
+        return SingleIntegrator(reaction, self, rows)
+
+    def table(self, detector: Detector) -> Floats:
+        """One row of `bands.COLUMNS` per reading."""
+        return self._tables.get(detector, lambda: self._table(detector))
+
+    def step(self, detector: Detector) -> float:
+        if self._precision.points:
+            return max(_TYPICAL_RANGE / self._precision.points, 0.1)
+        folds = detector.smears or detector.blurs_recoil
+        default = _ACCURACY_WHEN_FOLDED if folds else _ACCURACY
+        return step_for(max(self._precision.accuracy or default, 1e-15))
+
+    def is_tuned(self, point: Point, detector: Detector) -> bool:
+        before, tuned_with = self._tuning
+        reaches = not detector.radiator or point.mu < 1.4 * before.mu
+        return reaches and abs(detector.recoil.scale / tuned_with.recoil.scale - 1) < 0.1
+
+    @property
+    def _starts(self) -> range:
+        return range(0, len(self.exp_eta), _EVENTS_PER_BATCH)
+
+    def _summed_up(self, start: int, detector: Detector) -> Floats:
+        rows, prior = slice(start, start + _EVENTS_PER_BATCH), self._seen.prior(detector)
+        return bands.summed_up(self.events.take(rows), self._bands.take(rows), detector, prior)
+
+    def _table(self, detector: Detector) -> Floats:
+        whole = np.concatenate([self._summed_up(start, detector) for start in self._starts], axis=1)
+        return np.asarray(whole.reshape(-1, bands.COLUMNS)[self._kept])
+
+
+@dataclass(frozen=True, eq=False)
+class SingleIntegrator:
+    reaction: SingleReaction
+    readings: SingleReadings
+    rows: Integers
+
+    def densities(self, point: Point, detector: Detector, tilt: float = 0.0) -> Floats:
+        return self._integrate(point, detector, self.readings.step(detector), tilt)
+
+    def errors(self, point: Point, detector: Detector) -> Floats:
+        """The distance to a rule three times as fine, and that rule's to one twice as fine."""
+        step = self.readings.step(detector)
+        used, finer, finest = (self._integrate(point, detector, step / k) for k in (1, 2, 3))
+        errors: Floats = np.abs(used - finest) + np.abs(finer - finest)
+        return errors
+
+    def is_tuned(self, point: Point, detector: Detector) -> bool:
+        return self.readings.is_tuned(point, detector)
+
+    def _integrate(
+        self, point: Point, detector: Detector, step: float, tilt: float = 0.0
+    ) -> Floats:
+        if not (detector.smears or detector.blurs_recoil):
+            return self._direct(point, detector, step)
+        table, densities = self.readings.table(detector), np.empty(len(self.rows))
+        first_bands = int(np.searchsorted(self.rows, len(self.readings.exp_eta)))
+
+        def work(start: int, stop: int) -> None:
+            ends = {
+                *range(start, stop, _EVENTS_PER_BATCH),
+                min(max(first_bands, start), stop),
+                stop,
+            }
+            for low, high in pairwise(sorted(ends)):
+                rows = self.rows[low:high]
+                densities[low:high] = self._folded(
+                    point,
+                    detector,
+                    rows,
+                    bands.tilted(table[rows], tilt),
+                    step,
+                    first_band=low < first_bands,
+                )
+
+        in_blocks(work, len(densities), smallest=400)
+        return densities
+
+    def _direct(self, point: Point, detector: Detector, step: float) -> Floats:
+        events, exp_eta = self.readings.events, self.readings.exp_eta
+        if len(self.rows) < len(exp_eta):
+            events, exp_eta = events.take(self.rows), exp_eta[self.rows]
+        scale, recoil_scale = detector.smearing(events.abs_eta).scale, detector.recoil.scale
+        recoil_sq = (events.along**2 + events.across**2) / recoil_scale**2
+        leptons = Leptons(events.pt / scale, exp_eta, events.along / recoil_scale, recoil_sq)
+        return np.asarray(self.reaction.densities(point, leptons, step) / scale)
+
+    def _folded(
+        self,
+        point: Point,
+        detector: Detector,
+        rows: Integers,
+        table: Floats,
+        step: float,
+        *,
+        first_band: bool,
+    ) -> Floats:
+        owners, events = self.readings.owners[rows], self.readings.events
+        smearing = detector.smearing(events.abs_eta[owners])
+        parts = smearing.gaussians if first_band else (smearing.merged,)
+        gaussians = folding.lepton_gaussians(events.pt[owners] / smearing.scale, smearing, parts)
+        spacing, coarser, reach = _FIRST_BAND if first_band else _OTHER_BANDS
+        peak = float(point.parent_mass), point.mu, point.gamma / (4 * point.mu)
+        fold = folding.Fold(
+            *peak, self.reaction.luminosity.collider.sqrt_s / 2, spacing * step, reach
+        )
+        exp_eta, densities = self.readings.exp_eta[owners], np.zeros(len(rows))
+        start, room = 0, _NODES_PER_BATCH
+        while start < len(rows):
+            nodes, which = np.empty((4, room)), np.empty(room, dtype=np.int64)
+            done, count = folding.place_nodes(fold, table[start:], gaussians[start:], nodes, which)
+            (pt, along, recoil_sq, weights), which = nodes[:, :count], which[:count]
+            leptons = Leptons(pt, exp_eta[start + which], along, recoil_sq)
+            weights *= self.reaction.densities(point, leptons, coarser * step)
+            densities[start : start + done] = np.bincount(which, weights, done)
+            start, room = start + done, room if done else 4 * room
+        return np.asarray(densities / smearing.scale)

@@ -1,0 +1,48 @@
+"""From the spec's `calibration` to the correction of a likelihood."""
+
+import numpy as np
+
+from memstat.errors import SpecError, UsageError
+from memstat.likelihood import Correction, ParameterSet
+from memstat.spec import types
+
+
+def build_correction(spec: types.Spec, parameters: ParameterSet) -> Correction:
+    """Validation has checked the spec itself. What options can change besides is refused here."""
+    given = spec.calibration
+    assert given is not None
+    again = "run `memstat calibrate` again"
+    independent = {parameter.name: parameter for parameter in parameters.independent}
+    if unknown := [name for name in given.parameters if name not in independent]:
+        raise SpecError(f"the calibration corrects {unknown[0]!r}, which is no parameter; {again}")
+    stated = {parameter.name: parameter.init for parameter in spec.parameters}
+    for name in sorted((spec.shaping & independent.keys()) - set(given.parameters)):
+        parameter = independent[name]
+        if not parameter.fixed or parameter.init != stated.get(name, parameter.init):
+            raise UsageError(
+                f"the calibration was made with {name} fixed at {stated.get(name, 'its start')}, "
+                f"and holds for no other value; {again}"
+            )
+    covariance = np.array(given.covariance)
+    scale = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
+    correction = Correction(
+        given.parameters,
+        given.along,
+        np.array(given.centre),
+        np.array(given.coefficients),
+        covariance,
+        np.array(given.points),
+        np.array(given.error_factors),
+        given.misfit,
+        given.warnings,
+    )
+    spans = np.ptp(correction.points, axis=0)
+    sound = (
+        np.linalg.eigvalsh(covariance / scale / scale[:, None]).min() > -1e-6
+        and np.linalg.det(correction.jacobian) > 0
+        and spans.all()
+        and np.linalg.matrix_rank((correction.points - correction.points[0]) / spans) == len(spans)
+    )
+    if not sound:
+        raise SpecError(f"the numbers of `calibration` describe no correction; {again}")
+    return correction

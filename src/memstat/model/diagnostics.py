@@ -1,0 +1,96 @@
+"""What the data show, and the model of their channel does not know of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from memstat.detector.cuts import EVENT_QUANTITIES
+from memstat.errors import MemstatError
+from memstat.events.table import Events
+from memstat.model.channel import EventChannel
+from memstat.physics.kinematics import length
+from memstat.spec.detectors import TOPOLOGY_OF_CUT
+from memstat.support.types import Floats, Values
+
+#: Of the leptons' pT: a recoil across them that widens a peak if a tenth of the events have it.
+_NOTICEABLE_RECOIL = 0.01
+#: An edge may let this share of the events through. It counts if the model expects this many
+#: times as many beyond it, and so many more.
+_LEAKS, _DEFICIT, _MISSING = (0.0, 0.002, 0.01), 5.0, 16.0
+
+
+def shows_recoil(events: Events) -> bool:
+    """Across the leptons, since the photons that they lost go along them."""
+    if events.met is None or not len(events):
+        return False
+    recoil, leptons, pt = events.recoil[:, None], events.leptons, events.pt
+    across = np.abs(recoil[..., 0] * leptons[..., 1] - recoil[..., 1] * leptons[..., 0]) / pt
+    return bool(np.quantile(across.min(axis=1), 0.9) > _NOTICEABLE_RECOIL * np.median(pt))
+
+
+def input_notes(source: EventChannel) -> Iterator[str]:
+    """For a channel whose data have been read."""
+    channel, events = source.channel, source.events
+    detector, where = channel.detector, f"channel {source.name!r}"
+    if detector.recoil or not any(sample.process for sample in channel.samples):
+        return
+    knows = channel.method == "template" and detector.recoil_spectrum
+    if events is not None and not knows and shows_recoil(events):
+        size = np.median(length(events.recoil))
+        yield (
+            f"{where}: the missing momentum shows a recoil of {size:.3g} GeV in the median, which "
+            'the model ignores. That widens the peak and shifts the masses: set "recoil": true in '
+            "`detector`"
+        )
+    stated = source.stated_detector
+    if channel.method == "mem" and stated.cuts.read_met and stated.blurs_recoil:
+        yield (
+            f"{where}: the cuts read the missing momentum, which photons or noise change, but the "
+            'event densities ignore it: set "recoil": true in `detector`'
+        )
+
+
+def edge_notes(source: EventChannel, values: Values) -> Iterator[str]:
+    """Where the data end, while the fitted model goes on."""
+    data, channel = source.events if source.is_observed else None, source.channel
+    if data is None or len(data) < 2 * _MISSING or not source.generates_events:
+        return
+    try:
+        model = source.mixture.expectation(values, len(data), min(len(data), 10_000))
+    except MemstatError:
+        return
+    assert model.weights is not None
+    weights = model.weights * len(data) / model.weights.sum()
+    found = []
+    for cut, observed in _quantities(data, recoils=channel.detector.recoil).items():
+        predicted = _quantities(model, recoils=True, only=cut)[cut]
+        for side, sign in (("below", 1), ("above", -1)):
+            # An event is lost if any of its leptons is beyond the edge.
+            ours, theirs = np.sort((sign * observed).min(axis=1)), (sign * predicted).min(axis=1)
+            for leaked in (int(share * len(data)) for share in _LEAKS):
+                expected = float(weights[theirs < ours[leaked]].sum())
+                if expected > _DEFICIT * (leaked + 1) + max(_MISSING, 1e-3 * len(data)):
+                    found.append((expected - leaked, cut, side, sign * ours[leaked], leaked))
+                    break
+    for missing, cut, side, edge, leaked in sorted(found, reverse=True)[:2]:
+        yield (
+            f"channel {source.name!r}: the data seem to have been cut: they have {leaked} events "
+            f"with {cut} {side} {edge:.4g}, where the model expects {missing + leaked:.0f}. An "
+            f"undeclared cut biases the fit: state it, or a tighter one, in `cuts.{cut}`"
+        )
+
+
+def _quantities(events: Events, *, recoils: bool, only: str | None = None) -> dict[str, Floats]:
+    """By the key of `cuts`, with one column per lepton or one in all."""
+    found = {"lepton_pt": events.pt, "lepton_abs_eta": np.abs(events.eta)}
+    topology = "single" if events.leptons.shape[1] == 1 else "pair"
+    met = events.met if recoils and events.met is not None else None
+    for name, quantity in EVENT_QUANTITIES.items():
+        # Without recoil, one lepton's missing momentum and M_T only repeat its pT. The model takes
+        # the recoil's own spectrum as it finds it.
+        repeats = met is None and topology == "single"
+        suits = TOPOLOGY_OF_CUT.get(name, topology) == topology and only in (None, name)
+        if suits and not repeats and name != "recoil_pt":
+            balance = -events.leptons[:, :, :2].sum(axis=1)
+            found[name] = quantity(events.leptons, balance if met is None else met)[:, None]
+    return found

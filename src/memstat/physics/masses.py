@@ -1,0 +1,41 @@
+"""Masses of events, from massless leptons (n, k, 3) and the missing momentum (n, 2)."""
+
+import numpy as np
+
+from memstat.physics.kinematics import transverse
+from memstat.support.types import Floats
+
+
+def _root(square: Floats) -> Floats:
+    """Rounding can make a vanishing square negative."""
+    return np.asarray(np.sqrt(np.maximum(square, 0.0)))
+
+
+def transverse_mass(lepton: Floats, met: Floats, test_mass: float = 0.0) -> Floats:
+    """M_T² = m² + 2 (pT √(m² + met²) − pT·met), for one lepton (n, 3) and the test mass m."""
+    energy = np.sqrt(test_mass**2 + met[:, 0] ** 2 + met[:, 1] ** 2)
+    along = lepton[:, 0] * met[:, 0] + lepton[:, 1] * met[:, 1]
+    return _root(test_mass**2 + 2 * (transverse(lepton) * energy - along))
+
+
+def contransverse_mass(leptons: Floats) -> Floats:
+    """M_CT² = 2 (pT₁ pT₂ + pT₁·pT₂)."""
+    first, second = leptons[:, 0], leptons[:, 1]
+    along = first[:, 0] * second[:, 0] + first[:, 1] * second[:, 1]
+    return _root(2 * (transverse(first) * transverse(second) + along))
+
+
+def dilepton_mass(leptons: Floats) -> Floats:
+    """m² = 2 (|p₁| |p₂| − p₁·p₂)."""
+    first, second = leptons[:, 0], leptons[:, 1]
+    squares = np.einsum("ni,ni->n", first, first) * np.einsum("ni,ni->n", second, second)
+    return _root(2 * (np.sqrt(squares) - np.einsum("ni,ni->n", first, second)))
+
+
+def stransverse_mass(leptons: Floats, met: Floats, test_mass: float = 0.0) -> Floats:
+    """M_T2: the least, over all splittings of the missing momentum, of the larger M_T."""
+    from memstat.physics.stransverse import largest_roots
+
+    leptons, met = (np.ascontiguousarray(x, dtype=float) for x in (leptons, met))
+    roots = largest_roots(leptons, met, float(test_mass) ** 2)
+    return np.asarray(np.sqrt(test_mass**2 + 2 * np.maximum(roots, 0)))

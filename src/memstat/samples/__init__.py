@@ -1,0 +1,1 @@
+"""From parameters to events, where that takes more than the generator."""
