@@ -92,7 +92,7 @@ def _linearity(
             "the bias is linear; add a point to `simulation`"
         ]
     pulls = np.abs(misses) / (errors.reshape(misses.shape) + 1e-3 * errors.max())
-    point, column = np.unravel_index(np.argmax(pulls), pulls.shape)
+    point, column = divmod(int(np.argmax(pulls)), pulls.shape[1])
     worst = abs(misses[point, column])
     if chi_squared_tail(chi_squared, dof) >= POOR or worst < _NOTICEABLE:
         return []

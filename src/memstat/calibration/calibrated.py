@@ -34,7 +34,7 @@ class CalibrationPoint:
 
 
 class CalibratedSpec(dict[str, Any]):
-    """A spec with its `calibration`. Its paths are absolute, so every function takes it as it is."""
+    """A spec with its `calibration`. Its paths are absolute, so it loads from anywhere."""
 
     points: Sequence[CalibrationPoint] = ()
     #: By channel: the keys that were added to its `detector`, and the fits behind them.

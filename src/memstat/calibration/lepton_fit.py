@@ -58,8 +58,8 @@ class _Cells:
         if used.sum() < FEWEST_LEPTONS:
             return None
         count = int(np.clip(used.sum() // _LEPTONS_PER_ETA_CELL, 1, _MOST_ETA_CELLS))
-        ends = np.round(np.quantile(abs_eta[used], [0, 0.995]), 1)
-        steps = np.unique(np.round(np.linspace(*ends, count + 1)[1:-1], 2))
+        first, last = np.round(np.quantile(abs_eta[used], [0, 0.995]), 1)
+        steps = np.unique(np.round(np.linspace(first, last, count + 1)[1:-1], 2))
         column, rows = np.searchsorted(steps, abs_eta, side="right"), []
         for inside in (used & (column == k) for k in range(len(steps) + 1)):
             by_pt = np.flatnonzero(inside)[np.argsort(true_pt[inside])]

@@ -9,8 +9,9 @@ import numpy as np
 from memstat.calibration.points import described
 from memstat.errors import DataError
 from memstat.events.table import Events
-from memstat.infer.engine.derivatives import event_scores
+from memstat.infer.engine.derivatives import slope
 from memstat.infer.engine.optimum import Optimum, locate, objective_at
+from memstat.infer.engine.surface import Surface
 from memstat.infer.goodness import goodness
 from memstat.likelihood import Likelihood
 from memstat.support.types import Floats, Values
@@ -62,7 +63,7 @@ def measure(likelihood: Likelihood, trial: Trial) -> Measurement:
     optimum = _fitted(replace(likelihood, terms=terms).starting_at(start), trial)
     objective = optimum.objective
     inverse = optimum.covariance.inverse / objective.unit
-    scores = event_scores(objective, objective.at(optimum.x), optimum.guide.steps)
+    scores = slope(Surface.whole(objective), objective.at(optimum.x), optimum.guide.steps).scores
     influences, responses = {}, {}
     for number, term in enumerate(objective.likelihood.terms):
         if (events := data.get(term.name)) is None:

@@ -94,7 +94,7 @@ def in_independent(at: Values, parameters: ParameterSet) -> dict[str, float]:
 
 
 def listed_points(model: Model) -> list[dict[str, float]]:
-    """The distinct points of the channels' lists. One that only repeats a part of another is none."""
+    """The distinct points of the channels' lists, but for those that are a part of another."""
     ats = [
         in_independent(entry.at, model.parameters)
         for source in model.channels.values()
@@ -122,7 +122,8 @@ def varied_names(points: Sequence[Values], model: Model, roles: Roles) -> tuple[
     if len(points) <= max(count, 1):
         raise SpecError(
             f"too few simulated points: a calibration of {count} parameter(s) needs at least "
-            f"{max(count, 1) + 1} distinct ones, and one more to check it, but there are {len(points)}"
+            f"{max(count, 1) + 1} distinct ones, and one more to check it, "
+            f"but there are {len(points)}"
         )
     if still := [name for name in needed if name not in varied]:
         raise SpecError(

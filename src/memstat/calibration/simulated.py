@@ -53,7 +53,8 @@ def _shaping(source: EventChannel, sample: str) -> list[str]:
 
 def _grouped(source: EventChannel, sample: str, truths: Sequence[Values]) -> list[list[int]]:
     """The points, in groups at which the sample is the same."""
-    names, groups = _shaping(source, sample), {}  # type: ignore[var-annotated]
+    names = _shaping(source, sample)
+    groups: dict[tuple[float, ...], list[int]] = {}
     for number, truth in enumerate(truths):
         groups.setdefault(tuple(truth[name] for name in names), []).append(number)
     return list(groups.values())
@@ -91,8 +92,8 @@ def _entries_for(
     alike = tuple(k for k, at in enumerate(ats) if all(at.get(n) == point[n] for n in names))
     if not (exact or alike):
         raise SpecError(
-            f"channel {source.name!r} has no simulation of sample {sample!r} at {described(point)}; "
-            "all channels and samples that depend on a parameter need the same points"
+            f"channel {source.name!r} has no simulation of sample {sample!r} at "
+            f"{described(point)}; all channels and samples need the same points"
         )
     return exact or alike
 

@@ -63,8 +63,8 @@ class Cuts:
 
     def keeps(self, leptons: Floats, met: Floats | None) -> Mask:
         """For each event, whether it passes every cut."""
-        inside: Mask = self.passes(transverse(leptons), pseudorapidity(leptons)).all(axis=1)
-        return inside & self.passes_event_cuts(leptons, met)
+        inside = self.passes(transverse(leptons), pseudorapidity(leptons)).all(axis=1)
+        return np.asarray(inside & self.passes_event_cuts(leptons, met))
 
 
 def within(values: Floats, ends: Range) -> Mask:

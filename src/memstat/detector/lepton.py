@@ -85,7 +85,7 @@ class Smearing(NamedTuple):
         start = np.where(in_tail, 0.0, self.tail_fraction)
         share = np.where(in_tail, self.tail_fraction, 1 - self.tail_fraction)
         pulls = ndtri(np.clip((unit - start) / share, 1e-16, 1 - 1e-16))
-        return np.where(in_tail, self.tail_shift + self.tail_factor * pulls, pulls)
+        return np.asarray(np.where(in_tail, self.tail_shift + self.tail_factor * pulls, pulls))
 
     def pull_density(self, pulls: Floats) -> Floats:
         terms = (
@@ -116,4 +116,4 @@ class Smearing(NamedTuple):
             middle = (low + high) / 2
             short = self.measured(np.array(middle), reach) < measured
             low, high = (middle, high) if short else (low, middle)
-        return high
+        return float(high)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.detector.cuts import OPEN
-from memstat.detector.response import Detector, RecoilWindow
+from memstat.detector.response import Detector
 from memstat.physics.kinematics import length, transverse
 from memstat.physics.recoil import RecoilSpectrum
 from memstat.support.types import Floats
@@ -95,16 +95,6 @@ class RecoilPrior:
             return Posterior(np.ones_like(size), np.zeros_like(size), np.zeros_like(size))
         return Posterior(*(self._looked_up(table, size) for table in self._posterior))
 
-    @cached_property
-    def window(self) -> RecoilWindow | None:
-        """None unless photons carry events across a cut on `recoil_pt`."""
-        if self.detector.cuts.recoil_pt == OPEN or not self.detector.radiator:
-            return None
-        chances = self._shares @ self._kicks @ self._inside
-        chances /= self._shares @ self._radiation @ self._inside
-        sizes = self._radii / self.detector.recoil.scale
-        return RecoilWindow(tuple(sizes.tolist()), tuple(chances.tolist()))
-
     def spectrum(self) -> RecoilSpectrum:
         """On the true scale."""
         edges = self._sizes[::2]
@@ -122,7 +112,8 @@ class RecoilPrior:
 
     @cached_property
     def _sizes(self) -> Floats:
-        return self.measured.core * np.sinh(_TABLE_SPACING * np.arange(len(self.measured.counts)))
+        places = _TABLE_SPACING * np.arange(len(self.measured.counts))
+        return np.asarray(self.measured.core * np.sinh(places))
 
     @property
     def _radii(self) -> Floats:
@@ -210,9 +201,7 @@ class RecoilPrior:
         cos = i1e(kappa) / i0e(kappa)
         sin_sq, trust = cos / kappa, self._widths[:, None] ** 2 / variances
         own, from_ring = trust * (1 - trust) * variances, ((1 - trust) * radii) ** 2
-        # A noise that grows with the recoil favours larger ones, also inside a ring.
-        growth = self.detector.recoil.stochastic**2 / self.detector.recoil.scale
-        means = trust * sizes + ((1 - trust) * radii + trust * growth) * cos
+        means = trust * sizes + (1 - trust) * radii * cos
         mean = np.sum(odds * means, axis=0)
         radial = own + from_ring * (1 - sin_sq - cos**2) + (means - mean) ** 2
         tangential = own + from_ring * sin_sq

@@ -32,19 +32,6 @@ class Measurement(NamedTuple):
     efficiency: Floats
 
 
-class RecoilWindow(NamedTuple):
-    """Stands in for the cut on `recoil_pt` where the true recoil is given.
-
-    It is the chance to pass that cut, relative to the mean, by the pT of the photons lost.
-    """
-
-    photon_pts: tuple[float, ...]
-    chances: tuple[float, ...]
-
-    def __call__(self, photon_pt: Floats) -> Floats:
-        return np.asarray(np.interp(photon_pt, self.photon_pts, self.chances))
-
-
 @dataclass(frozen=True)
 class Detector:
     """`lepton.py` explains the terms from `constant` to `scale`.
@@ -66,7 +53,6 @@ class Detector:
     efficiencies: tuple[tuple[float, ...], ...] = ((1.0,),)
     radiator: Radiator | None = None
     recoil: RecoilResponse = field(default_factory=RecoilResponse)
-    window: RecoilWindow | None = None
 
     def __post_init__(self) -> None:
         if not all(0 <= x < math.inf for x in self._all("constant", "stochastic", "linear")):
@@ -98,7 +84,7 @@ class Detector:
     @cached_property
     def keeps_all(self) -> bool:
         """Whether every lepton has the same chance, `efficiencies[0][0]`."""
-        if self.cuts != Cuts() or self.window or np.ptp(self.efficiencies) > 0:
+        if self.cuts != Cuts() or np.ptp(self.efficiencies) > 0:
             return False
         # A wide resolution loses the leptons whose measured pT would be negative.
         chances = self.acceptance(np.array([1e-3, 1.0, 1e3, 1e4]))
@@ -232,9 +218,10 @@ class Detector:
         """For pairs at this true recoil along x: the smoothed chance to keep each."""
         return pair_chances(self, point, leptons, recoil, unit, average)
 
-    def given_recoil(self, window: RecoilWindow | None) -> "Detector":
+    @cached_property
+    def given_recoil(self) -> "Detector":
         """Without the cut on `recoil_pt`, which does not act on a density given the recoil."""
-        return replace(self, cuts=replace(self.cuts, recoil_pt=OPEN), window=window)
+        return replace(self, cuts=replace(self.cuts, recoil_pt=OPEN))
 
     def with_numbers(self, numbers: Mapping[str, float]) -> "Detector":
         """Replace numbers by name: `constant`, or `constant.CELL` in a table, and so on;

@@ -16,7 +16,7 @@ import numpy as np
 
 from memstat.detector.cuts import EVENT_QUANTITIES, Range
 from memstat.detector.lepton import Smearing
-from memstat.physics.kinematics import length, transverse
+from memstat.physics.kinematics import transverse
 from memstat.physics.point import Point
 from memstat.support.types import Floats
 
@@ -74,13 +74,11 @@ class _Pairs:
         self.pt = transverse(leptons)
         self._pull_units, unit = unit[:, :2], unit[:, 2 * detector.smears :]
         self.recoil = np.tile([float(recoil), 0.0], (len(leptons), 1))
-        self.window: Floats | float = 1.0
         self.true_pt = self.pt
         if detector.radiator:
             lost = detector.radiator.draw(self.pt, unit[:, :2])
             photons = np.einsum("nk,nki->ni", lost, leptons[:, :, :2])
             self.pt, self.recoil = self.pt * (1 - lost), self.recoil - photons
-            self.window = detector.window(length(photons)) if detector.window else 1.0
         if detector.cuts.read_met:
             noise = detector.recoil.noise(unit[:, -2:]) if detector.recoil.is_noisy else self.recoil
             self.recoil = detector.recoil.measured(self.recoil, noise)
@@ -103,7 +101,7 @@ class _Pairs:
 
     def passed(self, measured: Floats, alive: Floats, point: Point) -> Floats:
         """By the cuts on the event. Points that are not `alive` are spared the work."""
-        chances = (alive != 0).astype(float)
+        chances: Floats = (alive != 0).astype(float)
         for name, ends in self.detector.cuts.on_events.items():
             rows = np.flatnonzero(chances)
             ratios = np.maximum(measured[rows] / (self.true_pt[rows] + 1e-30), 1e-6)
@@ -127,7 +125,7 @@ def pair_chances(
     measured, weights = (np.stack([by_smearing[s][k] for s in smearings], -1) for k in (0, 1))
     columns = enumerate(detector.cells()[2].T)
     kept = weights * np.stack([pairs.kept(measured[..., c], column) for c, column in columns], -1)
-    chances = over_rapidity(kept) * pairs.window
+    chances = over_rapidity(kept)
     if not detector.cuts.on_events:
         return np.asarray(chances)
     usual = pairs.passed(measured.mean(axis=-1), chances, point)
@@ -136,6 +134,6 @@ def pair_chances(
     # The cuts on the event depend on both leptons' cells. Each point corrects for one pair of them.
     count = len(smearings)
     cells = np.stack(np.divmod((unit[:, 0] * count**2).astype(np.intp), count), axis=1)[..., None]
-    share = over_rapidity(kept * (np.arange(count) == cells)) * pairs.window
+    share = over_rapidity(kept * (np.arange(count) == cells))
     own = pairs.passed(np.take_along_axis(measured, cells, -1)[..., 0], share, point)
     return np.asarray(chances * usual + count**2 * share * (own - usual))

@@ -49,18 +49,16 @@ class _Draws:
         self._noise = (
             detector.recoil.noise(unit[:, 3:5]) if detector.recoil.is_noisy else unit[:, :2]
         )
-        self._pulls, weights = np.zeros(len(unit)), np.ones(len(unit))
+        self._pulls: Floats = np.zeros(len(unit))
+        weights: Floats = np.ones(len(unit))
         if detector.smears:
             self._pulls, weights = smearing.spread_pulls(unit[:, 1])
         self.weights = weights / weights.sum()
 
-    def photon_pt(self, pt: Floats, points: Integers) -> Floats:
-        radiator = self.detector.radiator
-        return pt * radiator.draw(pt, self._photons[points]) if radiator else np.zeros_like(pt)
-
     def measured(self, pt: Floats, points: Integers) -> dict[str, Floats]:
         """What the cuts read, by the name of the cut."""
-        photon = self.photon_pt(pt, points)
+        radiator = self.detector.radiator
+        photon = pt * radiator.draw(pt, self._photons[points]) if radiator else np.zeros_like(pt)
         lepton = self.smearing.measured(pt - photon, self._pulls[points])
         if not self.detector.cuts.on_events:
             return {"pt": lepton}
@@ -77,8 +75,6 @@ class _Draws:
         chance = self.detector.efficiency(seen["pt"], np.full(len(pt), abs_eta))
         for name, (low, high) in self.detector.cuts.on_events.items():
             chance *= (seen[name] >= low) & (seen[name] <= high)
-        if window := self.detector.window:
-            chance *= window(self.photon_pt(pt, points))
         return chance
 
 
@@ -99,9 +95,6 @@ def find_thresholds(detector: Detector, recoil: float, highest: float, events: i
         draws = _Draws(detector, smearing, recoil, unit)
         grid = _grid(draws, min(lowest, highest / 10), highest, unit[:, 5])
         points, places = _crossings(draws, grid, edges)
-        if detector.window:  # it is smooth, so it takes steps all along
-            points = np.concatenate([points, np.arange(count).repeat(grid.shape[1] - 1)])
-            places = np.concatenate([places, grid[:, :-1].ravel()])
         points, places, jumps = _jumps(draws, points, places, grid, float(eta_edges[cell]))
         cells = np.full(len(points), cell)
         parts.append((cells, draws.azimuths[points], np.log(places), jumps * draws.weights[points]))

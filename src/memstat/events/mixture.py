@@ -72,7 +72,7 @@ class Mixture:
         return np.array([sample.expected(values) for sample in self.samples])
 
     def expected_samples(self, values: Values, observed: float, points: int) -> dict[str, Events]:
-        """Quasi-random events of each sample, weighted to its yield; a shape alone to `observed`."""
+        """Quasi-random events of each sample, weighted to its yield, or else to `observed`."""
         sizes = self.yields(values) * (1 if self.extended else observed)
         expected = {}
         for sample, size in zip(self.samples, sizes, strict=True):

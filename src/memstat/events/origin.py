@@ -1,6 +1,7 @@
 """Where a sample's events come from, as a function of named parameters."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +20,8 @@ from memstat.support.recent import Recent
 from memstat.support.types import Formula, Values
 
 _DETECTOR = "detector."
+#: σ over a spectrum of recoil is at least precise enough for so many events, by topology.
+_FEWEST_EVENTS = {"single": 40_000, "pair": 2000}
 
 
 class Origin(Protocol):
@@ -111,12 +114,19 @@ class ProcessOrigin:
         return self.point(values).strength
 
     def cross_section(self, values: Values) -> float:
-        point, detector = self.point(values), self.detector_at(values)
+        return self.over_spectrum(self.point(values), self.detector_at(values))
+
+    def over_spectrum(self, point: Point, detector: Detector, events: int = 0) -> float:
+        """σ of what the detector keeps, precise enough to normalise so many events."""
         if self.spectrum is None:
             return self.visible(point, detector)
         edges = [*self.reactions.edges(self.spectrum.edges[-1]), *detector.recoil_edges]
-        nodes = self.spectrum.nodes(np.array(edges))
-        return sum(share * self.at_recoil(point, detector, recoil) for recoil, share in nodes)
+        total, events = 0.0, max(events, _FEWEST_EVENTS[self.kind.topology])
+        for number, (recoil, share) in enumerate(self.spectrum.nodes(np.array(edges))):
+            # Different counts get different points, so that their errors do not add up.
+            own = 32 * math.ceil(share * events / 32) + number
+            total += share * self.at_recoil(point, detector, recoil, own)
+        return total
 
     def at_recoil(self, point: Point, detector: Detector, recoil: float, events: int = 0) -> float:
         """σ of what the detector keeps, if every event has this true recoil."""

@@ -64,7 +64,7 @@ def goodness_of_fit(
 
 def _recoils(events: Events) -> Floats:
     """1 for the events that have a recoil, else 0."""
-    return (length(events.recoil) > _NO_RECOIL * events.pt.mean()).astype(float)
+    return np.asarray(length(events.recoil) > _NO_RECOIL * events.pt.mean(), dtype=float)
 
 
 def _recoil_along(events: Events) -> Floats:
@@ -94,7 +94,7 @@ def _equal_cells(
 ) -> list[Integers]:
     """Slice the model by the first variable, each slice by the second, and so on."""
     assert model.weights is not None
-    cells = [np.zeros(len(events), dtype=np.intp) for events in (model, data)]
+    cells: list[Integers] = [np.zeros(len(events), dtype=np.intp) for events in (model, data)]
     for variable, count in zip(variables, parts, strict=True):
         along, finer = [variable(events) for events in (model, data)], [count * c for c in cells]
         for cell in np.unique(cells[0]):

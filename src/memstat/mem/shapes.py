@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from memstat.detector import Detector
+from memstat.detector.cuts import OPEN
 from memstat.errors import SpecError, UnphysicalError
 from memstat.events.file_origin import FileOrigin
 from memstat.events.origin import Origin, ProcessOrigin
@@ -24,8 +25,9 @@ _REMEMBERED = 6
 #: Below this Γ/M, double precision no longer resolves the peak.
 _NARROWEST = 1e-9
 #: A class of recoil with fewer events is normalised at one recoil, not at two.
-_EVENTS_FOR_TWO = 40
-#: A smaller chance to lie on the other side of the Born class's end counts as none.
+_EVENTS_FOR_TWO = 60
+#: A smaller chance to lie on the other side of the Born class's end counts as none. The readings
+#: after an event's first weigh little, and take the likelier side.
 _SURE = 0.08
 
 
@@ -93,6 +95,7 @@ class _Group(NamedTuple):
 class _Tuning(NamedTuple):
     readings: Readings
     groups: list[_Group]
+    point: Point
 
 
 class ProcessShape:
@@ -118,13 +121,10 @@ class ProcessShape:
         point, detector = self._state(values)
         if not len(self._events):
             return np.empty(0), np.empty(0)
-        readings, groups = self._tuned(point, detector)
-        densities, errors = np.zeros((2, len(readings.owners)))
-        for group in groups:
-            factor = group.fractions * self._origin.to_born(point, group.recoil_class)
-            densities[group.rows] += factor * group.integrator.densities(point, detector)
-            errors[group.rows] += factor * group.integrator.errors(point, detector)
-        return self._by_event(densities, detector), self._by_event(errors, detector)
+        return (
+            self._summed(point, detector, lambda part: part.densities(point, detector)),
+            self._summed(point, detector, lambda part: part.errors(point, detector)),
+        )
 
     def adapted(self, values: Values) -> "ProcessShape":
         point, detector = self._state(values)
@@ -145,9 +145,9 @@ class ProcessShape:
         return point, self._origin.detector_at(values)
 
     def _probabilities(self, point: Point, detector: Detector) -> Floats:
-        readings, groups = self._tuned(point, detector)
-        prior = self._seen.prior(detector)
-        given = detector.given_recoil(prior.window if prior else None)
+        if self._seen.recoil is not None and detector.radiator and detector.cuts.recoil_pt != OPEN:
+            return self._over_all_recoils(point, detector)
+        (readings, groups, _), given = self._tuned(point, detector), detector.given_recoil
         parts = np.zeros(len(readings.owners))
         squares = None
         for group in groups:
@@ -171,13 +171,36 @@ class ProcessShape:
             parts[group.rows] += group.fractions * found
         return self._by_event(parts, detector)
 
+    def _over_all_recoils(self, point: Point, detector: Detector) -> Floats:
+        """Photons carry events across the cut on `recoil_pt`, and how many depends on the process.
+        So σ is taken over the whole spectrum, relative to the share that passed at the tuning."""
+        origin, tuned_at = self._origin, self._tuned(point, detector).point
+        cases = (point, detector), (tuned_at, detector), (tuned_at, detector.given_recoil)
+        visible, passing, total = (origin.over_spectrum(*c, len(self._events)) for c in cases)
+        if not visible > 0:
+            raise UnphysicalError("the process has no cross section inside the cuts")
+        densities = self._summed(point, detector, lambda part: part.densities(point, detector))
+        return densities * passing / (total * visible)
+
+    def _summed(
+        self, point: Point, detector: Detector, integral: Callable[[Integrator], Floats]
+    ) -> Floats:
+        """Over the classes of recoil, each with the Born cross section."""
+        readings, groups, _ = self._tuned(point, detector)
+        parts = np.zeros(len(readings.owners))
+        for group in groups:
+            factor = group.fractions * self._origin.to_born(point, group.recoil_class)
+            parts[group.rows] += factor * integral(group.integrator)
+        return self._by_event(parts, detector)
+
     def _by_event(self, parts: Floats, detector: Detector) -> Floats:
         """The sum over each event's readings, times its efficiency."""
         assert self._tuning is not None
         if len(parts) > len(self._events):
             parts = np.asarray(np.bincount(self._tuning.readings.owners, parts), dtype=float)
         if detector.pt_steps or detector.eta_steps:
-            return parts * detector.efficiency(self._events.pt, self._events.eta).prod(axis=1)
+            efficiency = detector.efficiency(self._events.pt, self._events.eta).prod(axis=1)
+            return np.asarray(parts * efficiency)
         return parts * detector.efficiencies[0][0] ** len(self._origin.reaction.charges)
 
     def _tuned(self, point: Point, detector: Detector) -> _Tuning:
@@ -198,7 +221,7 @@ class ProcessShape:
             integrator = readings.integrator(reactions[number], rows)
             each = math.ceil(events / len(recoils))
             groups.append(_Group(rows, fractions, number, integrator, recoils, each))
-        return _Tuning(readings, groups)
+        return _Tuning(readings, groups, point)
 
     def _by_class(
         self, squares: Floats, variances: Floats
@@ -214,7 +237,8 @@ class ProcessShape:
             return
         # The luminosity changes most where the jet sets in, so a reading near there takes both.
         soft = reactions.soft_chance(squares, variances)
-        soft = np.where(soft < _SURE, 0.0, np.where(soft > 1 - _SURE, 1.0, soft))
+        sure = np.where(np.arange(len(soft)) < len(self._events), _SURE, 0.5)
+        soft = np.where(soft < sure, 0.0, np.where(soft >= 1 - sure, 1.0, soft))
         classes = np.maximum(classes, 1)
         for number in [0, *np.unique(classes).tolist()]:
             fractions = (classes == number) * (1 - soft) if number else soft

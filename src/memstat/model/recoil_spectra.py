@@ -31,14 +31,14 @@ def unfolded_spectrum(events: Events, detector: Detector) -> RecoilSpectrum | No
     if (measured := measured_spectrum(events)) is None or not detector.blurs_recoil:
         return measured and measured.scaled(1 / detector.recoil.scale)
     if within(length(events.recoil), detector.cuts.recoil_pt).mean() < _ALREADY_CUT:
-        detector = detector.given_recoil(None)
+        detector = detector.given_recoil
     recoils = MeasuredRecoils.of(events.leptons, events.recoil, events.weights)
     return RecoilPrior(recoils, detector).spectrum()
 
 
 def before_cuts(kept: RecoilSpectrum, origin: ProcessOrigin, values: Values) -> RecoilSpectrum:
     """The spectrum of which the cuts leave this one. That on `recoil_pt` is not among them."""
-    point, detector = origin.point(values), origin.detector_at(values).given_recoil(None)
+    point, detector = origin.point(values), origin.detector_at(values).given_recoil
     if detector.cuts == Cuts():
         return kept
     probes = np.unique(kept.draw(1 - np.geomspace(0.98, 0.003, _PROBES)).round(2))

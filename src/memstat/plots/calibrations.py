@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from memstat.calibration.calibrated import CalibratedSpec, Comparison
-from memstat.plots.layout import Drawn, add_axes, cells, legend_below, with_ratio
+from memstat.plots.layout import Drawn, Entries, add_axes, cells, legend_below, with_ratio
 from memstat.plots.style import BLUE, GREY, RED
 from memstat.plots.text import axis_label
 
@@ -23,7 +23,7 @@ def _closure(calibrated: CalibratedSpec) -> Figure:
     names = [name for name in points[0].true if len({point.true[name] for point in points}) > 1]
     caption = "Fits of the simulated points, before and after the correction"
     figure, places = cells(caption, max(len(names), 1), (4.2, 4.2))
-    entries = []
+    entries: Entries = []
     for name, place in zip(names, places, strict=False):
         main, residuals = with_ratio(figure, place, ticks=5)
         true = np.array([point.true[name] for point in points])

@@ -59,14 +59,17 @@ def read_calibration(root: Entry, scope: Scope, shaping: Collection[str]) -> Cal
     for item in entry["parameters"]:
         if item.raw in scope.derived:
             item.complain(f"{item.raw!r} is derived, but was free when it was calibrated")
+
+    def rows(key: str) -> tuple[tuple[float, ...], ...]:
+        return tuple(row.floats() for row in entry[key])
+
     return Calibration(
         names,
         along,
         entry["centre"].floats(),
-        *(
-            tuple(row.floats() for row in entry[k])
-            for k in ("coefficients", "covariance", "points")
-        ),
+        rows("coefficients"),
+        rows("covariance"),
+        rows("points"),
         entry["error_factors"].floats(),
         {name: float(item.raw) for name, item in entry["misfit"].fields().items()},
         tuple(entry.get("warnings", ())),

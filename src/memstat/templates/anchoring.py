@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def load_morph(origin: Origin, observables: tuple[Observable, ...], box: Box) ->
     arrays = cached_arrays("templates", digest, _Builder(origin, observables, box, digest).build)
     if "empty" in arrays:
         return None
-    numbers = {name: int(arrays[name]) for name in ("points", "leptons")}
+    numbers: dict[str, Any] = {name: int(arrays[name]) for name in ("points", "leptons")}
     return Morph(observables, digest, **arrays | numbers)
 
 

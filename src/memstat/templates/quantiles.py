@@ -28,7 +28,7 @@ def _logits(count: int, reach: float, stretch: float) -> Floats:
 
 
 def shares(logits: Floats) -> Floats:
-    return 1 / (1 + np.exp(-logits))
+    return np.asarray(1 / (1 + np.exp(-logits)))
 
 
 X_LEVELS = _logits(121, 9.5, 2.0)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,11 @@ class Interpolation:
         return bool(nnls(system, np.append(place, 1.0))[1] < 1e-6)
 
     @cached_property
-    def _grid_axes(self) -> "list[tuple[Interpolation, Floats]]":
+    def _grid_axes(self) -> "list[tuple[Interpolation, Integers]]":
         axes = [np.unique(column, return_inverse=True) for column in self.points.T]
         if len(axes) < 2 or np.prod([len(nodes) for nodes, _ in axes]) != len(self.points):
             return []
-        return [(Interpolation(nodes[:, None]), indices) for nodes, indices in axes]  # type: ignore[misc]
+        return [(Interpolation(nodes[:, None]), indices) for nodes, indices in axes]
 
     def _features(self, places: Floats) -> Floats:
         distances = np.linalg.norm(places[:, None] - self.points, axis=-1)

@@ -76,7 +76,7 @@ def _subdivided(sums: Floats, axis: int, edges: Floats, cuts: Floats) -> Floats:
 
     cumulative = np.insert(np.cumsum(sums, axis=axis), 0, 0.0, axis=axis)
     with np.errstate(over="ignore"):
-        return np.diff(PchipInterpolator(edges, cumulative, axis=axis)(cuts), axis=axis)
+        return np.asarray(np.diff(PchipInterpolator(edges, cumulative, axis=axis)(cuts), axis=axis))
 
 
 def tabulate(table: QuantileTable, sources: Sequence[Source]) -> tuple[Floats, Floats]:

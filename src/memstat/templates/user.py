@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
 from memstat.events.observables import Observable
-from memstat.support.types import Floats, Values
+from memstat.support.types import Floats, Integers, Values
 from memstat.templates.morph import FLOOR
 from memstat.templates.quantiles import QuantileTable
 from memstat.templates.scattered import Interpolation
@@ -97,8 +97,8 @@ class AnchorTemplate(Template):
         return notes
 
     @cached_property
-    def _varied(self) -> Floats:
-        return np.flatnonzero(self.ranges[1] > self.ranges[0])  # type: ignore[return-value]
+    def _varied(self) -> Integers:
+        return np.flatnonzero(self.ranges[1] > self.ranges[0])
 
     @cached_property
     def _interpolation(self) -> Interpolation:

@@ -39,7 +39,7 @@ def table_columns(events: Events) -> dict[str, Any]:
     if shape[1:] not in ((1, 3), (2, 3)):
         raise DataError(f"leptons must have the shape (n, 1, 3) or (n, 2, 3), not {shape}")
     stems = ["lepton"] if shape[1] == 1 else ["lepton_plus", "lepton_minus"]
-    columns = {}
+    columns: dict[str, Any] = {}
     for prefix, leptons, met in (
         ("", events.leptons, events.met),
         ("true_", events.true_leptons, events.true_met),

@@ -5,7 +5,7 @@ of −2 ln L at no cost beyond the gradient's (Berndt, Hall, Hall and Hausman), 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -35,6 +35,8 @@ class Slope:
     information: Floats
     tangents: Floats
     steps: Floats
+    #: By term with observations, ∂ log rates with one row per coordinate.
+    scores: Mapping[int, Floats]
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def slope(surface: Surface, point: Point, steps: Floats) -> Slope:
             steps[index] = min(longest, abs(step) * max(length, 1e-6) ** (-2 / 3))
             if length < 10 and (length > 0.05 or abs(step) > 0.2 * longest):
                 break
-    return Slope(gradient, scores.information(), tangents, steps)
+    return Slope(gradient, scores.information(), tangents, steps, scores.rows)
 
 
 def opaque_hessian(objective: Objective, point: Point, steps: Floats) -> Floats:
@@ -119,11 +121,6 @@ def information(objective: Objective, point: Point, steps: Floats) -> Floats:
     """The information from symmetric scores, and the Hessian of the opaque terms: 2 n calls."""
     stencil = _Stencil(objective, point, steps, objective.spans > 0, None)
     return stencil.scores.information() + opaque_hessian(objective, point, steps)
-
-
-def event_scores(objective: Objective, point: Point, steps: Floats) -> dict[int, Floats]:
-    """By term with observations, ∂ log rates / ∂ x with one row per parameter: 2 n calls."""
-    return _Stencil(objective, point, steps, objective.spans > 0, None).scores.rows
 
 
 def _stepped(
@@ -296,4 +293,4 @@ class _Stencil:
             if math.isfinite(corner.height):
                 rise = (corner.heights - first.heights) - (second.heights - point.heights)
                 estimates.append(shared * rise / ((x[i] - point.x[i]) * (x[j] - point.x[j])))
-        return sum(estimates) / len(estimates) if estimates else np.full(len(shared), np.nan)
+        return np.mean(estimates, axis=0) if estimates else np.full(len(shared), np.nan)

@@ -41,7 +41,7 @@ class Descent:
 
 def least_curvature(objective: Objective) -> Floats:
     """Enough to keep steps finite, and to leave a parameter alone if only noise depends on it."""
-    return 0.02 / np.where(objective.spans > 0, objective.spans, 1.0) ** 2
+    return np.asarray(0.02 / np.where(objective.spans > 0, objective.spans, 1.0) ** 2)
 
 
 def minimise(

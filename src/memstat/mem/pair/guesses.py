@@ -74,7 +74,8 @@ class Guesses:
     def table(self, detector: Detector, prior: RecoilPrior | None) -> Floats:
         """Of shape (events, blocks, ROWS × LANES)."""
         count, guesses = self.units.shape[:2]
-        excess, weights = np.zeros((2, count, guesses)), np.ones((count, guesses))
+        excess: Floats = np.zeros((2, count, guesses))
+        weights: Floats = np.ones((count, guesses))
         if self.chosen is not None:
             cells = self._cells(detector)
             excess, own = (np.take_along_axis(x, self.chosen, -1) for x in cells)
@@ -169,6 +170,8 @@ def _edges(
     gram = units @ units.swapaxes(1, 2) * (1 + 1e-4 * np.eye(2))
     pushes = -np.einsum("nki,ni->nk", units, recoil)
     both = np.linalg.solve(gram, pushes[..., None])[..., 0]
-    centres = np.where((both > 0).all(axis=1)[:, None], both, pushes / np.einsum("nkk->nk", gram))
+    centres = np.where(
+        both.min(axis=1, keepdims=True) > 0, both, pushes / np.einsum("nkk->nk", gram)
+    )
     widths = prior.finest / transverse(leptons)
     return np.array([photons.with_peak(edges, centres[:, k], widths[:, k]) for k in (0, 1)])

@@ -47,7 +47,7 @@ def _steps(size: int) -> Floats:
         candidates = rng.permutation(coprime)[:_CANDIDATES]
         errors = [np.float32(np.dot(bernoulli[k * z % size], product)) for z in candidates]
         chosen.append(int(candidates[np.argmin(errors)]))
-    return np.array(chosen) / size
+    return np.asarray(np.array(chosen) / size)
 
 
 def keys_of(events: Floats) -> Integers:

@@ -48,7 +48,7 @@ class Bands(NamedTuple):
     last: Floats
     #: ln of the ratio of a band's ends.
     log_ratio: float
-    count: int
+    number: int
     #: The detector's recoil scale and the prior's finest feature at the tuning.
     recoil_scale: float
     finest: float
@@ -79,7 +79,7 @@ class Bands(NamedTuple):
         if detector.radiator is None:
             none = np.zeros((len(events.pt), 1))
             return photons.Cells(none, none + 1, none), none
-        steps = np.arange(-_BANDS_BELOW * _CELLS_PER_BAND, (self.count - 1) * _CELLS_PER_BAND + 1)
+        steps = np.arange(-_BANDS_BELOW * _CELLS_PER_BAND, (self.number - 1) * _CELLS_PER_BAND + 1)
         edges = self.first[:, None] * np.exp(steps * self.log_ratio / _CELLS_PER_BAND)
         edges = np.minimum(edges, self.last[:, None])
         if self.finest:
@@ -88,7 +88,7 @@ class Bands(NamedTuple):
             edges = photons.with_peak(edges, -events.along / unit, width / unit)
         seen = events.pt / detector.smearing(events.abs_eta).scale
         bands = np.ceil(np.log(edges / self.first[:, None]) / self.log_ratio - 1e-9)
-        return photons.cells(detector.radiator, seen, edges), bands.clip(0, self.count - 1)
+        return photons.cells(detector.radiator, seen, edges), bands.clip(0, self.number - 1)
 
 
 def summed_up(
@@ -112,7 +112,7 @@ def summed_up(
         along, across, slope = shrinkage * along, shrinkage * across, shrinkage * seen
 
     owner = (band.astype(np.intp) * count + np.arange(count)[:, None]).ravel()
-    total = np.bincount(owner, weights.ravel(), bands.count * count)
+    total = np.bincount(owner, weights.ravel(), bands.number * count)
 
     def mean(values: Floats) -> Floats:
         return np.bincount(owner, (weights * values).ravel(), len(total)) / (total + 1e-300)
@@ -132,7 +132,7 @@ def summed_up(
     if not (detector.smears or detector.recoil.is_noisy):
         # The first band is then far narrower than any peak, and one node does for it.
         table[:count, STRETCH_VARIANCE:] = 0.0
-    return table.reshape(bands.count, count, COLUMNS)
+    return table.reshape(bands.number, count, COLUMNS)
 
 
 def tilted(table: Floats, tilt: float) -> Floats:

@@ -7,11 +7,13 @@ So their variances add, and the density is
     ∫ dd (1 + e) N(e) f(pT, q),
 
 with pT and q at their means for that d. This is exact for one uncertainty alone. The midpoint rule
-runs in w = asinh(u / width), and its nodes enter and leave only where the integrand is zero.
+runs in w = asinh(u / core), which crowds the nodes at the peak. They are counted from the
+Gaussian's middle, so that a narrow one keeps them as the peak moves, and they enter and leave only
+where the integrand is zero.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,11 @@ NODE_PT, NODE_ALONG, NODE_RECOIL_SQ, NODE_WEIGHT = range(4)
 
 #: No Gaussian is followed further down in d.
 _LOWEST = -6.0
+#: The spacing at the peak, in its half-widths, over that at the Gaussian's middle, in its widths;
+#: and at how many of those from the middle it begins to grow.
+_AT_PEAK, _FAR = 0.6, 3.0
+_FALL = 8.0
+_NODES_PER_BATCH = 1 << 14
 
 
 class Fold(NamedTuple):
@@ -73,7 +80,7 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
     pt, weight = reading[bands.STRETCH] * gaussian[SEEN], reading[bands.WEIGHT] * gaussian[SHARE]
     if start == nodes.shape[1]:
         return -1
-    if variance < 1e-18:
+    if variance < 1e-16:
         nodes[NODE_PT, start], nodes[NODE_WEIGHT, start] = pt, weight
         nodes[NODE_ALONG, start], nodes[NODE_RECOIL_SQ, start] = along, along**2 + across_sq
         return start + 1
@@ -89,29 +96,38 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
     distance = math.log(pt * gap / (fold.mu * fold.mass))
     # The Gaussian's width in d on its steep side sets the spacing around its middle.
     spread, middle = math.log1p(2 * math.sqrt(variance)) / 2, distance + math.log1p(centre)
-    step = fold.spacing * spread / math.sqrt(fold.width**2 + middle**2 + (2 * spread) ** 2)
+    # At the peak, the spacing follows its width, and less closely the further out it lies.
+    distant = math.sqrt(middle**2 + (2 * spread) ** 2)
+    loose = fold.width * _AT_PEAK / spread * math.sqrt(1 + (middle / (_FAR * spread)) ** 2)
+    core = distant * loose / math.sqrt(1 + (loose / 4) ** 2)
+    step = fold.spacing * spread / math.sqrt(core**2 + distant**2)
     # The Gaussian is lowered to reach zero at its ends, and keeps its area.
     floor = math.exp(-0.5 * fold.reach**2)
     area = math.sqrt(2 * math.pi) - 2 * floor * (fold.reach + 1 / fold.reach)
-    weight *= step * fold.width / (2 * area)
-    first, stop = math.floor(math.asinh(middle / fold.width) / step), start
+    weight *= step * core / (2 * area)
+    first, stop = math.asinh(middle / core), start
     for direction in (1, -1):
         ratio = math.exp(direction * step)
-        growing = math.exp((first + (direction + 1) // 2) * step)
+        growing = math.exp(first + direction * step / 2)
         while True:
-            d = fold.width / 2 * (growing - 1 / growing) - distance
+            d = core / 2 * (growing - 1 / growing) - distance
             e = math.exp(d) - 1
             here = _relative_variance(gaussian, 1 + own_share * e)
             precision = 1 / (others + gaussian[WIDTH] ** 2 * here)
             pull_sq = (e - drift + gaussian[MEAN] * math.sqrt(here)) ** 2 * precision
-            if not (pull_sq < fold.reach**2 and d > _LOWEST):
+            # Above the peak the true density falls fast, so the Gaussian may end sooner there.
+            sooner = _FALL * max(d + distance - max(middle, 0.0) - 2 * fold.width, 0.0) ** 2
+            if not (pull_sq + sooner < fold.reach**2 and d > _LOWEST):
                 break
             moved = along + with_along / variance * (e - centre)
             true = pt * (1 + e) * gap / _gap(fold, moved, rest_sq)
             if true < fold.highest_pt:
                 if stop == nodes.shape[1]:
                     return -1
-                density = (math.exp(-0.5 * pull_sq) - floor) * math.sqrt(precision) * (1 + e)
+                density = math.exp(-0.5 * pull_sq) - (
+                    floor * math.exp(sooner / 2) if sooner else floor
+                )
+                density *= math.sqrt(precision) * (1 + e)
                 nodes[NODE_WEIGHT, stop] = weight * density * (growing + 1 / growing)
                 nodes[NODE_PT, stop], nodes[NODE_ALONG, stop] = true, moved
                 nodes[NODE_RECOIL_SQ, stop] = moved**2 + rest_sq
@@ -123,31 +139,34 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
 
 
 @kernel
-def place_nodes(
-    fold: Fold, readings: Floats, gaussians: Floats, nodes: Floats, owners: Integers
+def _fill(
+    fold: Fold, readings: Floats, gaussians: Floats, found: Floats, owners: Integers
 ) -> tuple[int, int]:
-    """Fill `nodes` and their `owners` while there is room. Return the readings done, and nodes.
-
-    `gaussians` has the shape (readings, Gaussians, columns).
-    """
+    """Fill the nodes and their `owners` while there is room. Count readings and nodes."""
     count = 0
     for n in range(len(readings)):
-        stop = count
-        for k in range(gaussians.shape[1]):
-            if stop >= 0 and readings[n, bands.WEIGHT] * gaussians[n, k, SHARE] > 0:
-                stop = _place(fold, readings[n], gaussians[n, k], nodes, stop)
-        if stop < 0:
-            return n, count
-        owners[count:stop] = n
-        count = stop
+        if readings[n, bands.WEIGHT] * gaussians[n, SHARE] > 0:
+            stop = _place(fold, readings[n], gaussians[n], found, count)
+            if stop < 0:
+                return n, count
+            owners[count:stop] = n
+            count = stop
     return len(readings), count
 
 
-def lepton_gaussians(seen: Floats, smearing: Smearing, parts: Sequence[Gaussian]) -> Floats:
-    """The table that `place_nodes` takes."""
-    table = np.empty((len(seen), len(parts), WIDTH + 1))
-    terms = smearing.constant, smearing.stochastic, smearing.linear
-    for k, part in enumerate(parts):
-        for column, values in enumerate((seen, *terms, *part)):
-            table[:, k, column] = values
-    return table
+def nodes(
+    fold: Fold, readings: Floats, gaussians: Floats
+) -> Iterator[tuple[slice, Integers, Floats]]:
+    """In batches: some readings, which of them each node belongs to, and the nodes' rows."""
+    start, room = 0, _NODES_PER_BATCH
+    while start < len(readings):
+        found, owners = np.empty((4, room)), np.empty(room, dtype=np.int64)
+        done, count = _fill(fold, readings[start:], gaussians[start:], found, owners)
+        yield slice(start, start + done), owners[:count], found[:, :count]
+        start, room = start + done, room if done else 4 * room
+
+
+def lepton_gaussians(seen: Floats, smearing: Smearing, part: Gaussian) -> Floats:
+    """The table of one part of the response."""
+    columns = seen, smearing.constant, smearing.stochastic, smearing.linear, *part
+    return np.stack(np.broadcast_arrays(*columns), axis=1, dtype=float)

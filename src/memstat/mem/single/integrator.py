@@ -21,16 +21,15 @@ _ACCURACY = 1e-5
 _ACCURACY_WHEN_FOLDED = 3e-4
 #: The length in w of a typical event's range, which turns a count of points into a step.
 _TYPICAL_RANGE = 16.0
-#: For the first band and for the others, which hold a few per cent each: the spacing of the fold
-#: and the inner integral's step, both in units of the step, and the Gaussian's reach. The errors
-#: of the inner integral alternate in sign along pT, so its step can be longer.
-_FIRST_BAND, _OTHER_BANDS = (1.4, 1.3, 5.3), (1.9, 1.7, 3.7)
+#: The spacing of the fold and the inner integral's step, both in units of the step, and the
+#: Gaussian's reach. The errors of the inner integral alternate in sign along pT, so its step can be
+#: longer. A tail and the harder bands hold a few per cent each, and need less.
+_CORE, _TAIL, _BAND = (1.4, 1.3, 5.0), (1.65, 1.7, 4.3), (2.0, 2.1, 3.4)
 #: ln of the ratio of a band's ends, in units of the step.
 _BAND_LENGTH = 1.35
 #: A reading is dropped if it stands for less of its event than this.
-_NEGLIGIBLE = 2e-5
+_NEGLIGIBLE = 1e-4
 _EVENTS_PER_BATCH = 2048
-_NODES_PER_BATCH = 1 << 14
 
 
 class SingleReadings:
@@ -142,13 +141,9 @@ class SingleIntegrator:
             }
             for low, high in pairwise(sorted(ends)):
                 rows = self.rows[low:high]
+                own = bands.tilted(table[rows], tilt)
                 densities[low:high] = self._folded(
-                    point,
-                    detector,
-                    rows,
-                    bands.tilted(table[rows], tilt),
-                    step,
-                    first_band=low < first_bands,
+                    point, detector, rows, own, step, low < first_bands
                 )
 
         in_blocks(work, len(densities), smallest=400)
@@ -170,26 +165,21 @@ class SingleIntegrator:
         rows: Integers,
         table: Floats,
         step: float,
-        *,
         first_band: bool,
     ) -> Floats:
         owners, events = self.readings.owners[rows], self.readings.events
         smearing = detector.smearing(events.abs_eta[owners])
-        parts = smearing.gaussians if first_band else (smearing.merged,)
-        gaussians = folding.lepton_gaussians(events.pt[owners] / smearing.scale, smearing, parts)
-        spacing, coarser, reach = _FIRST_BAND if first_band else _OTHER_BANDS
+        seen, exp_eta = events.pt[owners] / smearing.scale, self.readings.exp_eta[owners]
+        parts = zip(smearing.gaussians, (_CORE, _TAIL), strict=False)
         peak = float(point.parent_mass), point.mu, point.gamma / (4 * point.mu)
-        fold = folding.Fold(
-            *peak, self.reaction.luminosity.collider.sqrt_s / 2, spacing * step, reach
-        )
-        exp_eta, densities = self.readings.exp_eta[owners], np.zeros(len(rows))
-        start, room = 0, _NODES_PER_BATCH
-        while start < len(rows):
-            nodes, which = np.empty((4, room)), np.empty(room, dtype=np.int64)
-            done, count = folding.place_nodes(fold, table[start:], gaussians[start:], nodes, which)
-            (pt, along, recoil_sq, weights), which = nodes[:, :count], which[:count]
-            leptons = Leptons(pt, exp_eta[start + which], along, recoil_sq)
-            weights *= self.reaction.densities(point, leptons, coarser * step)
-            densities[start : start + done] = np.bincount(which, weights, done)
-            start, room = start + done, room if done else 4 * room
+        highest, densities = self.reaction.luminosity.collider.sqrt_s / 2, np.zeros(len(rows))
+        for part, (spacing, coarser, reach) in parts if first_band else [(smearing.merged, _BAND)]:
+            fold = folding.Fold(*peak, highest, spacing * step, reach)
+            gaussians = folding.lepton_gaussians(seen, smearing, part)
+            for done, which, (pt, along, recoil_sq, weights) in folding.nodes(
+                fold, table, gaussians
+            ):
+                leptons = Leptons(pt, exp_eta[done][which], along, recoil_sq)
+                weights *= self.reaction.densities(point, leptons, coarser * step)
+                densities[done] += np.bincount(which, weights, done.stop - done.start)
         return np.asarray(densities / smearing.scale)

@@ -27,7 +27,7 @@ from memstat.support.types import Floats, Integers
 if TYPE_CHECKING:
     from memstat.detector import Detector
 
-_AZIMUTHS, _PT_NODES = 4, 40
+_AZIMUTHS, _PT_NODES = 4, 32
 #: Nodes in η for a range of up to 2.6, and for a longer one.
 _ETA_NODES, _OPEN_ETA_NODES = 7, 14
 #: The table is this much finer than the nodes.
