@@ -40,6 +40,8 @@ CUTS = {
     "m_t": [250, None],
 }
 KNOWN = {"recoil": True, "qed_radiation": {"flavour": "muon"}}
+#: It halves the time, and its errors are among what the calibration removes.
+COARSE = {"accuracy": 3e-3}
 _EDGES = np.array([0, *np.geomspace(1, 1000, 60)])
 #: About that of a shower.
 SPECTRUM = {
@@ -115,7 +117,7 @@ def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
             write_sample(path, at, sizes[at != TRUTH], rng)
         simulation = [{"at": at, "path": str(p)} for at, p in zip(POINTS, paths[1:], strict=True)]
         channel = {"data": {"path": str(paths[0])}, "cuts": CUTS, "simulation": simulation}
-        spec = example("single_production", detector=KNOWN, **channel)
+        spec = example("single_production", detector=KNOWN, integration=COARSE, **channel)
         for method, make in (("calibrated MEM", memstat.calibrate), ("templates", with_anchors)):
             try:
                 result = memstat.fit(make(spec))
@@ -154,7 +156,7 @@ def summary(experiments: list[dict[str, Any]]) -> Iterator[Row]:
 @click.command()
 @click.option("--experiments", default=200, show_default=True)
 @click.option("--data-events", default=1500, show_default=True, help="Before the detector.")
-@click.option("--point-events", default=2000, show_default=True, help="At each of six points.")
+@click.option("--point-events", default=1600, show_default=True, help="At each of six points.")
 @click.option("--jobs", default=2, show_default=True)
 @click.option("--store", type=click.Path(path_type=Path), help="Save each one here, and resume.")
 def main(

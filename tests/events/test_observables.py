@@ -1,6 +1,7 @@
 import boost_histogram as bh
 import numpy as np
 import pytest
+from mt2 import mt2
 from scipy.optimize import minimize
 
 from memstat.errors import DataError
@@ -93,3 +94,20 @@ def test_fill_equals_boost_histogram(pairs):
     histogram = to_hist(axes, sums, squares)
     np.testing.assert_allclose(histogram.values(flow=True), sums[:, 1:-1])
     assert histogram.axes["pt"].label == "lepton pT [GeV]"
+
+
+@pytest.mark.parametrize("mass", [0.0, 80.0])
+def test_mt2_is_the_mt2_packages(pairs, mass):
+    """Near its lower end, that package is good only to a few tenths of a GeV."""
+    first, second = pairs.leptons[:, :, :2].transpose(1, 2, 0)
+    expected = mt2(0, *first, 0, *second, *pairs.met.T, mass, mass)
+    found = compute("M_T2", pairs, test_mass=mass, measured_met=True)
+    np.testing.assert_allclose(found, expected, atol=0.2)
+    np.testing.assert_allclose(found[expected > mass + 1], expected[expected > mass + 1], rtol=1e-7)
+
+
+@pytest.mark.parametrize("turn", [0, 1e-12, 1e-6, -1e-3])
+def test_mt2_of_leptons_at_one_azimuth(turn):
+    """The invisibles share 500 GeV as 200 to 300, so that M_T² = 4 × 300 × 200 for both."""
+    events = Events(np.array([[[300.0, 0, 10], [200, 200 * turn, -50]]]))
+    assert compute("M_T2", events)[0] == pytest.approx(np.sqrt(4 * 300 * 200), rel=1e-6)

@@ -1,15 +1,16 @@
 """The chance to keep a pair, with every edge in a measured momentum made smooth.
 
 Points that move with the parameters would make σ jump as they cross a sharp edge. So each edge is a
-step in ln(value) that is smoothed by a kernel whose moments vanish up to the fifth. Summed against
-a spectrum that is smooth on the kernel's scale, it acts as a sharp one. Edges in |η| stay sharp:
-they are limits of the integral over the system's rapidity.
+step in ln(value), smoothed by a kernel whose moments vanish up to the eleventh. Summed against a
+spectrum that is smooth on the kernel's scale, it acts as a sharp one. Edges in |η| stay sharp: they
+are limits of the integral over the system's rapidity.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,22 +28,33 @@ if TYPE_CHECKING:
 OverRapidity = Callable[[Floats], Floats]
 
 #: In ln(value). The recoil is given, so its edge need only hide what the photons do to it.
-_WIDTH, _RECOIL_WIDTH = 0.07, 0.015
+_WIDTH, _RECOIL_WIDTH = 0.17, 0.02
 #: M_T2 ends at 2μ, as sharply as the parents' width lets it. Near there, the kernel's width is
 #: this share of the distance to that end, or of the peak's half-width.
-_OF_ENDPOINT, _NARROWEST = 0.3, 0.004
-_REACH = 6.5
+_OF_ENDPOINT, _NARROWEST = 0.5, 0.004
+_REACH, _CELLS, _TERMS = 7.0, 8192, 6
+
+
+@cache
+def _step_table() -> tuple[Floats, Floats]:
+    """The kernel's integral on a grid, and the rise to the next point."""
+    from scipy.special import eval_hermitenorm, ndtr
+
+    t = np.linspace(-_REACH, _REACH, _CELLS + 1)
+    # The kernel's Fourier transform is e⁻ˣ times the first terms of eˣ, with x = ω² / 2.
+    terms = (
+        eval_hermitenorm(2 * k - 1, t) / ((-2) ** k * math.factorial(k)) for k in range(1, _TERMS)
+    )
+    steps = ndtr(t) - sum(terms) * np.exp(-t * t / 2) / math.sqrt(2 * math.pi)
+    steps[0], steps[-1] = 0.0, 1.0
+    return steps, np.diff(steps, append=1.0)
 
 
 def smooth_step(pulls: Floats) -> Floats:
-    """The integral of the kernel φ(t) (15 − 10 t² + t⁴) / 8."""
-    from scipy.special import ndtr
-
-    steps = (pulls > 0).astype(float)
-    near = np.abs(pulls) < _REACH
-    t = pulls[near]
-    steps[near] = ndtr(t) + np.exp(-t * t / 2) * t * (7 - t * t) / (8 * math.sqrt(2 * math.pi))
-    return steps
+    steps, rises = _step_table()
+    place = np.fmin(np.fmax((pulls + _REACH) * (_CELLS / (2 * _REACH)), 0), _CELLS)
+    cell = place.astype(np.intp)
+    return np.asarray(steps[cell] + (place - cell) * rises[cell])
 
 
 def _above(log_values: Floats, edge: float, width: float) -> Floats | float:

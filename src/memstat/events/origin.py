@@ -14,7 +14,7 @@ from memstat.events.table import Events
 from memstat.physics.collisions import Record
 from memstat.physics.generator import Generator
 from memstat.physics.point import Point
-from memstat.physics.reaction import ProcessType, Reaction
+from memstat.physics.reaction import Near, ProcessType, Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
 from memstat.support.recent import Recent
 from memstat.support.types import Formula, Values
@@ -70,6 +70,8 @@ class ProcessOrigin:
     detector_settings: Mapping[str, Formula] = field(default_factory=dict)
     spectrum: RecoilSpectrum | None = None
     standing_notes: tuple[str, ...] = ()
+    #: At the spec's own start values. Cross sections are tuned there, unless told otherwise.
+    stated: tuple[Point, Detector] | None = None
     _generators: Recent[Generator] = field(default_factory=lambda: Recent(2), init=False)
     _cross_sections: Recent[float] = field(default_factory=lambda: Recent(256), init=False)
 
@@ -140,9 +142,12 @@ class ProcessOrigin:
         recoil_class: int = 0,
         recoil: float = 0.0,
         events: int = 0,
+        near: Near | None = None,
     ) -> float:
         """`Reaction.cross_section`, with the luminosity of a class of recoil."""
-        key = (replace(point, strength=1.0), detector, recoil, events)
+        if near is None and self.stated:
+            near = Near(self.stated[0], replace(self.stated[1], cuts=detector.cuts), recoil)
+        key = (replace(point, strength=1.0), detector, recoil, events, near)
         reaction = self.reactions[recoil_class]
         found = self._cross_sections.get((*key, recoil_class), lambda: reaction.cross_section(*key))
         return point.strength * found

@@ -1,10 +1,12 @@
 """The maximum-likelihood fit."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from memstat.errors import UnphysicalError
 from memstat.infer.engine.objective import Tally
 from memstat.infer.engine.optimum import Optimum, locate, objective_at
 from memstat.infer.engine.profile import at_lowest
@@ -15,11 +17,14 @@ from memstat.infer.results import ChannelSummary, Correlation, Estimate, FitResu
 from memstat.infer.results.base import finite
 from memstat.likelihood import Likelihood
 from memstat.support.progress import progress
+from memstat.support.types import Floats
 
 #: χ² above its degrees of freedom, per event, from which on other starts are tried.
 _GROSS = 0.01
 #: The data's misfit may exceed the simulation's by this factor, as that is only roughly known.
 _MARGIN = 2.0
+#: In σ: a shift by the acceptance's integration that is worth a warning.
+_NOTICEABLE = 0.2
 
 
 def fit(
@@ -124,7 +129,7 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
         warnings = [*warnings, *likelihood.correction.notes(values, errors)]
         apparent = likelihood.parameters.resolve(values | likelihood.correction.apparent(values))
         estimates = {n: replace(e, uncalibrated=finite(apparent[n])) for n, e in estimates.items()}
-    misfits = (*_misfits(likelihood, overall, tests), *_disagreements(optimum))
+    misfits = (*_misfits(likelihood, overall, tests), *_disagreements(optimum), *_sampling(optimum))
     return FitResult(
         valid=optimum.failure is None,
         twice_nll=finite(optimum.height * objective.unit),
@@ -188,4 +193,31 @@ def _disagreements(optimum: Optimum) -> Iterator[str]:
             "the per-event scores disagree with the curvature, so the model is not that of the "
             f"data: they change the error of {listed}, and the values may be biased. Describe "
             "the data in `detector`, or add a `simulation` and run `memstat calibrate`"
+        )
+
+
+def _sampling(optimum: Optimum) -> Iterator[str]:
+    """How far the fit would move if its acceptances were summed over other points."""
+    objective, covariance = optimum.objective, optimum.covariance
+
+    def error(x: Floats) -> float:
+        values = objective.values(x)
+        return sum(term.sampling_error(values) for term in objective.likelihood.terms)
+
+    if optimum.failure is not None or not (here := error(optimum.x)):
+        return
+    gradient = np.zeros(len(optimum.x))
+    for index, step in enumerate(np.diag(optimum.guide.steps)):
+        x = objective.clipped(optimum.x + step)
+        with suppress(UnphysicalError):
+            if moved := x[index] - optimum.x[index]:
+                gradient[index] = (error(x) - here) / (moved * objective.unit)
+    # Both sets of points err, so their difference is √2 times the error of one.
+    shifts = np.abs(covariance.inverse @ gradient) / 8**0.5
+    shifts /= np.sqrt(np.diag(covariance.matrix)) + 1e-300
+    if shifts.max(initial=0) > _NOTICEABLE:
+        yield (
+            f"the integration of the acceptance moves {objective.names[np.argmax(shifts)]} by "
+            f"about {shifts.max():.1f}σ, which its error does not include. Loosen the "
+            "`cuts`, or lower `integration.accuracy`"
         )

@@ -73,6 +73,9 @@ class ContinuedTerm(Term):
         inner = self.inner.adapted(self._inside(values))
         return self if inner is self.inner else replace(self, inner=inner)
 
+    def sampling_error(self, values: Values) -> float:
+        return self.inner.sampling_error(self._inside(values))
+
     def check(self, values: Values) -> None:
         self.inner.check(self._inside(values))
 

@@ -122,6 +122,10 @@ class Term(ABC):
         """
         return self
 
+    def sampling_error(self, values: Values) -> float:
+        """The change of −2 ln L if what all events share were integrated on other points."""
+        return 0.0
+
     def check(self, values: Values) -> None:
         """Raise an error that names the event, bin or parameter for which −2 ln L is infinite."""
         return

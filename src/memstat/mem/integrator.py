@@ -74,6 +74,10 @@ class Readings(Protocol):
     def owners(self) -> Integers:
         """The event of each reading. The first ones are the events in order."""
 
+    @property
+    def effort(self) -> float:
+        """A factor on the points of the cross sections, for the precision that was asked for."""
+
     def shares(self, detector: Detector) -> Floats:
         """About how much of its event each reading stands for."""
 

@@ -16,6 +16,7 @@ from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.table import Events
 from memstat.mem.integrator import Integrator, Precision, Readings, Seen
 from memstat.physics.point import Point
+from memstat.physics.reaction import Near
 from memstat.physics.recoil import gauss_recoils
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
@@ -47,6 +48,9 @@ class Shape(Protocol):
     def differential(self, values: Values) -> tuple[Floats, Floats]:
         """dσ / ∏(dpT dη dφ) of each event in pb/GeVᵏ, and its integration error."""
 
+    def acceptance_error(self, values: Values) -> float:
+        """The mean change of ln(density) if the acceptance were summed over other points."""
+
     def adapted(self, values: Values) -> "Shape":
         """Itself, if its integration is tuned for these values."""
 
@@ -75,6 +79,9 @@ class FileShape:
         densities = self._probabilities * self.origin.cross_section(values)
         return densities, np.zeros_like(densities)
 
+    def acceptance_error(self, values: Values) -> float:
+        return 0.0
+
     def adapted(self, values: Values) -> "FileShape":
         return self
 
@@ -87,8 +94,8 @@ class _Group(NamedTuple):
     fractions: Floats | float
     recoil_class: int
     integrator: Integrator
-    #: One or two recoils at which the cross section is taken, on the measured scale.
-    recoils: tuple[float, ...]
+    #: The tuning, with one or two recoils at which the cross section is taken.
+    nears: tuple[Near, ...]
     events: int
 
 
@@ -126,6 +133,18 @@ class ProcessShape:
             self._summed(point, detector, lambda part: part.errors(point, detector)),
         )
 
+    def acceptance_error(self, values: Values) -> float:
+        point, detector = self._state(values)
+        # One lepton's acceptance is a quadrature, or nearly one.
+        if self._origin.kind.topology == "single" or detector.keeps_all or not len(self._events):
+            return 0.0
+        groups = self._tuned(point, detector).groups
+        changes = [
+            np.log(np.divide(*(self._visible(point, detector, group, k)[1] for k in (0, 1)))).mean()
+            for group in groups
+        ]
+        return float(np.average(changes, weights=[g.events * len(g.nears) for g in groups]))
+
     def adapted(self, values: Values) -> "ProcessShape":
         point, detector = self._state(values)
         groups = self._tuned(point, detector).groups if len(self._events) else []
@@ -147,15 +166,11 @@ class ProcessShape:
     def _probabilities(self, point: Point, detector: Detector) -> Floats:
         if self._seen.recoil is not None and detector.radiator and detector.cuts.recoil_pt != OPEN:
             return self._over_all_recoils(point, detector)
-        (readings, groups, _), given = self._tuned(point, detector), detector.given_recoil
+        readings, groups, _ = self._tuned(point, detector)
         parts = np.zeros(len(readings.owners))
         squares = None
         for group in groups:
-            recoils = np.array(group.recoils) / detector.recoil.scale
-            visible = [
-                self._origin.visible(point, given, group.recoil_class, recoil, group.events + k)
-                for k, recoil in enumerate(recoils.tolist())
-            ]
+            recoils, visible = self._visible(point, detector, group, 0)
             if not min(visible) > 0:
                 raise UnphysicalError("the process has no cross section inside the cuts")
             if len(visible) == 1:
@@ -170,6 +185,17 @@ class ProcessShape:
                 found *= np.exp(tilt * beyond) / visible[0]
             parts[group.rows] += group.fractions * found
         return self._by_event(parts, detector)
+
+    def _visible(
+        self, point: Point, detector: Detector, group: _Group, stream: int
+    ) -> tuple[Floats, list[float]]:
+        """The group's recoils, which follow the detector's scale, and σ at each."""
+        scale, given = detector.recoil.scale, detector.given_recoil
+        recoils = [near.recoil * near.detector.recoil.scale / scale for near in group.nears]
+        return np.array(recoils), [
+            self._origin.visible(point, given, group.recoil_class, recoil, group.events + k, near)
+            for k, (recoil, near) in enumerate(zip(recoils, group.nears, strict=True), 2 * stream)
+        ]
 
     def _over_all_recoils(self, point: Point, detector: Detector) -> Floats:
         """Photons carry events across the cut on `recoil_pt`, and how many depends on the process.
@@ -214,13 +240,15 @@ class ProcessShape:
         (squares, variances), shares = readings.recoils(detector), readings.shares(detector)
         groups = []
         for number, rows, fractions in self._by_class(squares, variances):
-            weights, measured = shares[rows] * fractions + 1e-30, squares[rows]
+            weights, own = shares[rows] * fractions + 1e-30, squares[rows]
             if (events := weights.sum()) < _EVENTS_FOR_TWO:
-                measured = np.full(len(rows), np.average(measured, weights=weights))
-            recoils = gauss_recoils(measured * detector.recoil.scale**2, weights)
+                own = np.full(len(rows), np.average(own, weights=weights))
+            nears = tuple(
+                Near(point, detector.given_recoil, q) for q in gauss_recoils(own, weights)
+            )
             integrator = readings.integrator(reactions[number], rows)
-            each = math.ceil(events / len(recoils))
-            groups.append(_Group(rows, fractions, number, integrator, recoils, each))
+            each = math.ceil(readings.effort * events / len(nears))
+            groups.append(_Group(rows, fractions, number, integrator, nears, each))
         return _Tuning(readings, groups, point)
 
     def _by_class(

@@ -127,6 +127,12 @@ class UnbinnedTerm(Term):
         unchanged = all(new is old for new, old in zip(shapes, self.shapes, strict=True))
         return self if unchanged else replace(self, shapes=shapes)
 
+    def sampling_error(self, values: Values) -> float:
+        sizes = self.mixture.yields(values) * (
+            1 if self.mixture.extended else self._weights[0].sum()
+        )
+        return -2 * float(sizes @ [shape.acceptance_error(values) for shape in self.shapes])
+
     def check(self, values: Values) -> None:
         if not len(self.observed) and not self.mixture.extended:
             raise DataError(f"channel {self.name!r} has no events left to fit")

@@ -169,7 +169,8 @@ class EventChannel:
         self, process: types.Process, spectrum: RecoilSpectrum | None
     ) -> ProcessOrigin:
         assert self.collider is not None
-        return process_origin(process, self.channel, self.collider, self.parameters, spectrum)
+        origin = process_origin(process, self.channel, self.collider, self.parameters, spectrum)
+        return replace(origin, stated=(origin.point(self.truth()), self.stated_detector))
 
     @cached_property
     def _recoiling_data(self) -> Events | None:

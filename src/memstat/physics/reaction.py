@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from memstat.physics.collisions import Collisions
 from memstat.physics.luminosity import Luminosity
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 #: |M|², averaged over spins and colours, from (quark, antiquark, leptons, invisibles, point).
 #: The partons have the shape (n, 4), the others (n, k, 4) as in `Collisions`.
 MatrixElement = Callable[[Floats, Floats, Floats, Floats, Point], Floats]
+
+
+class Near(NamedTuple):
+    point: Point
+    detector: Detector
+    recoil: float
 
 
 class Reaction(Protocol):
@@ -50,12 +56,18 @@ class Reaction(Protocol):
         """The weights of `sample` alone, which spares building the momenta of rejected trials."""
 
     def cross_section(
-        self, point: Point, detector: Detector, recoil: float = 0.0, events: int = 0
+        self,
+        point: Point,
+        detector: Detector,
+        recoil: float = 0.0,
+        events: int = 0,
+        near: Near | None = None,
     ) -> float:
         """σ in pb of what the detector keeps, smooth in every number.
 
         `recoil` is the transverse momentum of the whole system, as `kinematics.add_recoil` adds it.
-        The more `events` σ is to normalise, the more precise it must be.
+        The more `events` σ is to normalise, the more precise it must be. Its points are tuned
+        `near`; holding that fixed through a fit makes the slopes of σ more precise.
         """
 
 

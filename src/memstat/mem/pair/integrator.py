@@ -6,7 +6,7 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision, Seen
-from memstat.mem.pair.adaptation import FIRST_MATRIX, choose_sizes, fit_maps
+from memstat.mem.pair.adaptation import DEFAULT_ACCURACY, FIRST_MATRIX, choose_sizes, fit_maps
 from memstat.mem.pair.guesses import Guesses, recoil_moments
 from memstat.mem.pair.integrand import SHEETS
 from memstat.mem.pair.lattice import AXES, keys_of
@@ -35,6 +35,7 @@ class PairReadings:
         self.owners = np.arange(len(seen.leptons))
         recoil = np.zeros((len(seen.leptons), 2)) if seen.recoil is None else seen.recoil
         self.guesses = Guesses.drawn(seen.leptons, recoil, detector, seen.prior(detector))
+        self.effort = max(DEFAULT_ACCURACY / (precision.accuracy or 1), 1.0) ** 2
         self._moments: Recent[tuple[Floats, Floats]] = Recent(2)
 
     def shares(self, detector: Detector) -> Floats:

@@ -35,6 +35,8 @@ _EVENTS_PER_BATCH = 2048
 class SingleReadings:
     """`Readings`, one for each band of radiation that matters."""
 
+    effort = 1.0
+
     def __init__(self, seen: Seen, precision: Precision, point: Point, detector: Detector) -> None:
         lepton = seen.leptons[:, 0]
         pt, eta = transverse(lepton), pseudorapidity(lepton)

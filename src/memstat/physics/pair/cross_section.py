@@ -8,8 +8,7 @@ steer to where the kept events lie.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING
 
@@ -33,8 +32,9 @@ from memstat.physics.pair.amplitude import (
 )
 from memstat.physics.pair.nodes import FORWARD, LANES
 from memstat.physics.pair.phase_space import Scales, fill_at_rest, legendre_rule
+from memstat.physics.pair.steering import Steering
 from memstat.physics.point import Point
-from memstat.physics.reaction import MatrixElement
+from memstat.physics.reaction import MatrixElement, Near
 from memstat.physics.sobol import sobol_points
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
@@ -45,15 +45,14 @@ if TYPE_CHECKING:
 #: Below and above the peak.
 _MASS_NODES = (10, 14)
 _MOMENTUM_NODES = 16
-_PILOT_POINTS, _PILOTS = 1 << 11, 2
+_PILOT_POINTS, _PILOTS = 1 << 12, 3
 #: The fewest points: in all, and for one of several classes of recoil.
-_FEWEST_POINTS, _FEWEST_AT_A_RECOIL, _MOST_POINTS = 1 << 17, 1 << 13, 1 << 20
+_FEWEST_POINTS, _FEWEST_AT_A_RECOIL, _MOST_POINTS = 1 << 17, 1 << 13, 1 << 23
+_POINTS_PER_SET = 1 << 20
 #: An error in the slope of σ moves a fit, in units of its own error, as the root of the events.
 _POINTS_PER_EVENT = 200
-#: The axes that a pilot shifts in their logit. It also scales that of the momentum.
-_STEERED = (axes.MOMENTUM, axes.DECAY_1, axes.DECAY_2, axes.MASS_1, axes.MASS_2)
-#: The momentum is sampled this much wider than the pilot finds it, in its logit.
-_MARGIN = 1.3 * math.sqrt(3) / math.pi
+#: Cuts that keep less than this share get so many times the points.
+_TAIL, _FOR_A_TAIL = 0.3, 4
 #: Enough blocks for the detector's arrays to repay numpy's calls.
 _DETECTED_BLOCKS = 256
 
@@ -73,23 +72,30 @@ class CrossSection:
     point: Point
     detector: Detector
     recoil: float
+    near: Near
     #: The size of the sample that σ normalises, if it is known.
     events: int = 0
 
     def value(self) -> float:
         if self._built_in and self.detector.keeps_all:
             return self._by_gauss_rule() * self.detector.efficiencies[0][0] ** 2
-        steering, acceptance = self._steering()
-        if not acceptance > 0:
-            return 0.0
+        point, detector, recoil = self.near
+        steering, acceptance = _steering(
+            replace(self, point=point, detector=detector, recoil=recoil)
+        )
         fewest = _FEWEST_AT_A_RECOIL if self.recoil and self.events else _FEWEST_POINTS
-        wanted = min(max(_POINTS_PER_EVENT * self.events, fewest), _MOST_POINTS)
-        weights, chances = self._on_sobol_points(1 << round(math.log2(wanted)), steering)
-        kept = float(np.sum(weights * chances))
-        if self._built_in:
+        per_event = _POINTS_PER_EVENT * (_FOR_A_TAIL if acceptance < _TAIL else 1)
+        wanted = 1 << round(math.log2(min(max(per_event * self.events, fewest), _MOST_POINTS)))
+        sums = []
+        for number in range(max(wanted // _POINTS_PER_SET, 1)):
+            own = replace(self, events=self.events + 1000 * number)
+            weights, chances = own._on_sobol_points(min(wanted, _POINTS_PER_SET), steering)
+            sums.append((np.sum(weights * chances), weights.sum()))
+        kept, total = np.mean(sums, axis=0).tolist()
+        if self._built_in and kept > 0:
             # The errors of the kept part follow those of the total, which is known.
-            kept *= (self._by_gauss_rule() / float(weights.sum())) ** math.tanh(3 * acceptance)
-        return max(kept, 0.0)
+            kept *= (self._by_gauss_rule() / total) ** math.tanh(3 * acceptance)
+        return float(max(kept, 0.0))
 
     @property
     def _built_in(self) -> bool:
@@ -108,13 +114,13 @@ class CrossSection:
         units = np.tile(units, (len(pairs), 1))
         for axis, chosen in ((axes.MASS_1, first), (axes.MASS_2, second)):
             layout.rows(units)[axis] = np.repeat(masses[chosen], len(units) // len(pairs))[:, None]
-        found = self._evaluate(units, {}, None)[0].reshape(len(pairs), -1)
+        found = self._evaluate(units, Steering(), None)[0].reshape(len(pairs), -1)
         return float(np.sum(np.sum(found * inner, axis=1) * pairs))
 
-    def _steering(self) -> tuple[dict[int, tuple[float, float]], float]:
-        """The centre and spread of each steered logit, and about what share is kept."""
-        steering, acceptance = dict.fromkeys(_STEERED, (0.0, 1.0)), 0.0
-        units = self._sobol_units(_PILOT_POINTS)[0]
+    def pilots(self) -> tuple[Steering, float]:
+        """The steering for this point, and about what share of the events is kept."""
+        steering = Steering(about_beam=self.detector.cuts.m_t2[0] > self.point.mu)
+        units, acceptance = self._sobol_units(_PILOT_POINTS)[0], 0.0
         for _ in range(_PILOTS):
             weights, chances = self._on_sobol_points(_PILOT_POINTS, steering)
             kept = weights * chances**2
@@ -123,33 +129,19 @@ class CrossSection:
             acceptance = acceptance or float(kept.sum() / weights.sum())
             # The total needs its points only where it serves as a control.
             weights = math.tanh(3 * acceptance) * weights / weights.sum() + kept / kept.sum()
-            for axis, (centre, spread) in steering.items():
-                even = layout.rows(units)[axis]
-                logits = centre + spread * np.log(even / (1 - even))
-                centre = float(np.average(logits, weights=weights))
-                if axis == axes.MOMENTUM:
-                    variance = np.average((logits - centre) ** 2, weights=weights)
-                    spread = _MARGIN * math.sqrt(variance + 0.01)
-                else:  # a small shift is the pilot's noise
-                    centre *= centre**2 / (centre**2 + 0.1)
-                steering[axis] = centre, spread
+            steering = steering.refitted(units, weights)
         return steering, acceptance
 
     def _sobol_units(self, count: int) -> tuple[Floats, Floats]:
-        # Classes of recoil get different points, so that their errors do not add up.
-        stream = self.events if self.recoil else 0
-        return _sobol_units(count, self.detector.dimensions(2), stream, folded=self._built_in)
+        # Other counts of events get other points, so that the errors of classes do not add up.
+        return _sobol_units(count, self.detector.dimensions(2), self.events, folded=self._built_in)
 
-    def _on_sobol_points(
-        self, count: int, steering: Mapping[int, tuple[float, float]]
-    ) -> tuple[Floats, Floats]:
+    def _on_sobol_points(self, count: int, steering: Steering) -> tuple[Floats, Floats]:
         units, of_detector = self._sobol_units(count)
         weights, chances = self._evaluate(units, steering, of_detector)
         return weights / count, chances
 
-    def _evaluate(
-        self, units: Floats, steering: Mapping[int, tuple[float, float]], of_detector: Floats | None
-    ) -> Floats:
+    def _evaluate(self, units: Floats, steering: Steering, of_detector: Floats | None) -> Floats:
         """Weights and, given the detector's uniform numbers, the chances to be kept."""
         scales, table = self._scales, rapidity_table(self.luminosity, symmetric=self._built_in)
         point, _ = with_token_width(self.point)
@@ -160,7 +152,7 @@ class CrossSection:
         def work(start: int, stop: int) -> None:
             for first in range(start, stop, size):
                 rows = slice(first, min(first + size, stop))
-                unit, jacobian = _steered(units[rows], steering)
+                unit, jacobian = steering(units[rows])
                 nodes = layout.empty_nodes(len(unit))
                 fill_at_rest(nodes, unit, scales)
                 integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
@@ -178,18 +170,9 @@ class CrossSection:
         return found
 
 
-def _steered(
-    units: Floats, steering: Mapping[int, tuple[float, float]]
-) -> tuple[Floats, Floats | float]:
-    """The points with their logits scaled and shifted, and the Jacobian."""
-    units = units.copy()
-    jacobian: Floats | float = 1.0
-    for axis, (centre, spread) in steering.items():
-        even = layout.rows(units)[axis]
-        odds = math.exp(centre) * (even / (1 - even)) ** spread
-        jacobian = jacobian * spread * odds / ((1 + odds) ** 2 * even * (1 - even))
-        even[:] = np.minimum(odds / (1 + odds), 1 - 1e-13)
-    return units, jacobian
+@lru_cache(maxsize=128)
+def _steering(tuning: CrossSection) -> tuple[Steering, float]:
+    return tuning.pilots()
 
 
 @lru_cache(maxsize=48)

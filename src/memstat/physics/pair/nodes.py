@@ -27,7 +27,7 @@ def empty_nodes(blocks: int) -> Floats:
 
 def rows(nodes: Floats) -> Floats:
     """A view of shape (rows, blocks, lanes)."""
-    return nodes.reshape(len(nodes), -1, LANES).transpose(1, 0, 2)
+    return nodes.reshape(len(nodes), nodes.shape[1] // LANES, LANES).transpose(1, 0, 2)
 
 
 def in_lanes(table: Floats) -> Floats:

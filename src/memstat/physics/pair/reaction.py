@@ -14,7 +14,7 @@ from memstat.physics.pair.amplitude import apply_matrix_element, with_token_widt
 from memstat.physics.pair.cross_section import CrossSection
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, add_rapidity, fill_at_rest
 from memstat.physics.point import Point
-from memstat.physics.reaction import MatrixElement
+from memstat.physics.reaction import MatrixElement, Near
 from memstat.support.types import Floats
 
 if TYPE_CHECKING:
@@ -51,11 +51,17 @@ class PairReaction:
         return forward + backward
 
     def cross_section(
-        self, point: Point, detector: Detector, recoil: float = 0.0, events: int = 0
+        self,
+        point: Point,
+        detector: Detector,
+        recoil: float = 0.0,
+        events: int = 0,
+        near: Near | None = None,
     ) -> float:
         """With cuts, more points are used where σ is to normalise many `events`."""
         process = self.luminosity, self.matrix_element
-        return CrossSection(*process, point, detector, recoil, events).value()
+        near = near or Near(point, detector, recoil)
+        return CrossSection(*process, point, detector, recoil, near, events).value()
 
     def _nodes(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         scales = Scales.at(point, detector, self.luminosity.collider.sqrt_s)

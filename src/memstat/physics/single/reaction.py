@@ -18,6 +18,7 @@ from memstat.physics.collisions import Collisions
 from memstat.physics.kinematics import PICOBARN
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.point import Point
+from memstat.physics.reaction import Near
 from memstat.physics.single.acceptance import accepted_cross_section
 from memstat.physics.single.amplitude import Amplitude
 from memstat.physics.single.cross_section import visible_cross_section
@@ -56,7 +57,12 @@ class SingleReaction:
         return true_densities(self.luminosity, self.amplitude, point, leptons, step)
 
     def cross_section(
-        self, point: Point, detector: Detector, recoil: float = 0.0, events: int = 0
+        self,
+        point: Point,
+        detector: Detector,
+        recoil: float = 0.0,
+        events: int = 0,
+        near: Near | None = None,
     ) -> float:
         if point.width == 0:
             width = _NARROW * point.parent_mass
