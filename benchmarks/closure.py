@@ -15,7 +15,7 @@ import click
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from common import TRUTH, Row, example, print_table
+from common import SPECTRUM, TRUTH, USUAL_CUTS, Row, example, print_table
 
 import memstat
 from memstat.errors import MemstatError, MemstatWarning
@@ -33,23 +33,9 @@ POINTS = [
         (650, 750, 85, 0.5),
     ]
 ]
-CUTS = {
-    "lepton_pt": [100, None],
-    "lepton_abs_eta": [0, 2.4],
-    "met": [100, None],
-    "m_t": [250, None],
-}
 KNOWN = {"recoil": True, "qed_radiation": {"flavour": "muon"}}
 #: It halves the time, and its errors are among what the calibration removes.
 COARSE = {"accuracy": 3e-3}
-_EDGES = np.array([0, *np.geomspace(1, 1000, 60)])
-#: About that of a shower.
-SPECTRUM = {
-    "edges": _EDGES.tolist(),
-    "weights": (
-        np.diff(_EDGES**1.3 / (_EDGES**1.3 + 40**1.3)) * np.exp(-_EDGES[1:] / 500)
-    ).tolist(),
-}
 TEMPLATE_BINS = {
     "mt": {"variable": "M_T", "bins": {"count": 20, "range": [250, 1050]}},
     "pz": {"variable": "P_lz", "bins": {"count": 12, "range": [-1200, 1200]}},
@@ -116,7 +102,7 @@ def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
         for path, at in zip(paths, [TRUTH, *POINTS], strict=True):
             write_sample(path, at, sizes[at != TRUTH], rng)
         simulation = [{"at": at, "path": str(p)} for at, p in zip(POINTS, paths[1:], strict=True)]
-        channel = {"data": {"path": str(paths[0])}, "cuts": CUTS, "simulation": simulation}
+        channel = {"data": {"path": str(paths[0])}, "cuts": USUAL_CUTS, "simulation": simulation}
         spec = example("single_production", detector=KNOWN, integration=COARSE, **channel)
         for method, make in (("calibrated MEM", memstat.calibrate), ("templates", with_anchors)):
             try:

@@ -26,9 +26,10 @@ print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
 _MEGABYTE = 1e6 if sys.platform == "darwin" else 1e3
 
 
-def _measure(name: str, *arguments: object, repeats: int = 1, **environment: str) -> Row:
+def measure(name: str, *arguments: object, repeats: int = 1, **environment: str) -> Row:
     """The fastest of several runs."""
-    command = [sys.executable, "-m", "memstat", *map(str, arguments), "-o", "-"]
+    output = () if "-o" in arguments else ("-o", "-")
+    command = [sys.executable, "-m", "memstat", *map(str, (*arguments, *output))]
     launched = [sys.executable, "-S", "-c", _LAUNCHER, *command]
     rows = []
     for _ in range(repeats):
@@ -43,7 +44,7 @@ def _measure(name: str, *arguments: object, repeats: int = 1, **environment: str
                 "elapsed (s)": time.perf_counter() - start,
                 "CPU (s)": processor,
                 "peak memory (MB)": round(memory / _MEGABYTE),
-                "likelihood calls": json.loads(ran.stdout).get("calls"),
+                "likelihood calls": json.loads(ran.stdout).get("calls") if output else None,
             }
         )
     return min(rows, key=lambda row: row["elapsed (s)"])
@@ -56,19 +57,19 @@ def _simulate(path: Path, spec: Path, events: int) -> None:
 
 
 def whole_commands() -> Iterator[Row]:
-    yield _measure("`validate`", "validate", SINGLE, repeats=5)
+    yield measure("`validate`", "validate", SINGLE, repeats=5)
     with tempfile.TemporaryDirectory() as folder:
         cold = {"NUMBA_CACHE_DIR": folder, "MEMSTAT_CACHE": folder}
-        yield _measure("`infer`, the example's first run", "infer", SINGLE, **cold)
-        yield _measure("`infer`, the example: 1,000 events", "infer", SINGLE, repeats=5, **cold)
+        yield measure("`infer`, the example's first run", "infer", SINGLE, **cold)
+        yield measure("`infer`, the example: 1,000 events", "infer", SINGLE, repeats=5, **cold)
         data = Path(folder) / "events.parquet"
         for events in (10_000, 100_000, 1_000_000):
             _simulate(data, SINGLE, events)
-            yield _measure(f"`infer`, {events:,} events", "infer", SINGLE, "--data", data)
+            yield measure(f"`infer`, {events:,} events", "infer", SINGLE, "--data", data)
         template = ("infer", SINGLE, "--method", "template")
-        yield _measure("`infer --method template`, building", *template, **cold)
-        yield _measure("`infer --method template`, cached", *template, repeats=5, **cold)
-        yield _measure("`infer`, 500 pairs, first run", "infer", PAIR, **cold)
-        yield _measure("`infer`, 500 pairs", "infer", PAIR, **cold)
+        yield measure("`infer --method template`, building", *template, **cold)
+        yield measure("`infer --method template`, cached", *template, repeats=5, **cold)
+        yield measure("`infer`, 500 pairs, first run", "infer", PAIR, **cold)
+        yield measure("`infer`, 500 pairs", "infer", PAIR, **cold)
         _simulate(data, PAIR, 5000)
-        yield _measure("`infer`, 5,000 pairs", "infer", PAIR, "--data", data)
+        yield measure("`infer`, 5,000 pairs", "infer", PAIR, "--data", data)

@@ -5,8 +5,10 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from memstat.support.files import bundled
-from memstat.support.rounding import general
+from memstat.support.rounding import general, to_error
 
 Row = dict[str, Any]
 
@@ -14,6 +16,37 @@ SPECS = bundled("specs")
 TRUTH = {"m_nu": 500.0, "two_mu": 750.0, "gamma": 62.5, "cos_sq_phi_rel": 0.5}
 #: MadWeight5's seconds per event and parameter point, as recorded on one AMD EPYC core.
 MADWEIGHT = {"single": 0.15, "pair": 3.2}
+_EDGES = np.array([0, *np.geomspace(1, 1000, 60)])
+#: Of the recoil: about that of a shower.
+SPECTRUM = {
+    "edges": _EDGES.tolist(),
+    "weights": (
+        np.diff(_EDGES**1.3 / (_EDGES**1.3 + 40**1.3)) * np.exp(-_EDGES[1:] / 500)
+    ).tolist(),
+}
+EVERY_EFFECT = {
+    "qed_radiation": {"flavour": "muon"},
+    "lepton_pt_resolution": {
+        "constant": {"lepton_abs_eta": [0, 1.2, None], "values": [0.015, 0.03]},
+        "stochastic": 0.1,
+        "linear": 7e-5,
+        "tail_fraction": 0.08,
+        "tail_factor": 2.5,
+        "tail_shift": -0.8,
+    },
+    "lepton_pt_scale": {"lepton_abs_eta": [0, 1.2, None], "values": [1.01, 0.98]},
+    "efficiency": {"lepton_abs_eta": [0, 1.2, None], "values": [0.95, 0.85]},
+    "recoil": True,
+    "recoil_spectrum": SPECTRUM,
+    "recoil_scale": 0.9,
+    "recoil_resolution": {"constant": 10, "stochastic": 1},
+}
+USUAL_CUTS = {
+    "lepton_pt": [100, None],
+    "lepton_abs_eta": [0, 2.4],
+    "met": [100, None],
+    "m_t": [250, None],
+}
 
 
 def seconds(
@@ -35,6 +68,10 @@ def example(name: str, process: Mapping[str, Any] | None = None, **channel: Any)
     spec["processes"][0] |= process or {}
     spec["channels"][0] |= channel
     return spec
+
+
+def with_error(value: float, error: float) -> str:
+    return f"{to_error(value, error)} ± {to_error(error, error)}"
 
 
 def print_table(rows: Iterable[Row]) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from common import MADWEIGHT, Row, example, seconds
 
 import memstat
-from memstat.mem.integrator import Precision
-from memstat.mem.pair import PairIntegrator, integrand
+from memstat.mem.integrator import Integrator, Precision, Seen
+from memstat.mem.pair import PairReadings, integrand
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, fill_at_rest
@@ -41,9 +41,9 @@ class Case:
         self.state = origin.point(values), origin.detector_at(values)
         self.leptons = origin.generate(values, events, np.random.default_rng(0)).leptons
 
-    def integrator(self, precision: Precision | None = None) -> PairIntegrator:
-        arguments = (self.reaction, self.leptons, None, precision or Precision())
-        return PairIntegrator(*arguments, *self.state)
+    def integrator(self, precision: Precision | None = None) -> Integrator:
+        readings = PairReadings(Seen(self.leptons), precision or Precision(), *self.state)
+        return readings.integrator(self.reaction, readings.owners)
 
     def row(self, name: str, taken: float, found: Floats) -> Row:
         exact = self.integrator(Precision(points=50_000)).densities(*self.state)
@@ -72,15 +72,19 @@ def _by_vegas(events: int = 20) -> Row:
 
     case, rng = Case(*CASES["vector pair"], events), np.random.default_rng(0)
     (point, detector), luminosity = case.state, case.reaction.luminosity
-    setting = integrand.Setting.at(point, detector, luminosity.collider.sqrt_s, point.gamma)
-    described = integrand.describe(case.leptons, None)
+    setting = integrand.Setting.at(
+        point, detector, luminosity.collider.sqrt_s, point.gamma, recoils=False
+    )
+    guesses = PairReadings(Seen(case.leptons), Precision(), *case.state).guesses
+    measured = integrand.directions(case.leptons), integrand.responses(case.leptons, detector)
+    described = *measured, guesses.table(detector, None)
 
     def on_sheet(unit: Floats, sheet: int) -> Floats:
         table = np.zeros((len(unit), integrand.VARIABLES))
         table[:, : unit.shape[1]] = np.log(unit / (1 - unit))
         table[:, integrand.JACOBIAN] = 1 / np.prod(unit * (1 - unit), axis=1)
         variables = layout.in_lanes(table)
-        nodes, sheets = layout.empty_nodes(len(variables)), np.full(len(variables), sheet)
+        nodes, sheets = layout.empty_nodes(len(variables)), np.full((len(variables), 2), sheet)
         integrand.fill_nodes(nodes, variables, sheets, described, setting, luminosity.table)
         apply_matrix_element(case.reaction.matrix_element, nodes, point)
         rows = layout.rows(nodes)

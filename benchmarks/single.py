@@ -7,11 +7,11 @@ from typing import Any
 
 import numba
 import numpy as np
-from common import MADWEIGHT, TRUTH, Row, example, seconds
+from common import EVERY_EFFECT, MADWEIGHT, TRUTH, USUAL_CUTS, Row, example, seconds
 
 import memstat
-from memstat.mem.integrator import Precision
-from memstat.mem.single import SingleIntegrator
+from memstat.mem.integrator import Integrator, Precision, Seen
+from memstat.mem.single import SingleReadings
 from memstat.physics.kinematics import PICOBARN, pseudorapidity, transverse
 from memstat.physics.luminosity import look_up_in_place
 from memstat.physics.single.amplitude import numerator
@@ -40,9 +40,9 @@ class Case:
         self.state = self.origin.point(self.values), self.origin.detector_at(self.values)
         self.leptons = self.origin.generate(self.values, events, np.random.default_rng(0)).leptons
 
-    def integrator(self, precision: Precision | None = None) -> SingleIntegrator:
-        arguments = (self.origin.reaction, self.leptons, None, precision or self.precision)
-        return SingleIntegrator(*arguments, *self.state)
+    def integrator(self, precision: Precision | None = None) -> Integrator:
+        readings = SingleReadings(Seen(self.leptons), precision or self.precision, *self.state)
+        return readings.integrator(self.origin.reaction, readings.owners)
 
     def exact(self) -> Floats:
         return self.integrator(Precision(points=100)).densities(*self.state)
@@ -64,7 +64,26 @@ def per_event(events: int = 10_000) -> Iterator[Row]:
         found = integrator.densities(*case.state)
         taken = seconds(lambda i=integrator, c=case: i.densities(*c.state), 15)
         yield _row(name, taken / events, found, case.exact())
+    yield _with_every_effect(events)
     yield _by_vegas()
+
+
+def _with_every_effect(events: int) -> Row:
+    """A whole call of the likelihood, with its normalisation."""
+    spec = example("single_production", detector=EVERY_EFFECT, cuts=USUAL_CUTS)
+    spec["channels"][0]["data"] = {"simulate": {"events": events, "at": TRUTH}}
+    model = memstat.load(spec, start=TRUTH)
+    masses = iter(range(501, 600))
+    taken = seconds(lambda: model.likelihood.twice_nll({"m_nu": next(masses)}), 7)
+    found, exact = (
+        memstat.load(
+            spec, patches=[[{"op": "add", "path": "/channels/0/integration", "value": fine}]]
+        )
+        .likelihood.terms[0]
+        .rates(model.parameters.resolve())[0]
+        for fine in ({}, {"accuracy": 1e-7})
+    )
+    return _row("vector, every effect", taken / events, found, exact)
 
 
 @numba.njit(fastmath=True, error_model="numpy")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import TRUTH, Row, example, print_table
+from common import TRUTH, Row, example, print_table, with_error
 
 import memstat
 from memstat.errors import MemstatWarning
@@ -73,11 +73,7 @@ def _fit(case: str, spec: dict[str, Any], events: Events, **options: Any) -> Row
     row: Row = {"case": case + ("" if result.valid else " (failed)"), "events": len(events)}
     for name in TRUTH:
         found = result.parameters.get(name)
-        row[name] = (
-            f"{to_error(found.value, found.error)} ± {to_error(found.error, found.error)}"
-            if found
-            else ""
-        )
+        row[name] = with_error(found.value, found.error) if found else ""
     return row
 
 

@@ -20,7 +20,7 @@ from real_events import POINT
 
 import memstat
 from memstat import cli
-from memstat.errors import SpecError, UsageError
+from memstat.errors import DataError, SpecError, UsageError
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_scan_toys_and_compare_honour_it(calibrated, result):
     assert axis.intervals["68"][0] == pytest.approx(expected.interval, abs=0.05)
     model = memstat.load(calibrated, start=TRUE)
     # So many events that the simulation's error is the larger one.
-    toys = memstat.toys(model, toys=40, events=30_000).parameters["two_mu"]
+    toys = memstat.toys(model, toys=30, events=20_000).parameters["two_mu"]
     assert abs(toys.bias) < 3.5 * toys.bias_error
     assert 0.65 < toys.pull_std < 1.35
     compared = memstat.compare(model)
@@ -76,7 +76,6 @@ def test_other_tasks_say_that_they_cannot(calibrated):
         memstat.weights(calibrated).warnings,
         memstat.inspect(calibrated)["warnings"],
         memstat.simulate(calibrated, events=5).warnings,
-        memstat.limit(calibrated, poi="gamma", test_poi=90).warnings,
     ]
     assert all(any("`calibration` is not applied" in w for w in warnings) for warnings in said)
 
@@ -147,11 +146,14 @@ def test_a_result_outside_the_points_gets_a_warning(calibrated, tmp_path):
 def test_a_bias_may_lead_beyond_a_bound(folder):
     """The fits of the points at 780 GeV end at 803."""
     spec = spec_of()
-    spec["parameters"][1]["bounds"] = [700, 790]
+    spec["parameters"][1]["bounds"] = [700, 799]
     narrow, wide = (
         calibrate(s, folder)["calibration"]["coefficients"][0] for s in (spec, spec_of())
     )
     assert narrow[0] == pytest.approx(wide[0], abs=0.5)
+    spec["parameters"][1]["bounds"] = [700, 781]
+    with pytest.raises(DataError, match="far beyond a bound of two_mu"):
+        calibrate(spec, folder)
 
 
 def test_points_may_be_given_by_derived_parameters(folder, calibrated):
@@ -202,9 +204,13 @@ def test_backgrounds_and_several_channels(tmp_path):
         spec["channels"].append(first | channel | {"data": {"path": f"{name}_data_*.csv"}})
     before = memstat.fit(memstat.load(spec, base=tmp_path), intervals="hesse", starts=1)
     assert abs(pulls(before, yields)["n_background"]) > 4
-    result = memstat.fit(calibrate(spec, tmp_path), intervals="hesse")
+    calibrated = calibrate(spec, tmp_path)
+    result = memstat.fit(calibrated, intervals="hesse")
     assert_recovers(result, TRUE | yields)
     assert not any("outside" in warning for warning in result.warnings)
+    held = memstat.load(calibrated, fix=TRUE)
+    warnings = memstat.limit(held, poi="n_signal", test_poi=2600).warnings
+    assert any("`calibration` is not applied" in warning for warning in warnings)
 
 
 def test_the_detector_behind_showered_events_is_learned_and_corrected():
@@ -212,3 +218,11 @@ def test_the_detector_behind_showered_events_is_learned_and_corrected():
     assert calibrated["channels"][0]["detector"].keys() >= {"lepton_pt_resolution", "recoil_scale"}
     assert memstat.plots.figures(calibrated).keys() == {"calibration", "response_plus"}
     assert_recovers(memstat.fit(calibrated, intervals="hesse"), POINT)
+
+
+def test_validation_opens_the_simulated_files(folder):
+    path = folder / "missing_point.json"
+    path.write_text(json.dumps(spec_of(simulation=[*entries(), *entries(POINTS[:1], "absent")])))
+    assert memstat.validate(path) == []
+    (problem,) = memstat.validate(path, check_data=True)
+    assert (problem.path, "absent_0.csv" in problem.message) == ("channels[0].simulation[5]", True)

@@ -24,9 +24,9 @@ def plain_spec(**channel):
 
 def write_events(path, at, events, seed, *, detector=None, truth=False, **channel):
     spec = plain_spec(detector=detector or {"lepton_pt_scale": SCALE}, **channel)
-    memstat.simulate(memstat.load(spec, start=at), events=events, seed=seed, truth=truth).write(
-        path
-    )
+    for parameter in spec["parameters"][1:3]:
+        parameter |= {"init": at[parameter["name"]], "fixed": True}
+    memstat.simulate(spec, events=events, seed=seed, truth=truth).write(path)
 
 
 def entries(points=POINTS, stem="point", **keys):

@@ -92,16 +92,19 @@ def test_fits_of_the_generators_events_have_no_bias():
 
 
 def test_events_can_be_generated_in_a_tail():
-    spec = pairs(RECOIL, {"m_t2": [380, None]})
+    spec = pairs(RECOIL, {"m_t2": [360, None]})
     events = memstat.simulate(memstat.load(spec, start=PAIR_POINT), events=30)
     found = memstat.inspect(memstat.load(spec, data=events))["channels"]["dilepton"]
     assert found["cut_flow"]["used"] == 30
 
 
-def test_an_acceptance_that_is_too_noisy_is_reported():
-    """Beyond the end of M_T2 the data say little of 2μ, while the acceptance says much."""
-    spec = pairs(cuts={"m_t2": [400, None]}, integration={"accuracy": 0.03})
-    events = memstat.simulate(memstat.load(spec, start=PAIR_POINT), events=150)
-    model = memstat.load(spec, data=events, start=PAIR_POINT, fix={"m_nu": 250, "gamma": 31.25})
-    warnings = memstat.fit(model, intervals="hesse").warnings
-    assert any("integration of the acceptance moves two_mu" in warning for warning in warnings)
+def test_the_acceptance_states_its_own_noise():
+    """A fit is told the change of −2 ln L that other points would bring."""
+
+    def noise(cuts):
+        data = {"simulate": {"events": 20}}
+        model = memstat.load(pairs(cuts=cuts, data=data, integration={"points": 128}))
+        return abs(model.likelihood.terms[0].sampling_error(model.parameters.resolve())) / 40
+
+    assert noise({}) == 0
+    assert 0 < noise({"m_t2": [340, None]}) < 0.02

@@ -475,3 +475,16 @@ def test_a_plain_fit_loads_neither_scipy_nor_minuit(request):
         [sys.executable, "-c", script], cwd=request.path.parents[1], capture_output=True, text=True
     )
     assert run.stdout == "set()\n", run.stderr
+
+
+@pytest.mark.parametrize(("slope", "shift"), [(3.0, None), (57.0, "2.0σ")])
+def test_a_noisy_acceptance_is_reported_with_its_shift(slope, shift):
+    """The slope moves the mean by slope × 0.1² / 2, and each of two sets of points has 1/√2."""
+
+    class Noisy(Normal):
+        def sampling_error(self, values):
+            return slope * values["mean"]
+
+    result = fit(model(Noisy(centred(11.0)), mean=(10, 0, 20), sigma=2.0))
+    said = f"acceptance moves mean by about {shift}"
+    assert warned(result, said) if shift else result.warnings == ()

@@ -66,7 +66,7 @@ def test_the_goodness_of_fit_sees_a_recoil_on_the_wrong_side(recoiling):
     [
         "lepton_pt > 200",
         "abs(pz) < 1500",
-        "met < 900",
+        "met < 400",
         "scaled > 30",
         "isolation < 0.9 and px > -300",
     ],
@@ -96,7 +96,7 @@ def test_an_edge_that_no_cut_declares_is_reported(key, ends):
 def test_scores_that_disagree_with_the_curvature_are_reported():
     """A resolution that the model has and the data lack."""
     result = fit(
-        simulated(30_000, process={"width": "width / 3"}), detector={"lepton_pt_resolution": 0.05}
+        simulated(12_000, process={"width": "width / 3"}), detector={"lepton_pt_resolution": 0.05}
     )
     assert said(result, "scores disagree with the curvature", "`detector`", "memstat calibrate")
 

@@ -36,7 +36,9 @@ def validate(
 
 def _data_problems(spec: Source, options: dict[str, Any]) -> list[Problem]:
     from memstat.api.theory import plan_variations
+    from memstat.calibration.simulated import read_batch
     from memstat.model import load
+    from memstat.model.corrections import build_correction
 
     file = "" if isinstance(spec, Mapping) else str(spec)
     problems: list[Problem] = []
@@ -55,5 +57,12 @@ def _data_problems(spec: Source, options: dict[str, Any]) -> list[Problem]:
     for number, channel in enumerate(model.spec.channels):
         attempt(f"channels[{number}]", partial(model.likelihood_of, (channel,)))
     if not problems:
+        for number, channel in enumerate(model.spec.channels):
+            entries = getattr(channel, "simulation", None)
+            for place, entry in enumerate(entries if isinstance(entries, tuple) else ()):
+                read = partial(read_batch, model.channels[channel.name], [entry.files])
+                attempt(f"channels[{number}].simulation[{place}]", read)
+        if model.spec.calibration:
+            attempt("calibration", partial(build_correction, model.spec, model.parameters))
         attempt("theory", partial(plan_variations, model, False, (), ()))
     return problems

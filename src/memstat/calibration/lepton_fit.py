@@ -12,6 +12,7 @@ import numpy as np
 
 from memstat.calibration.calibrated import Comparison
 from memstat.detector import ByEta, Detector, Radiator
+from memstat.detector.qed import LEPTON_MASSES
 from memstat.support.types import Floats
 
 FEWEST_LEPTONS = 300
@@ -34,7 +35,8 @@ _BOUNDS = {
     "tail_fraction": (0.0, 0.4),
     "tail_factor": (1.0, 8.0),
     "tail_shift": (-5.0, 5.0),
-    "cone": (0.0, 1.0),
+    # In a narrower one, an electron would pass for a bare muon.
+    "cone": (0.01, 1.0),
 }
 
 
@@ -84,7 +86,8 @@ class _Cells:
         if detector.radiator:
             low, high = _LOSS_EDGES[:-1, None], _LOSS_EDGES[1:, None]
             chances = detector.radiator.below(high, pt) - detector.radiator.below(low, pt)
-            kept, spreads = 1 - np.sqrt(low * high), (low > 0) * (high - low) ** 2 / 12
+            losses = np.where(low > 0, np.sqrt(low * high), detector.radiator.exponent(pt) * high)
+            kept, spreads = 1 - losses, (low > 0) * (high - low) ** 2 / 12
         sigma = smearing.sigma(kept * pt) / pt
         gaps, below = edges[:, None, None] / smearing.scale - kept, np.zeros(edges.shape)
         for share, mean, width in smearing.gaussians:
@@ -146,37 +149,60 @@ def fit_leptons(
     fit = _Fit(detector, {}, float(np.sum(cells.residuals(detector) ** 2)))
     median, upper = np.quantile(pt / true_pt, [0.5, 0.9])
     width, typical = max(float(upper - median) / 1.3, _JITTER), float(np.median(cells.pts))
-    steps: list[dict[str, float]] = []
     if "lepton_pt_resolution" in wanted:
         fit = fit.improved(cells, detector, {"constant": width})
-        steps = [
-            {"linear": width / typical / 2},
-            {"tail_fraction": 0.05, "tail_factor": 2.5},
-            {"stochastic": width * math.sqrt(typical) / 2},
-            {"tail_shift": -0.3},
-        ]
     if "lepton_pt_scale" in wanted:
         fit = fit.improved(cells, fit.detector, {**fit.numbers, "scale": float(median)})
-    if "qed_radiation" in wanted:
-        fit = _with_radiation(fit, cells, flavour)
-    for step in steps:
-        if "constant" in fit.numbers and ("tail_shift" not in step or "tail_factor" in fit.numbers):
-            fit = fit.improved(cells, fit.detector, {**fit.numbers, **step})
-    for name in ("constant", "linear", "stochastic", "scale") if cells.eta_steps else ():
-        if (value := fit.numbers.get(name)) is not None:
-            table: Any = {name: ByEta(cells.eta_steps, (value,) * (len(cells.eta_steps) + 1))}
-            numbers = {key: x for key, x in fit.numbers.items() if key != name}
-            numbers |= {f"{name}.{cell}": value for cell in range(len(cells.eta_steps) + 1)}
-            fit = fit.improved(cells, replace(fit.detector, **table), numbers)
+    # Tails come last, or they would stand in for photons and for what varies with |η|.
+    stages: tuple[tuple[list[dict[str, float]], tuple[str, ...]], ...] = (
+        ([], ()),
+        ([{"linear": width / typical / 2}], ("scale", "constant", "linear")),
+        (
+            [
+                {"tail_fraction": 0.05, "tail_factor": 2.5},
+                {"stochastic": width * math.sqrt(typical) / 2},
+                {"tail_shift": -0.3},
+            ],
+            ("stochastic",),
+        ),
+    )
+    smears = "constant" in fit.numbers
+    for terms, tables in stages:
+        for term in terms if smears else ():
+            if "tail_shift" not in term or "tail_factor" in fit.numbers:
+                fit = fit.improved(cells, fit.detector, {**fit.numbers, **term})
+        for name in tables:
+            fit = _with_table(fit, cells, name)
+        if "qed_radiation" in wanted:
+            fit = _with_radiation(fit, cells, flavour)
     return _as_keys(fit, wanted), list(_comparisons(fit.detector, cells))
+
+
+def _with_table(fit: _Fit, cells: _Cells, name: str) -> _Fit:
+    """With one of its numbers as a table in |η|."""
+    if not cells.eta_steps or (value := fit.numbers.get(name)) is None:
+        return fit
+    table: Any = {name: ByEta(cells.eta_steps, (value,) * (len(cells.eta_steps) + 1))}
+    numbers = {key: x for key, x in fit.numbers.items() if key != name}
+    numbers |= {f"{name}.{cell}": value for cell in range(len(cells.eta_steps) + 1)}
+    return fit.improved(cells, replace(fit.detector, **table), numbers)
 
 
 def _with_radiation(fit: _Fit, cells: _Cells, flavour: str | None) -> _Fit:
     """The ratios tell how much is radiated. Of dressed leptons they do not tell the flavour."""
-    for name in [flavour] if flavour else ["muon", "electron"]:
-        fit = fit.improved(cells, replace(fit.detector, radiator=Radiator(name)), fit.numbers)
-    dressed = replace(fit.detector, radiator=Radiator(flavour or "electron"))
-    return fit.improved(cells, dressed, {**fit.numbers, "cone": 0.1})
+
+    def radiating(start: _Fit, name: str, numbers: Mapping[str, float]) -> _Fit:
+        return start.improved(cells, replace(start.detector, radiator=Radiator(name)), numbers)
+
+    numbers = {name: value for name, value in fit.numbers.items() if name != "cone"}
+    # An earlier choice is made again, with what has been learned since.
+    start = _Fit(fit.detector, numbers, math.inf) if fit.detector.radiator else fit
+    bare = min(
+        (radiating(start, name, numbers) for name in ([flavour] if flavour else LEPTON_MASSES)),
+        key=lambda found: found.chi_squared,
+    )
+    cone = fit.numbers.get("cone", 0.1)
+    return radiating(bare, flavour or "electron", {**bare.numbers, "cone": cone})
 
 
 def _as_keys(fit: _Fit, wanted: Collection[str]) -> dict[str, Any]:

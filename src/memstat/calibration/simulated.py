@@ -78,7 +78,7 @@ def read_listed(model: Model, points: Sequence[Values], into: Simulations) -> No
             for point, batches in zip(points, into.batches, strict=True):
                 chosen = _entries_for(point, [at for at, _ in own], source, sample)
                 if chosen not in read:
-                    read[chosen] = _read(source, [own[k][1].files for k in chosen])
+                    read[chosen] = read_batch(source, [own[k][1].files for k in chosen])
                 batches[source.name, sample] = read[chosen]
     _refuse_shared_files(model)
 
@@ -98,7 +98,7 @@ def _entries_for(
     return exact or alike
 
 
-def _read(source: EventChannel, files: Sequence[types.EventFiles]) -> Batch:
+def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> Batch:
     cuts = build_cuts(source.channel)
     loose = Cuts((min(cuts.pt[0], 1e-6), np.inf), cuts.abs_eta)
     need_met = source.channel.detector.recoil

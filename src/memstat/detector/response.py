@@ -76,6 +76,11 @@ class Detector:
         return Detector()
 
     @cached_property
+    def unbounded(self) -> "Detector":
+        """For sampling all of phase space. The cut on M_T2 only guides where the points lie."""
+        return Detector(Cuts(m_t2=self.cuts.m_t2))
+
+    @cached_property
     def smears(self) -> bool:
         # A tracker's term is small in 1/GeV, and counts as at 1 TeV.
         terms = [*self._all("constant", "stochastic"), *(1e3 * x for x in self._all("linear"))]

@@ -71,6 +71,7 @@ class Generator:
                 parts[-1] = parts[-1].take(passing)
             kept += len(parts[-1])
             fruitless = 0 if len(parts[-1]) else fruitless + 1
+            batch = min(_BATCH, 2 * batch) if fruitless else batch
             if fruitless == _FRUITLESS_BATCHES:
                 raise UnphysicalError("no events can be generated: hardly any pass the cuts")
         return replace(Collisions.concatenate(parts).take(slice(count)), weights=np.ones(count))
@@ -100,7 +101,7 @@ class Generator:
             axes = own + bool(self.spectrum)
             return ImportanceMap.adapted(even._trial_weights, axes, self._dimensions)
         # Recoil carries leptons across the cuts, so then all of phase space is sampled.
-        sampled = self.detector.ideal if self.spectrum else self.detector
+        sampled = self.detector.unbounded if self.spectrum else self.detector
         return ImportanceMap.adapted(partial(self._reaction.weights, even.point, sampled), own, own)
 
     @cached_property
@@ -124,7 +125,7 @@ class Generator:
         weights = np.zeros(len(unit))
         for number in np.unique(classes):
             rows = classes == number
-            found = self.reactions[number].weights(self.point, self.detector.ideal, own[rows])
+            found = self.reactions[number].weights(self.point, self.detector.unbounded, own[rows])
             weights[rows] = found * self._class_factor(number)
         return weights
 
@@ -141,7 +142,7 @@ class Generator:
 
     def _recoiling(self, spectrum: RecoilSpectrum, unit: Floats) -> Collisions:
         own = self._reaction.dimensions
-        born = self._reaction.sample(self.point, self.detector.ideal, unit[:, :own])
+        born = self._reaction.sample(self.point, self.detector.unbounded, unit[:, :own])
         recoil = spectrum.vectors(unit[:, own : own + 2])
         system = (born.leptons + born.invisibles).sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -10,7 +10,9 @@ from memstat.support.types import Floats
 
 _COARSE_BINS = 48
 _CELLS = 512
-_PILOT_POINTS = 1 << 13
+_PILOT_POINTS, _MOST_PILOT_POINTS = 1 << 13, 1 << 17
+#: A round in which fewer points have a weight is repeated with more points.
+_FEWEST_HITS = 400
 _ROUNDS = 3
 #: This share of the points stays evenly spread, so that no tail is left unsampled.
 _EVEN_SHARE = 0.05
@@ -34,18 +36,22 @@ class ImportanceMap:
 
     @classmethod
     def adapted(
-        cls, weights: Callable[[Floats], Floats], axes: int, dimensions: int
+        cls, weights: Callable[[Floats], Floats], axes: int, dimensions: int = 0
     ) -> "ImportanceMap":
         """VEGAS's rule on fixed pilot points, for the first `axes` of the weights' dimensions."""
         even = np.linspace(0, 1, _CELLS + 1)
         importance = cls(np.tile(even, (axes, 1)))
-        pilot = sobol_points(_PILOT_POINTS, dimensions)
-        for _ in range(_ROUNDS):
+        count, rounds = _PILOT_POINTS, _ROUNDS
+        while rounds:
+            pilot = sobol_points(count, max(dimensions, axes))
             mapped, jacobian = importance(pilot)
             found = weights(mapped) * jacobian
+            if np.count_nonzero(found) < _FEWEST_HITS and count < _MOST_PILOT_POINTS:
+                count *= 4
+                continue
             if not found.max() > 0:
                 break
-            squares = (found / found.max()) ** 2
+            squares, rounds = (found / found.max()) ** 2, rounds - 1
             pairs = zip(pilot.T, importance.edges, strict=False)
             importance = cls(np.array([_refined(unit, edges, squares) for unit, edges in pairs]))
         return importance

@@ -24,7 +24,7 @@ _TYPICAL_RANGE = 16.0
 #: The spacing of the fold and the inner integral's step, both in units of the step, and the
 #: Gaussian's reach. The errors of the inner integral alternate in sign along pT, so its step can be
 #: longer. A tail and the harder bands hold a few per cent each, and need less.
-_CORE, _TAIL, _BAND = (1.4, 1.3, 5.0), (1.65, 1.7, 4.3), (2.0, 2.1, 3.4)
+_CORE, _TAIL, _BAND = (1.4, 1.3, 5.0), (1.65, 1.7, 5.0), (2.0, 2.1, 3.4)
 #: ln of the ratio of a band's ends, in units of the step.
 _BAND_LENGTH = 1.35
 #: A reading is dropped if it stands for less of its event than this.

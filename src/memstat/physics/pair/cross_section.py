@@ -119,7 +119,7 @@ class CrossSection:
 
     def pilots(self) -> tuple[Steering, float]:
         """The steering for this point, and about what share of the events is kept."""
-        steering = Steering(about_beam=self.detector.cuts.m_t2[0] > self.point.mu)
+        steering = Steering.under(self.detector, self.point)
         units, acceptance = self._sobol_units(_PILOT_POINTS)[0], 0.0
         for _ in range(_PILOTS):
             weights, chances = self._on_sobol_points(_PILOT_POINTS, steering)

@@ -13,6 +13,7 @@ from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element, with_token_width
 from memstat.physics.pair.cross_section import CrossSection
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, add_rapidity, fill_at_rest
+from memstat.physics.pair.steering import Steering
 from memstat.physics.point import Point
 from memstat.physics.reaction import MatrixElement, Near
 from memstat.support.types import Floats
@@ -65,7 +66,7 @@ class PairReaction:
 
     def _nodes(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         scales = Scales.at(point, detector, self.luminosity.collider.sqrt_s)
-        units = layout.in_lanes(unit)
+        units, _ = Steering.under(detector, point)(layout.in_lanes(unit))
         nodes = layout.empty_nodes(len(units))
         fill_at_rest(nodes, units, scales)
         add_rapidity(nodes, units, scales.sqrt_s, self.luminosity.table)

@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair import phase_space as axes
+from memstat.physics.point import Point
 from memstat.support.types import Floats
+
+if TYPE_CHECKING:
+    from memstat.detector import Detector
 
 _DECAYS = (axes.DECAY_1, axes.DECAY_2)
 _MASSES = (axes.MASS_1, axes.MASS_2)
@@ -30,6 +35,11 @@ class Steering:
     moves: tuple[tuple[int, float, float], ...] = ()
     #: (axis, half-width) of a Lorentzian about the middle.
     pinches: tuple[tuple[int, float], ...] = ()
+
+    @classmethod
+    def under(cls, detector: "Detector", point: Point) -> "Steering":
+        """With the angles that suit the cuts, and no axis moved yet."""
+        return cls(about_beam=detector.cuts.m_t2[0] > point.mu)
 
     def placed(self, units: Floats) -> tuple[Floats, Floats]:
         """The mapped points, still about the beam, and the Jacobian."""
