@@ -17,6 +17,8 @@ nav:
       - single-production.md
       - pair-production.md
       - templates.md
+      - detector.md
+      - calibration.md
       - real-analyses.md
       - inference.md
   - Evidence:

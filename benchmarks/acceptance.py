@@ -1,7 +1,7 @@
 """How far the approximations of an acceptance move a fit. It prints a table of docs/validation.md.
 
-The slopes of ln σ that normalise the events are compared with those from eight times the points
-and, for pairs, edges that are half as wide. The reference's own noise is part of each figure.
+The slopes of ln σ that normalise the events are compared with those from two to eight times the
+points and, for pairs, edges that are 30% narrower. The reference's own noise is part of each figure.
 """
 
 import warnings
@@ -26,6 +26,7 @@ CASES = [
     ("single_production", EVERY_EFFECT, {"lepton_pt": [420, None]}),
     ("single_production", EVERY_EFFECT, {"m_t": [800, None]}),
     ("showered_pairs", {}, {"lepton_pt": [30, None], "m_t2": [100, None]}),
+    ("showered_pairs", {}, {"lepton_pt": [180, None]}),
     ("showered_pairs", {}, {"lepton_pt": [300, None]}),
     ("showered_pairs", {}, {"met": [400, None]}),
     ("showered_pairs", {}, {"m_ll": [1500, None]}),
@@ -38,11 +39,13 @@ def shifts(name: str, detector: dict[str, Any], cuts: dict[str, Any]) -> Row:
     single = name == "single_production"
     truth = TRUTH if single else PAIR_TRUTH
     spec = example(name, detector=detector, cuts=cuts, data={"simulate": {"events": 1}})
+    spec["channels"][0]["integration"] = {"points": 16 if single else 400}
     model = memstat.load(spec, start=truth)
     channel, resolve = model.channel(None), model.parameters.resolve
     (origin,) = channel.processes
     points = [resolve(), *(resolve({key: 1.001 * x}) for key, x in truth.items())]
     sample = channel.mixture.samples[0].shape(points[0], 4096 if single else 2048)
+    sample = sample.take(sample.weights > 1e-9)
     term = channel.unbinned().with_data(sample)
     logs = np.log([term.rates(point)[0] for point in points])
     scores = logs[1:] - logs[0]
@@ -54,8 +57,8 @@ def shifts(name: str, detector: dict[str, Any], cuts: dict[str, Any]) -> Row:
         return np.log([origin.reaction.cross_section(origin.point(p), *state) for p in points])
 
     used = log_sigmas(EVENTS)
-    narrower = {key: getattr(soft_edges, key) / 2 for key in ("_WIDTH", "_OF_ENDPOINT")}
-    with mock.patch.multiple(soft_edges, **narrower):
+    width = soft_edges._width
+    with mock.patch.object(soft_edges, "_width", lambda *edge: 0.7 * width(*edge)):
         errors = used - log_sigmas(8 * EVENTS)
     moved = EVENTS * covariance @ (errors[1:] - errors[0]) / np.sqrt(np.diag(covariance))
     total = origin.reaction.cross_section(near.point, near.detector.ideal)

@@ -29,9 +29,9 @@ OverRapidity = Callable[[Floats], Floats]
 
 #: In ln(value). The recoil is given, so its edge need only hide what the photons do to it.
 _WIDTH, _RECOIL_WIDTH = 0.17, 0.02
-#: M_T2 ends at 2μ, as sharply as the parents' width lets it. Near there, the kernel's width is
-#: this share of the distance to that end, or of the peak's half-width.
-_OF_ENDPOINT, _NARROWEST = 0.5, 0.004
+#: Spectra bend where parents at rest would end them, as sharply as the width lets them. By cut:
+#: that place in units of μ, the kernel's width as a share of the distance to it, and its least.
+_BENDS = {"m_t2": (2, 0.5, 0.004), "met": (2, 0.7, 0.04), "lepton_pt": (1, 1.0, 0.05)}
 _REACH, _CELLS, _TERMS = 7.0, 8192, 6
 
 
@@ -66,10 +66,11 @@ def _above(log_values: Floats, edge: float, width: float) -> Floats | float:
 def _width(name: str, edge: float, point: Point) -> float:
     if name == "recoil_pt":
         return _RECOIL_WIDTH
-    if name != "m_t2" or not 0 < edge < math.inf:
+    if name not in _BENDS or not 0 < edge < math.inf:
         return _WIDTH
-    distance = math.hypot(math.log(edge / (2 * point.mu)), point.gamma / (4 * point.mu))
-    return math.hypot(_NARROWEST, 1 / math.hypot(1 / _WIDTH, 1 / (_OF_ENDPOINT * distance + 1e-9)))
+    place, share, least = _BENDS[name]
+    distance = math.hypot(math.log(edge / (place * point.mu)), point.gamma / (4 * point.mu))
+    return math.hypot(least, 1 / math.hypot(1 / _WIDTH, 1 / (share * distance + 1e-9)))
 
 
 def _inside(name: str, values: Floats, ends: Range, point: Point) -> Floats:
@@ -102,10 +103,10 @@ class _Pairs:
         pulls, weights = smearing.spread_pulls(self._pull_units)
         return smearing.measured(self.pt, pulls), weights
 
-    def kept(self, measured: Floats, efficiencies: Floats) -> Floats:
+    def kept(self, measured: Floats, efficiencies: Floats, point: Point) -> Floats:
         """By a lepton's own cuts on pT, with these efficiencies between the edges."""
         edges, logs = self.detector.cells()[0], np.log(np.maximum(measured, 1e-30))
-        above = [_above(logs, edge, _WIDTH) for edge in edges.tolist()]
+        above = [_above(logs, edge, _width("lepton_pt", edge, point)) for edge in edges.tolist()]
         if edges[0] == 0 and self.detector.smears:
             above[0] = smooth_step(measured / (_WIDTH * self.pt + 1e-30))
         rises = np.diff(efficiencies, prepend=0, append=0)
@@ -136,7 +137,9 @@ def pair_chances(
     by_smearing = {smearing: pairs.measured(smearing) for smearing in dict.fromkeys(smearings)}
     measured, weights = (np.stack([by_smearing[s][k] for s in smearings], -1) for k in (0, 1))
     columns = enumerate(detector.cells()[2].T)
-    kept = weights * np.stack([pairs.kept(measured[..., c], column) for c, column in columns], -1)
+    kept = weights * np.stack(
+        [pairs.kept(measured[..., c], column, point) for c, column in columns], -1
+    )
     chances = over_rapidity(kept)
     if not detector.cuts.on_events:
         return np.asarray(chances)
