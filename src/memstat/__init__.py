@@ -12,6 +12,7 @@ __version__ = "1.0.0"
 if TYPE_CHECKING:
     from memstat.api.calibrating import calibrate
     from memstat.api.extension import dot, register_process
+    from memstat.api.histogramming import histograms
     from memstat.api.products import export, inspect, simulate, weights
     from memstat.api.tasks import compare, fit, limit, ranking, scan, toys
     from memstat.api.validation import validate
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "memstat.api.calibrating": ("calibrate",),
     "memstat.api.extension": ("dot", "register_process"),
+    "memstat.api.histogramming": ("histograms",),
     "memstat.api.products": ("export", "inspect", "simulate", "weights"),
     "memstat.api.tasks": ("compare", "fit", "limit", "ranking", "scan", "toys"),
     "memstat.api.validation": ("validate",),
@@ -37,6 +39,7 @@ __all__ = [
     "dot",
     "export",
     "fit",
+    "histograms",
     "inspect",
     "limit",
     "load",

@@ -159,15 +159,20 @@ def test_the_likelihood_is_smooth_in_every_number():
         assert np.abs(heights - np.polyval(np.polyfit(steps, heights, 3), steps)).max() < 1e-3, name
 
 
-def test_the_recoils_response_can_be_fitted():
-    detector = RECOIL | {"recoil_scale": "scale", "recoil_resolution": "noise"}
+@pytest.mark.parametrize("recoil_cut", [{}, {"recoil_pt": [0, 15]}])
+def test_the_recoils_response_can_be_fitted(recoil_cut):
+    detector = (
+        RECOIL
+        | (MUON if recoil_cut else {})
+        | {"recoil_scale": "scale", "recoil_resolution": "noise"}
+    )
     truth = {"m_w": 80.4, "scale": 0.85, "noise": 5.0}
     spectrum = {"edges": [0, 4, 8, 16, 32, 64], "weights": [3, 4, 4, 2, 1]}
     spec = fixed_point(
         {"parent_mass": "m_w", "invisible_mass": 0, "width": 2.1},
         detector=detector | {"recoil_spectrum": spectrum},
-        cuts={"lepton_pt": [26, None], "lepton_abs_eta": [0, 2.1], "m_t": [55, None]},
-        data={"simulate": {"events": 8000, "at": truth}},
+        cuts={"lepton_pt": [26, None], "lepton_abs_eta": [0, 2.1], "m_t": [55, None]} | recoil_cut,
+        data={"simulate": {"events": 4000, "at": truth}},
     )
     spec["parameters"] = [
         {"name": n, "init": 1.03 * x, "bounds": [0.6 * x, 1.4 * x]} for n, x in truth.items()

@@ -46,3 +46,12 @@ def test_missing_energy_is_optional(save):
 )
 def test_broken_files(save, text, cause):
     refused(cause, save(text))
+
+
+def test_an_event_line_may_end_with_a_weight(save):
+    text = TEXT.replace("11     3\n", "11     3  0.125\n").replace("12     0\n", "12 0 0.375\n")
+    data = read(save(text.replace("   #  typ", "N Type")), flavour="muon")
+    assert (data.cut_flow.read, data.events.weights.tolist()) == (2, [0.5])
+    assert "fourth number is taken as the event weight" in data.notes[0]
+    assert read(save(text.replace("0.375", "0.125"))).events.weights is None
+    refused("event 1.*only some events have one", save(text.replace(" 0.375", "")))

@@ -159,6 +159,47 @@ def test_splitting_a_weighted_file_changes_nothing(save):
 
 
 def test_different_cross_sections_are_noted(save):
-    data = read(save(CLEAN, "a.lhe"), save(lhe(sigma=7.0), "b.lhe"))
+    data = read(save(CLEAN, "a.lhe"), save(lhe(weights=[7] * 3, sigma=7.0), "b.lhe"))
     assert data.cross_section is None
     assert noted(data, "different cross sections")
+
+
+def with_init(strategy, processes, events):
+    rows = "".join(f"{sigma} {error} 1.0 {k + 1}\n" for k, (sigma, error) in enumerate(processes))
+    head = f"2212 2212 6.5e3 6.5e3 0 0 0 0 {strategy} {len(processes)}\n"
+    return (
+        f"<LesHouchesEvents>\n<init>\n{head}{rows}</init>\n{''.join(events)}</LesHouchesEvents>\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("strategy", "stated", "weights", "expected"),
+    [
+        (1, (1, 1), [3, 5, 4, 4], 4),
+        (3, (1, 1), [1, 1, 1, 1], None),
+        (-4, (-1, -1), [6, 6, 6, -6], 3),
+        (4, (9.0, 0.1), [3, 3, 3, 3], 3),
+        (-4, (8.0, 0.1), [2, 2, 2, 2], 8),
+        (3, (7.5, 0.1), [1, 1, 1, 1], 7.5),
+        (-2, (7.5, 0.1), [3, 5, 4, 4], 7.5),
+        (3, (1.0, 0.01), [1, 1, 1, 1], 1),
+    ],
+    ids=["Sherpa", "unknown", "POWHEG", "stale", "summing", "unit", "weighted", "really 1 pb"],
+)
+def test_the_cross_section_follows_idwtup(save, strategy, stated, weights, expected):
+    events = [lhe_event(decay(3, 4, 5), weight) for weight in weights]
+    data = read(save(with_init(strategy, [stated], events)))
+    assert data.cross_section == pytest.approx(expected)
+    assert noted(data, "its header states 9 pb") == (stated[0] == 9)
+
+
+def test_trials_and_the_processes_of_idwtup_1(save):
+    tried = lhe_event(decay(3, 4, 5), 12).replace("<event>", "<event trials='3'>")
+    other = lhe_event(decay(3, 4, 5), 0.5).replace("\n4 1 ", "\n4 2 ")
+    text = with_init(1, [(1, 1)] * 2, [tried, other, tried, other, other])
+    assert read(save(text)).cross_section == pytest.approx(4 + 0.5)
+
+
+def test_a_part_of_a_file_keeps_the_stated_cross_section(save):
+    path = save(with_init(-4, [(4.0, 0.1)], [lhe_event(decay(3, 4, 5), w) for w in (7, 2, 3)]))
+    assert read(path, max_events=2).cross_section == 4

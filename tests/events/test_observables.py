@@ -5,7 +5,7 @@ from mt2 import mt2
 from scipy.optimize import minimize
 
 from memstat.errors import DataError
-from memstat.events.histogram import fill, to_hist
+from memstat.events.histogram import fill
 from memstat.events.observables import VARIABLES, Observable
 from memstat.events.table import Events
 
@@ -91,9 +91,6 @@ def test_fill_equals_boost_histogram(pairs):
     sums, squares = fill(axes, pairs)
     np.testing.assert_allclose(sums, reference.values(flow=True))
     np.testing.assert_allclose(squares, reference.variances(flow=True))
-    histogram = to_hist(axes, sums, squares)
-    np.testing.assert_allclose(histogram.values(flow=True), sums[:, 1:-1])
-    assert histogram.axes["pt"].label == "lepton pT [GeV]"
 
 
 @pytest.mark.parametrize("mass", [0.0, 80.0])

@@ -67,3 +67,21 @@ def test_hzz_agrees_with_uproot(shared):
         assert data.cut_flow.read == 2421
         np.testing.assert_allclose(data.events.pt.T, expected, rtol=1e-6)
         np.testing.assert_array_equal(data.events.weights, tree.EventWeight)
+
+
+@pytest.mark.parametrize("charges", [(1,), (1, -1)])
+@pytest.mark.parametrize("flavour", ["muon", "electron", None])
+def test_four_vector_branches_give_the_events_of_flat_ones(shared, charges, flavour):
+    flat, objects = (
+        read(shared / f"data/public/uproot-HZZ{ending}.root", charges=charges, flavour=flavour)
+        for ending in ("", "-objects")
+    )
+    assert objects.cut_flow == flat.cut_flow
+    for column in ("leptons", "met", "weights"):
+        np.testing.assert_allclose(*(getattr(d.events, column) for d in (objects, flat)), 1e-6)
+
+
+def test_powhegs_cross_section_is_its_mean_weight(shared):
+    path = shared / "data/public/pylhe-testfile-powheg-box-v2-W.lhe"
+    weights = [event.eventinfo.weight for event in pylhe.LHEFile.fromfile(path).events]
+    assert read(path).cross_section == pytest.approx(np.mean(weights))

@@ -8,7 +8,7 @@ from infer.analytic_terms import Counts, Normal, linear, model
 from scipy import optimize, stats
 
 from memstat.errors import UsageError
-from memstat.infer import limit, ranking
+from memstat.infer import impacts, limit, ranking
 from memstat.likelihood import GaussianConstraint
 
 SIGNAL, BACKGROUND = [12.0, 11.0], [50.0, 52.0]
@@ -183,10 +183,36 @@ def test_a_move_beyond_a_bound_is_clipped_and_marked():
     assert small.prefit == pytest.approx((0.04, -0.1), abs=2e-3)
 
 
-def test_a_parameter_of_interest_on_its_bound_hides_impacts_and_says_so():
-    result = ranking(counting([30, 35]))
-    assert result.impacts[0].postfit[1] == 0
-    assert "widen the bound" in result.warnings[-1]
+def test_a_parameter_of_interest_on_its_bound_still_has_impacts():
+    """They are those of the model whose bound is out of the way."""
+    bounded, free = (ranking(counting([46, 48], bounds=(low, 10.0))) for low in (0.0, -3.0))
+    assert bounded.estimate.at_bound
+    assert "may pass its bound" in bounded.warnings[-1]
+    assert bounded.impacts[0].prefit == pytest.approx(free.impacts[0].prefit, rel=0.03)
+    assert min(map(abs, bounded.impacts[0].prefit)) > 0.3
+
+
+def test_single_steps_give_the_impacts_of_refits(monkeypatch):
+    rng, names = np.random.default_rng(0), [f"b{k}" for k in range(8)]
+    shapes = {name: (rng.random(6) * 100 / 2**k).tolist() for k, name in enumerate(names)}
+    shapes["mu"] = [5.0, 10, 20, 30, 20, 5]
+    terms = [Counts(np.sum([*shapes.values()], axis=0).round().tolist(), shapes)]
+    terms += [GaussianConstraint(name, 1.0, 0.1) for name in names]
+    likelihood = model(terms, poi=["mu"], **dict.fromkeys(shapes, (1.0, -3.0, 5.0)))
+    steps, one_step = [], impacts._by_one_step
+    monkeypatch.setattr(impacts, "_by_one_step", lambda *a: steps.append(one_step(*a)) or steps[-1])
+    quick = ranking(likelihood)
+    assert sum(step is not None for step in steps) > 24
+    monkeypatch.setattr(impacts, "_by_one_step", lambda *_: None)
+    for ours, slow in zip(quick.impacts, ranking(likelihood).impacts, strict=True):
+        assert ours.prefit == pytest.approx(slow.prefit, abs=0.005 * quick.estimate.error)
+
+
+def test_a_negative_lower_bound_is_not_reset_without_a_word():
+    for statistic, said in (("qtilde", True), ("q", False)):
+        result = limit(counting([46, 48], bounds=(-2.0, 10.0)), test_statistic=statistic)
+        assert any("lower bound -2 was raised" in warning for warning in result.warnings) == said
+        assert (result.best_fit < 0) != said
 
 
 def test_ranking_needs_a_nuisance_parameter():

@@ -2,11 +2,16 @@ import os
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
+from functools import partial
 
 import pytest
+from example_specs import example
 from infer.analytic_terms import Counts, model, peak_model, shaped
+from threadpoolctl import threadpool_info, threadpool_limits
 
+import memstat
 from memstat.errors import UsageError
 from memstat.infer import limit, parallel, ranking, scan, toys
 from memstat.likelihood import GaussianConstraint
@@ -29,9 +34,11 @@ TASKS = {
 
 
 def threads_in_use(shared, item):
-    from threadpoolctl import threadpool_info
-
     return max(thread_count(), *(pool["num_threads"] for pool in threadpool_info()))
+
+
+def blas_threads(shared, item):
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
 
 def die(shared, item):
@@ -91,8 +98,30 @@ def running(arguments, folder):
         process.wait()
 
 
+def mem_and_templates():
+    spec = example(observables=["pt"])
+    spec["channels"].append(spec["channels"][0] | {"name": "binned", "method": "template"})
+    return memstat.load(spec, fix={"cos_sq_phi_rel": 0.5, "m_nu": 500}).likelihood
+
+
+def test_work_in_threads_of_this_process_leaves_its_limits_alone():
+    """As a Dask cluster without processes runs it."""
+    from infer.test_parallel import blas_threads
+
+    run = partial(parallel._run, "key", parallel._packed(blas_threads, None), 1)
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        assert set(pool.map(run, range(9))) == {1}
+        assert blas_threads(None, None) == 2
+
+
+def test_a_full_temporary_folder_does_not_stop_the_processes(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    assert TASKS["ranking"](jobs=2) == TASKS["ranking"]()
+
+
 def test_a_cluster_gives_the_serial_result_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
+    real = mem_and_templates()
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options, protocol="tcp://") as cluster:
         address = cluster.scheduler_address
@@ -112,7 +141,8 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_is_killed(tmp_path):
                     victim.kill()
 
             with show_progress(lambda *_: nullcontext(kill_midway)):
-                assert TASKS["toys"](scheduler=address) == TASKS["toys"](jobs=1)
+                distributed_toys = toys(real, toys=16, events=300, scheduler=address)
+            assert distributed_toys == toys(real, toys=16, events=300)
             assert victim.wait(timeout=10) != 0
             for task in ("scan", "limit", "ranking"):
                 assert TASKS[task](scheduler=client) == TASKS[task]()

@@ -23,7 +23,7 @@ def test_any_damaged_byte_is_harmless(tmp_path, lookup):
     lookup()
     lookup()
     assert lookup.builds == 1
-    path = tmp_path / "cache/kind/digest.npz"
+    (path,) = tmp_path.glob("cache/kind/*")
     whole = path.read_bytes()
     for place in range(0, len(whole), 3):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])

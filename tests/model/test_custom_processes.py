@@ -48,7 +48,7 @@ def test_a_changed_function_does_not_reuse_cached_templates():
         lambda p, v: 2 * left_handed(p, v),
     ):
         memstat.register_process("mine", function, topology="single")
-        digests.append(REGISTERED["mine"].digest)
+        digests.append(REGISTERED["mine"].identity.for_caches())
     assert digests[0] == digests[1] != digests[2]
 
 

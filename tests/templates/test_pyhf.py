@@ -165,7 +165,7 @@ def test_a_patch_set_with_one_patch(tmp_path):
     [
         (lambda w: w.pop("observations"), "not a pyhf workspace"),
         (lambda w: w["observations"][0].update(data=[1]), "needs 3 observed counts"),
-        (lambda w: w["channels"][0]["samples"][1].update(data=[1]), "pyhf rejects"),
+        (lambda w: w["channels"][0]["samples"][1].update(data=[1]), "it has 1 bins"),
         (lambda w: w["channels"][0]["samples"][1].update(name="s"), "used twice"),
         (lambda w: w["measurements"][0]["config"].update(parameters=[]), "lumi"),
     ],

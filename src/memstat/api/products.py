@@ -76,9 +76,15 @@ def export(model: Model | Source) -> dict[str, Any]:
 
     model = as_model(model)
     workspace = export_workspace(binned_likelihood(model), model.parameters.resolve())
-    announce(export_notes(model))
+    announce(export_notes(model, workspace))
     return workspace
 
 
-def export_notes(model: Model) -> list[str]:
-    return model.notes + ignored_calibration(model, "a workspace has no place for it")
+def export_notes(model: Model, workspace: dict[str, Any]) -> list[str]:
+    notes = model.notes + ignored_calibration(model, "a workspace has no place for it")
+    poi = workspace["measurements"][0]["config"]["poi"]
+    if model.declared_poi and poi != model.declared_poi[0]:
+        notes.append(
+            f"a workspace cannot vary {model.declared_poi[0]}; its parameter of interest is {poi}"
+        )
+    return notes

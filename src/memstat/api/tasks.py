@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 from memstat import infer
 from memstat.api.common import announce, as_model, ignored_calibration
 from memstat.api.theory import plan_variations, refit_variations
-from memstat.errors import DataError
+from memstat.errors import DataError, UsageError
+from memstat.infer.options import varying
 from memstat.infer.results import Result
 from memstat.model import Model
 from memstat.model.diagnostics import edge_notes
-from memstat.model.provenance import fingerprint, provenance
+from memstat.model.provenance import fingerprints, provenance
 from memstat.spec.loading import Source
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -120,11 +121,14 @@ def toys(
     """
     model = as_model(model)
     sample: dict[str, Any] = {"toys": toys, "events": events, "seed": seed, "first": first}
+    likelihood = model.likelihood
+    fingerprint, *earlier = fingerprints(model)
     result = infer.toys(
-        model.likelihood,
+        likelihood,
         from_data=from_data,
         store=store,
-        fingerprint=fingerprint(model),
+        fingerprint=fingerprint,
+        earlier_fingerprints=earlier,
         jobs=jobs,
         scheduler=scheduler,
         **sample,
@@ -184,7 +188,7 @@ def limit(
         toys: Use this many pseudo-experiments per hypothesis, instead of asymptotic formulae.
     """
     model = _with_events(model)
-    likelihood = model.uncalibrated_likelihood
+    likelihood, poi = model.uncalibrated_likelihood, poi or _first_poi(model)
     test: dict[str, Any] = {"test_poi": test_poi, "level": level, "test_statistic": test_statistic}
     result = infer.limit(
         likelihood, poi=poi, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler, **test
@@ -198,9 +202,23 @@ def ranking(
 ) -> infer.RankingResult:
     """The pull of each nuisance parameter, and its impact on a parameter of interest."""
     model = _with_events(model)
-    return _finished(
-        infer.ranking(model.likelihood, poi=poi, jobs=jobs, scheduler=scheduler), model
-    )
+    skipped = []
+    if poi is None and (first := _first_poi(model)):
+        movable = varying(model.likelihood)
+        poi = next((name for name in model.spec.poi if name in movable), first)
+        skipped += [f"{first} is fixed, so the impacts are those on {poi}"] * (poi != first)
+    result = infer.ranking(model.likelihood, poi=poi, jobs=jobs, scheduler=scheduler)
+    return _finished(result, model, *skipped)
+
+
+def _first_poi(model: Model) -> str | None:
+    first = next(iter(model.declared_poi), None)
+    if first is not None and first not in model.parameters.names:
+        raise UsageError(
+            f"the parameter of interest, {first!r}, is not in the workspace; patch its signal in, "
+            "or name another with --poi"
+        )
+    return first
 
 
 def _with_events(model: Model | Source) -> Model:

@@ -61,9 +61,7 @@ def plan_variations(
 
 
 def _error_members(pdf_set: PdfSet) -> range:
-    """Each suffix of the error type, such as `+as`, adds two last members of another kind."""
-    kind, *others = pdf_set.error_type.split("+")
-    count = pdf_set.members - 2 * len(others)
+    kind, count = pdf_set.error_type.split("+")[0].strip(), pdf_set.error_members
     if count < 2 + (kind == "replicas"):
         raise UsageError(
             f"the PDF set {pdf_set.name} has no error members here; point `collider.pdf` at a "
@@ -114,7 +112,7 @@ def _refit(varied: Model, nominal: infer.FitResult) -> infer.FitResult | None:
 
 def _combined(pdf_set: PdfSet, shifts: Floats, names: list[str]) -> Variation:
     """LHAPDF's rules, scaled to 68.27%. The first row is the central member."""
-    kind, offsets = pdf_set.error_type.split("+")[0], shifts[1:] - shifts[0]
+    kind, offsets = pdf_set.error_type.split("+")[0].strip(), shifts[1:] - shifts[0]
     failed = int(np.isnan(shifts).any(axis=1).sum())
     if len(shifts) - failed < 2 + (kind == "replicas") or np.isnan(offsets).all():
         return Variation(method=kind, fits=len(shifts), failed=failed)

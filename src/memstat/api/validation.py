@@ -6,9 +6,11 @@ from functools import partial
 from typing import Any
 
 from memstat.errors import MemstatError
-from memstat.spec import Problem, find_problems
+from memstat.spec import Problem, find_problems, load_spec
 from memstat.spec.loading import Source
 from memstat.spec.patching import Patch
+from memstat.spec.types import WorkspaceChannel
+from memstat.spec.workspaces import read_workspace
 
 
 def validate(
@@ -31,7 +33,21 @@ def validate(
 
         custom = custom_types()
     problems = find_problems(spec, custom_types=custom, **options)
+    problems = problems or _workspace_problems(spec, options | {"custom_types": custom})
     return problems if problems or not check_data else _data_problems(spec, options)
+
+
+def _workspace_problems(spec: Source, options: dict[str, Any]) -> list[Problem]:
+    """A workspace is a part of the model. One that is not on this machine counts as data."""
+    file, problems = "" if isinstance(spec, Mapping) else str(spec), []
+    for number, channel in enumerate(load_spec(spec, **options).channels):
+        if isinstance(channel, WorkspaceChannel):
+            try:
+                if all(path.exists() for path in (channel.workspace, *channel.patches)):
+                    read_workspace(channel)
+            except MemstatError as error:
+                problems.append(Problem(file, f"channels[{number}].workspace", str(error)))
+    return problems
 
 
 def _data_problems(spec: Source, options: dict[str, Any]) -> list[Problem]:

@@ -11,6 +11,7 @@ from memstat.cli import tables
 from memstat.cli.options import (
     COUNT,
     PATH,
+    histograms_option,
     model_command,
     named,
     number,
@@ -63,6 +64,7 @@ def _deliver(
     help="migrad uses Minuit throughout, as a slower cross-check.",
 )
 @click.option("--report", type=PATH, metavar="FILE", help="Write a self-contained HTML page.")
+@histograms_option
 @click.option("--pdf-members", is_flag=True, help="Refit with every member of the PDF set.")
 @click.option(
     "--pdf-set", "pdf_sets", multiple=True, metavar="SET", help="Refit with this PDF set."
@@ -75,11 +77,13 @@ def _deliver(
     metavar="X",
     help="Refit with the scale multiplied by this.",
 )
-def infer(session: Session, report: Path | None, **options: Any) -> int:
+def infer(session: Session, report: Path | None, histograms: Path | None, **options: Any) -> int:
     """Fit the parameters."""
-    model = session.load(report)
+    model = session.load(report, histograms)
     result = memstat.fit(model, **options)
     status = _deliver(session.outputs, result, tables.fit(result), model)
+    if histograms:
+        memstat.histograms(model, result).write(histograms)
     if report:
         from memstat import plots
 

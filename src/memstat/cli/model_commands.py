@@ -1,23 +1,27 @@
 """The commands that evaluate a model at one point."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 import memstat
 from memstat.cli import tables
-from memstat.cli.options import COUNT, model_command
+from memstat.cli.options import COUNT, histograms_option, model_command
 from memstat.cli.session import STANDARD_OUTPUT, Session
 from memstat.errors import UsageError
 
 
 @model_command
-def inspect(session: Session) -> None:
+@histograms_option
+def inspect(session: Session, histograms: Path | None) -> None:
     """Show the parameters, channels, cut flows and cross sections."""
-    model = session.load()
+    model = session.load(histograms)
     found = memstat.inspect(model)
     blocks = tables.inspection(found)
     session.outputs.deliver(found, blocks, found["warnings"], lambda plots: plots.figures(model))
+    if histograms:
+        memstat.histograms(model).write(histograms)
 
 
 @model_command
@@ -63,7 +67,7 @@ def export(session: Session) -> None:
     model = session.load()
     workspace = memstat.export(model)
     blocks = [*tables.workspace(workspace), *_hint(session, "the workspace")]
-    session.outputs.deliver(workspace, blocks, export_notes(model))
+    session.outputs.deliver(workspace, blocks, export_notes(model, workspace))
 
 
 def _hint(session: Session, what: str) -> list[str]:

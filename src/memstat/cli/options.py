@@ -72,6 +72,9 @@ plot_format_option = click.option(
     show_default=True,
     help="The file type of the plots.",
 )
+histograms_option = click.option(
+    "--histograms", type=PATH, metavar="FILE", help="Write data and expectations to a ROOT file."
+)
 _SHARED = [
     output_option,
     click.option(

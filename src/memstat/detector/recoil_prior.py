@@ -74,7 +74,7 @@ class RecoilPrior:
 
     measured: MeasuredRecoils
     detector: Detector
-    #: It takes the place of the fit if a cut on `recoil_pt` hides a part of the spectrum.
+    #: For the part of the spectrum that a cut on `recoil_pt` hides.
     before_cut: RecoilSpectrum | None = None
 
     @property
@@ -174,14 +174,27 @@ class RecoilPrior:
         areas = self._widths * np.maximum(radii, self._widths / 2)
         guess = areas / (radii**2 + (_TYPICAL * core) ** 2) ** 1.5
         guess /= guess.sum()
+        response = self._radiation @ np.exp(self._rings)
         if self.before_cut is None or self.detector.cuts.recoil_pt == OPEN:
-            response = self._radiation @ np.exp(self._rings)
             return _unfolded(counts, response, self._radiation @ self._inside, guess)
-        sizes = self.before_cut.draw((np.arange(_DRAWS) + 0.5) / _DRAWS)
-        places = np.arcsinh(self.detector.recoil.scale * sizes / core) / _TABLE_SPACING
-        counts = _shared_out(np.minimum(places, len(counts) - 1), np.ones(_DRAWS), len(counts))
-        response = np.exp(_log_rings(radii, self._widths**2, self._sizes))
-        return _unfolded(counts, response, np.ones(len(radii)), guess)
+        # The spectrum stands in for the events that the cut hides.
+        expected = self._fitted_to(self.before_cut, guess) @ response
+        expected *= self._sizes * np.hypot(self._sizes, core)
+        ends = np.arcsinh(np.array(self.detector.cuts.recoil_pt) / core) / _TABLE_SPACING
+        beyond = (ends[:, None] - np.arange(len(counts))).clip(-1, 1)
+        inside = np.diff(beyond - beyond * np.abs(beyond) / 2, axis=0)[0]
+        hidden = (
+            expected * (1 - inside) * counts.sum() / max(expected @ inside, 1e-3 * expected.sum())
+        )
+        return _unfolded(counts + hidden, response, np.ones(len(radii)), guess)
+
+    def _fitted_to(self, spectrum: RecoilSpectrum, guess: Floats) -> Floats:
+        """The rings' shares in a spectrum of the true recoil."""
+        sizes = self.detector.recoil.scale * spectrum.draw((np.arange(_DRAWS) + 0.5) / _DRAWS)
+        places, count = np.arcsinh(sizes / self.measured.core) / _TABLE_SPACING, len(self._sizes)
+        counts = _shared_out(np.minimum(places, count - 1), np.ones(_DRAWS), count)
+        response = np.exp(_log_rings(self._radii, self._widths**2, self._sizes))
+        return _unfolded(counts, response, np.ones(len(guess)), guess)
 
     @cached_property
     def _log_densities(self) -> Floats:

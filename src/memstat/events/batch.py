@@ -13,11 +13,11 @@ from memstat.support.types import Floats, Integers, Mask
 BATCH_EVENTS = 50_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Run:
     """One run of a generator. Its weights have an arbitrary scale."""
 
-    #: In pb, with its error.
+    #: In pb, with its error. A reader may know them only after the last batch.
     cross_section: float | None = None
     error: float = 0.0
 
@@ -70,6 +70,8 @@ class Batch:
     #: Set if the weights are a generator's, and so have to be normalised.
     run: Run | None = None
     notes: tuple[str, ...] = ()
+    #: Where the weights stand, if neither the user nor the format said so.
+    guessed_weight: str | None = None
     #: As in `Events`.
     true_leptons: "Floats | None" = None
     true_met: "Floats | None" = None

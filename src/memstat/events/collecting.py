@@ -14,8 +14,10 @@ from memstat.events.dataset import CutFlow, Dataset
 from memstat.events.request import Request
 from memstat.events.selection_bias import COMPARED, selection_notes
 from memstat.events.table import Events
-from memstat.events.weighting import common_cross_section, run_factors, weight_notes
+from memstat.events.weighting import GuessedWeights, common_cross_section, run_factors, weight_notes
 from memstat.support.types import Floats, Integers
+
+_MET_KEYS = ("met", "met_px")
 
 
 class Collector:
@@ -37,10 +39,18 @@ class Collector:
 
     def add_source(self, batches: Iterable[Batch]) -> None:
         self._starts.append(self.cut_flow.read)
+        first, guessed = len(self._parts), GuessedWeights()
         # Broken numbers are reported with their event, not by numpy.
         with np.errstate(all="ignore"):
             for batch in batches:
+                guessed.watch(batch)
                 self._add(batch)
+        if note := guessed.note():
+            self._notes.setdefault(note, {})[guessed.source] = None
+        if guessed.is_filler:
+            for _, run in self._parts[first:]:
+                self._run_weights.pop(run, None)  # type: ignore[arg-type]
+            self._parts[first:] = [(replace(p, weights=None), None) for p, _ in self._parts[first:]]
 
     def _add(self, batch: Batch) -> None:
         span = batch.span
@@ -78,23 +88,39 @@ class Collector:
         parts = [part for part, _ in self._parts]
         events = Events(
             np.concatenate([part.leptons for part in parts]),
-            self._met(notes),
+            self._met(source, notes),
             self._weights(run_factors(runs, source), notes),
             np.concatenate([part.numbers for part in parts]),
             *(self._truth(name) for name in ("true_leptons", "true_met")),
         )
+        if (
+            events.weights is not None
+            and len(events)
+            and not events.weights.sum() > 1e-12 * np.abs(events.weights).sum()
+        ):
+            raise DataError(
+                f"{source}: the weights of the {len(events)} events used do not sum to above 0. "
+                'If the file has no real weights, set "columns": {"weight": null}'
+            )
         notes += weight_notes(events.weights) + self._sample_notes(events)
         told = [f"{listed(list(sources))}: {note}" for note, sources in self._notes.items()]
         told += [f"{source}: {note}" for note in notes]
         starts, lines = tuple(self._starts), np.concatenate(self._lines)
         return Dataset(events, self.cut_flow, tuple(told), files, cross_section, starts, lines)
 
-    def _met(self, notes: list[str]) -> "Floats | None":
+    def _met(self, source: str, notes: list[str]) -> "Floats | None":
         columns = [part.met for part, _ in self._parts if part.met is not None]
         if not columns:
             return None
         if len(columns) == len(self._parts) and all(np.isfinite(c).all() for c in columns):
-            return np.concatenate(columns)
+            met = np.concatenate(columns)
+            if len(met) < 2 or not self.request.columns.keys().isdisjoint(_MET_KEYS) or met.any():
+                return met
+            filled = "the missing momentum is 0 in every event, as in a column that was not filled"
+            if self.request.need_met:
+                raise DataError(f"{source}: {filled}, but it is needed")
+            notes.append(f"{filled}, so it is not used")
+            return None
         notes.append("some events lack the missing momentum, so it is used for none")
         return None
 
@@ -102,7 +128,9 @@ class Collector:
         """NaN for the events of a file that has none, while others do."""
         columns = [(getattr(part, name), len(part)) for part, _ in self._parts]
         shape = next((column.shape[1:] for column, _ in columns if column is not None), None)
-        if shape is None:
+        # Real data carry the simulation's columns too, filled with 0.
+        columns = [(c if c is not None and c.any() else None, n) for c, n in columns]
+        if shape is None or all(column is None for column, _ in columns):
             return None
         return np.concatenate(
             [np.full((n, *shape), np.nan) if c is None else c for c, n in columns]

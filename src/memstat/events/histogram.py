@@ -2,16 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.support.types import Floats, Integers
-
-if TYPE_CHECKING:
-    import hist
 
 
 def full_shape(observables: Sequence[Observable]) -> tuple[int, ...]:
@@ -47,17 +43,3 @@ def fill(observables: Sequence[Observable], events: Events) -> tuple[Floats, Flo
     if events.weights is None:
         return sums, sums.copy()
     return sums, bin_sums(observables, columns, events.weights**2).reshape(shape)
-
-
-def to_hist(observables: Sequence[Observable], sums: Floats, squares: Floats) -> "hist.Hist":
-    """What `fill` returns as a `hist.Hist`: `to_hist(observables, *fill(observables, events))`."""
-    import hist
-
-    axes = [
-        hist.axis.Variable(o.edges, name=o.name, label=o.axis_label, flow=o.flow)
-        for o in observables
-    ]
-    histogram = hist.Hist(*axes, storage=hist.storage.Weight())
-    view, kept = histogram.view(flow=True), fitted_bins(observables)
-    view.value, view.variance = sums[kept], squares[kept]
-    return histogram

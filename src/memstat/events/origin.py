@@ -1,8 +1,7 @@
 """Where a sample's events come from, as a function of named parameters."""
 
-import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -10,18 +9,24 @@ from typing import Protocol
 import numpy as np
 
 from memstat.detector import Detector
+from memstat.detector.cuts import OPEN, Cuts
+from memstat.errors import UnphysicalError
 from memstat.events.table import Events
 from memstat.physics.collisions import Record
 from memstat.physics.generator import Generator
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near, ProcessType, Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.support.digests import digest_of
 from memstat.support.recent import Recent
 from memstat.support.types import Formula, Values
 
 _DETECTOR = "detector."
 #: σ over a spectrum of recoil is at least precise enough for so many events, by topology.
 _FEWEST_EVENTS = {"single": 40_000, "pair": 2000}
+#: The acceptance's trend with the recoil is taken at so many, with points for so many events. No
+#: recoil counts as harder to keep than this, relative to the typical one.
+_PROBES, _PROBED_EVENTS, _LEAST_SHARE = 10, 100, 1 / 30
 
 
 class Origin(Protocol):
@@ -73,7 +78,7 @@ class ProcessOrigin:
     #: At the spec's own start values. Cross sections are tuned there, unless told otherwise.
     stated: tuple[Point, Detector] | None = None
     _generators: Recent[Generator] = field(default_factory=lambda: Recent(2), init=False)
-    _cross_sections: Recent[float] = field(default_factory=lambda: Recent(256), init=False)
+    _cross_sections: Recent[float] = field(default_factory=lambda: Recent(1024), init=False)
 
     @property
     def reaction(self) -> Reaction:
@@ -86,13 +91,16 @@ class ProcessOrigin:
 
     @property
     def digest(self) -> str:
-        process = (self.kind.name, self.kind.digest, self.reaction.charges)
+        process = (self.kind.name, self.kind.identity.for_caches(), self.reaction.charges)
         recoil = (self.spectrum, self.reactions.radiative)
-        inputs = (process, self.reaction.luminosity.digest, self.detector, recoil)
-        return hashlib.sha256(repr(inputs).encode()).hexdigest()
+        return digest_of(process, self.reaction.luminosity.digest, self.detector, recoil)
 
     def point(self, values: Values) -> Point:
-        return self.kind.point({key: formula(values) for key, formula in self.settings.items()})
+        point = self.kind.point({key: formula(values) for key, formula in self.settings.items()})
+        pdf = self.reaction.luminosity.collider.pdf
+        if pdf.rules.extrapolator == "error" and (beyond := self._beyond_grid(point)):
+            raise UnphysicalError(f"{beyond}, and the set's Extrapolator is 'error'")
+        return point
 
     def detector_at(self, values: Values) -> Detector:
         return self.detector.with_numbers(self._detector_numbers(values))
@@ -116,19 +124,47 @@ class ProcessOrigin:
         return self.point(values).strength
 
     def cross_section(self, values: Values) -> float:
-        return self.over_spectrum(self.point(values), self.detector_at(values))
-
-    def over_spectrum(self, point: Point, detector: Detector, events: int = 0) -> float:
-        """σ of what the detector keeps, precise enough to normalise so many events."""
+        point, detector = self.point(values), self.detector_at(values)
         if self.spectrum is None:
             return self.visible(point, detector)
-        edges = [*self.reactions.edges(self.spectrum.edges[-1]), *detector.recoil_edges]
-        total, events = 0.0, max(events, _FEWEST_EVENTS[self.kind.topology])
-        for number, (recoil, share) in enumerate(self.spectrum.nodes(np.array(edges))):
+        nodes = self.recoil_nodes(self.spectrum, detector)
+        return sum(share * self.at_recoil(point, detector, q, events) for q, share, events in nodes)
+
+    def recoil_nodes(
+        self, spectrum: RecoilSpectrum, detector: Detector, events: int = 0
+    ) -> Iterator[tuple[float, float, int]]:
+        """True recoils, their shares, and the precision of each one's σ as a number of events."""
+        edges = [*self.reactions.edges(spectrum.edges[-1]), *detector.recoil_edges]
+        events = max(events, _FEWEST_EVENTS[self.kind.topology])
+        for number, (recoil, share) in enumerate(spectrum.nodes(np.array(edges))):
             # Different counts get different points, so that their errors do not add up.
-            own = 32 * math.ceil(share * events / 32) + number
-            total += share * self.at_recoil(point, detector, recoil, own)
-        return total
+            yield recoil, share, 32 * math.ceil(share * events / 32) + number
+
+    def times_acceptance(self, spectrum: RecoilSpectrum, power: int) -> RecoilSpectrum:
+        """What the cuts leave of it at the stated point; or, for the power −1, what they leave this
+        of. The cut on `recoil_pt` is not among them."""
+        assert self.stated is not None
+        point, detector = self.stated[0], self.stated[1].given_recoil
+        if detector.cuts == Cuts():
+            return spectrum
+        probes = np.unique(spectrum.draw(1 - np.geomspace(0.98, 0.003, _PROBES)).round(2))
+        shares = np.array(
+            [self.at_recoil(point, detector, q, _PROBED_EVENTS) for q in probes.tolist()]
+        )
+        if not (typical := float(np.median(shares))) > 0:
+            return spectrum
+        edges, logs = np.array(spectrum.edges), np.log(np.maximum(shares / typical, _LEAST_SHARE))
+        factors = np.exp(power * np.interp((edges[1:] + edges[:-1]) / 2, probes, logs))
+        return RecoilSpectrum.rounded(
+            edges, spectrum.weights * factors / (spectrum.weights @ factors)
+        )
+
+    @cached_property
+    def kept_spectrum(self) -> RecoilSpectrum | None:
+        """Where a cut on `recoil_pt` keeps the events themselves from giving it."""
+        if self.spectrum is None or self.detector.cuts.recoil_pt == OPEN:
+            return None
+        return self.times_acceptance(self.spectrum, 1)
 
     def at_recoil(self, point: Point, detector: Detector, recoil: float, events: int = 0) -> float:
         """σ of what the detector keeps, if every event has this true recoil."""
@@ -181,17 +217,24 @@ class ProcessOrigin:
         )
 
     def notes(self, values: Values) -> list[str]:
-        collider = self.reaction.luminosity.collider
-        threshold = len(self.reaction.charges) * self.point(values).parent_mass
-        scale = float(collider.scales(np.array(threshold)))
-        low, high = collider.pdf.q_range
-        if low <= scale <= high:
+        if not (beyond := self._beyond_grid(self.point(values))):
             return list(self.standing_notes)
-        return [
-            *self.standing_notes,
-            f"the scale {scale:.4g} GeV is outside the grid of {collider.pdf.name} "
-            f"({low:.4g} to {high:.4g} GeV), where the PDFs are frozen",
-        ]
+        frozen = self.reaction.luminosity.collider.pdf.rules.extrapolator == "nearest"
+        how = "frozen" if frozen else "extrapolated"
+        return [*self.standing_notes, f"{beyond}, where the PDFs are {how}"]
+
+    def _beyond_grid(self, point: Point) -> str | None:
+        """What the process needs at its threshold, if the PDF's grid does not hold it."""
+        collider = self.reaction.luminosity.collider
+        threshold, pdf = len(self.reaction.charges) * point.parent_mass, collider.pdf
+        scale, x = float(collider.scales(np.array(threshold))), (threshold / collider.sqrt_s) ** 2
+        low, high = pdf.q_range
+        if not low <= scale <= high:
+            ends = f"{low:.4g} to {high:.4g} GeV"
+            return f"the scale {scale:.4g} GeV is outside the grid of {pdf.name} ({ends})"
+        if x < pdf.least_x:
+            return f"x reaches {x:.2g}, outside the grid of {pdf.name} (from {pdf.least_x:.2g})"
+        return None
 
     def _detector_numbers(self, values: Values) -> dict[str, float]:
         return {key: formula(values) for key, formula in self.detector_settings.items()}

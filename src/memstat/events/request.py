@@ -47,6 +47,8 @@ class Request:
     pdf_id: int | None = None
     #: Whether to read the columns true_lepton_* and true_met_*, where there are any.
     truth: bool = False
+    #: The ΔR within which a HepMC file's photons are added to its leptons.
+    cone: float | None = None
 
     def __post_init__(self) -> None:
         choices: dict[str, list[Any]] = {

@@ -5,11 +5,46 @@ from collections.abc import Mapping
 import numpy as np
 
 from memstat.errors import DataError
-from memstat.events.batch import Run
+from memstat.events.batch import Batch, Run
 from memstat.support.types import Floats
 
 # Generators print weights with as few as five digits.
 _ROUNDING = 1e-5
+
+
+class GuessedWeights:
+    """Watches one source's weights, if they were taken for the name of their column.
+
+    Real data often carry the simulation's columns, filled with 0 or −999.
+    """
+
+    def __init__(self) -> None:
+        self.source, self._name = "", ""
+        #: The one value that all weights so far have, if no weight could be meant by it.
+        self._filler: float | None = None
+
+    @property
+    def is_filler(self) -> bool:
+        return self._filler is not None
+
+    def watch(self, batch: Batch) -> None:
+        if batch.guessed_weight is None or batch.weights is None or not len(batch.weights):
+            return
+        if not self._name:
+            self.source, self._name = batch.span.source, batch.guessed_weight
+            self._filler = None if batch.weights[0] > 0 else float(batch.weights[0])
+        if not np.all(batch.weights == self._filler):
+            self._filler = None
+
+    def note(self) -> str | None:
+        name = self._name
+        if self._filler is not None:
+            return f"{name} is {self._filler:g} in every event, so it is not taken as a weight"
+        return (
+            f"{name} is taken as the event weight"
+            if name not in ("", "the column 'weight'")
+            else None
+        )
 
 
 def run_factors(weights: Mapping[Run, Floats], source: str) -> dict[Run, float] | None:
@@ -63,9 +98,12 @@ def weight_notes(weights: "Floats | None") -> list[str]:
     scaled = weights / np.abs(weights).max()
     effective = scaled.sum() ** 2 / np.sum(scaled**2)
     negative = int(np.sum(weights < 0))
-    if not negative and effective > len(weights) / 2:
+    zeros = int(np.sum(weights == 0))
+    if not (negative or zeros) and effective > len(weights) / 2:
         return []
     what = f"{negative} of the {len(weights)} events have negative weights"
     if not negative:
         what = f"the {len(weights)} events have very uneven weights"
+    if zeros and not negative:
+        what = f"{zeros} of the {len(weights)} events have the weight 0, and do not count"
     return [f"{what}; the effective sample size is {effective:.1f}"]

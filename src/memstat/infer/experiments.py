@@ -1,7 +1,7 @@
 """Pseudo-experiments: bias, pulls and coverage."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -74,6 +74,7 @@ def toys(
     from_data: bool = False,
     store: str | os.PathLike[str] | None = None,
     fingerprint: str = "",
+    earlier_fingerprints: Collection[str] = (),
     jobs: int = 1,
     scheduler: Any = None,
 ) -> ToysResult:
@@ -82,7 +83,8 @@ def toys(
     A channel that predicts no total gets `events` events, by default as many as were observed.
     With `from_data` the samples are cut from the observed events, by default as many as there are.
     Finished toys are appended to the file `store`, and taken from it if they are there already;
-    `fingerprint` names the model, so that a store of another one is refused.
+    `fingerprint` names the model, so that a store of another one is refused. A store that
+    has one of the `earlier_fingerprints` keeps it.
     """
     for option, value, least in (("toys", toys, 1), ("events", events, 1)):
         if value is not None:
@@ -98,9 +100,9 @@ def toys(
         orders = [(number, None) for number in range(first, first + (toys or DEFAULT_TOYS))]
         warnings = ignored_events(likelihood, events)
     with workers(jobs, scheduler) as pool:
-        kept = None if store is None else ToyStore(Path(store), study)
+        kept = None if store is None else ToyStore(Path(store), study, earlier_fingerprints)
         found = experiment.run(pool, orders, kept)
-    return summarised(study, found, warnings)
+    return summarised(kept.study if kept else study, found, warnings)
 
 
 def toy_generator(seed: int, *numbers: int) -> np.random.Generator:

@@ -37,11 +37,10 @@ def require_varying(likelihood: Likelihood, name: str) -> None:
 
 
 def chosen_poi(likelihood: Likelihood, poi: str | None) -> str:
-    """The named parameter, or else the first parameter of interest that is not fixed."""
-    if poi is None:
-        movable = varying(likelihood)
-        poi = next((name for name in likelihood.poi if name in movable), None)
-        poi = poi or (movable[0] if len(movable) == 1 else next(iter(likelihood.poi), None))
+    """The named parameter; else the first of interest; else the only free one, if no nuisance."""
+    free = varying(likelihood)
+    alone = len(free) == 1 and free[0] not in likelihood.priors()
+    poi = poi or next(iter(likelihood.poi), free[0] if alone else None)
     if poi is None:
         raise UsageError("name the parameter of interest, here or under measurement.poi")
     require_varying(likelihood, poi)

@@ -12,7 +12,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 from memstat.errors import UsageError
 from memstat.infer.options import require_count
 from memstat.support.progress import progress
-from memstat.support.threads import limit_threads, thread_count
+from memstat.support.threads import limit_threads, serial_linear_algebra, thread_count
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -98,14 +98,24 @@ def _packed(task: object, shared: object) -> bytes:
 
 def _run(key: str, payload: bytes | Path, threads: int, item: object) -> Any:
     if getattr(_local, "key", None) != key:
-        from threadpoolctl import threadpool_limits
-
         content = payload.read_bytes() if isinstance(payload, Path) else payload
         _local.work, _local.key = pickle.loads(content), key
-        threadpool_limits(1)
     task, shared = _local.work
-    with limit_threads(threads):
+    with limit_threads(threads), serial_linear_algebra():
         return task(shared, item)
+
+
+@contextmanager
+def _parked(payload: bytes) -> Iterator[bytes | Path]:
+    """In a file, so that it is not sent with every task; as it is, if the disk is full."""
+    with ExitStack() as stack:
+        parked: bytes | Path
+        try:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="memstat-"))
+            (parked := Path(folder) / "task.pickle").write_bytes(payload)
+        except OSError:
+            parked = payload
+        yield parked
 
 
 def _in_processes(
@@ -116,13 +126,11 @@ def _in_processes(
     from multiprocessing import get_context
 
     threads = max(1, thread_count() // jobs)
-    with tempfile.TemporaryDirectory(prefix="memstat-") as folder:
-        path = Path(folder) / "task.pickle"
-        path.write_bytes(payload)
+    with _parked(payload) as parked:
         pool = ProcessPoolExecutor(jobs, get_context("spawn"), initializer=_serve_parent)
         try:
             with _script_hidden(b"__main__" not in payload):
-                futures = [pool.submit(_run, folder, path, threads, item) for item in items]
+                futures = [pool.submit(_run, "local", parked, threads, item) for item in items]
             numbers = {future: index for index, future in enumerate(futures)}
             for future in as_completed(futures):
                 yield numbers[future], future.result()

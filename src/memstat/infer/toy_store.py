@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from memstat.errors import DataError, UsageError
@@ -45,8 +46,8 @@ def read_toys(path: Path) -> tuple[ToyStudy, list[Toy]]:
 class ToyStore:
     """Opening a store makes it, or checks that it belongs to this study and mends its end."""
 
-    def __init__(self, path: Path, study: ToyStudy) -> None:
-        self.path = path
+    def __init__(self, path: Path, study: ToyStudy, aliases: Collection[str] = ()) -> None:
+        self.path, self.study = path, study
         self.toys: list[Toy] = []
         check_output(path)
         with _reading(path):
@@ -55,7 +56,9 @@ class ToyStore:
             write_text(path, _line({"version": FORMAT_VERSION, "kind": KIND, "study": study}))
             return
         stored, self.toys = _parsed(path, content)
-        require_same_study(study, stored, str(path))
+        if stored.fingerprint in aliases:
+            self.study = replace(study, fingerprint=stored.fingerprint)
+        require_same_study(self.study, stored, str(path))
         if not content.endswith(b"\n"):
             with self._writing():
                 os.truncate(path, content.rindex(b"\n") + 1)

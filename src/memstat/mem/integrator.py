@@ -29,7 +29,7 @@ class Seen:
     #: (n, 2); None if the system is taken to have no transverse momentum.
     recoil: Floats | None = None
     weights: Floats | None = None
-    #: The channel's spectrum of the true recoil, if it has one.
+    #: Of the true recoil, if a cut on it keeps the events from giving that.
     spectrum: RecoilSpectrum | None = None
     _priors: Recent[RecoilPrior] = field(default_factory=lambda: Recent(4), repr=False)
 

@@ -30,16 +30,17 @@ def projections(
             *fill([observable], data),
             {name: fill([observable], events)[0] for name, events in expected.items()},
         )
-        for observable in observables or _usual_observables(next(iter(expected.values())), data)
+        for observable in observables
     ]
 
 
-def _usual_observables(model: Events, data: Events) -> list[Observable]:
-    """For a channel that names none: bins that span nearly all events."""
+def usual_observables(mixture: Mixture, stated: Values, data: Events) -> list[Observable]:
+    """For a channel that names none: bins that span nearly all events, of the model if few."""
+    data = data if len(data) > 20 else mixture.samples[0].shape(stated, 1 << 12)
     observables = []
     for variable in _PLOT_VARIABLES[data.leptons.shape[1]]:
         bare = Observable(variable, variable, ())
-        low, high = np.quantile(bare(data if len(data) > 20 else model), [0.002, 0.99])
+        low, high = np.quantile(bare(data), [0.002, 0.99])
         edges = np.linspace(low, max(high, low + 1), 31)
         observables.append(replace(bare, edges=tuple(edges.tolist())))
     return observables

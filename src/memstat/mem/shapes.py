@@ -9,12 +9,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from memstat.detector import Detector
-from memstat.detector.cuts import OPEN
 from memstat.errors import SpecError, UnphysicalError
 from memstat.events.file_origin import FileOrigin
 from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.table import Events
 from memstat.mem.integrator import Integrator, Precision, Readings, Seen
+from memstat.mem.recoil_cut import RecoilCut
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.physics.recoil import gauss_recoils
@@ -102,7 +102,7 @@ class _Group(NamedTuple):
 class _Tuning(NamedTuple):
     readings: Readings
     groups: list[_Group]
-    point: Point
+    cut: RecoilCut | None
 
 
 class ProcessShape:
@@ -115,7 +115,7 @@ class ProcessShape:
         if settings.recoil and len(events) and events.met is None:
             raise SpecError("`detector.recoil` needs the missing momentum of every event")
         recoil = events.recoil if settings.recoil else None
-        self._seen = Seen(events.leptons, recoil, events.weights, origin.spectrum)
+        self._seen = Seen(events.leptons, recoil, events.weights, origin.kept_spectrum)
 
     def probabilities(self, values: Values) -> Floats:
         point, detector = self._state(values)
@@ -140,15 +140,18 @@ class ProcessShape:
             return 0.0
         groups = self._tuned(point, detector).groups
         changes = [
-            np.log(np.divide(*(self._visible(point, detector, group, k)[1] for k in (0, 1)))).mean()
+            -np.diff(np.log([self._visible(point, detector, group, k)[1] for k in (0, 1)]).T).mean()
             for group in groups
         ]
         return float(np.average(changes, weights=[g.events * len(g.nears) for g in groups]))
 
     def adapted(self, values: Values) -> "ProcessShape":
         point, detector = self._state(values)
-        groups = self._tuned(point, detector).groups if len(self._events) else []
-        if all(group.integrator.is_tuned(point, detector) for group in groups):
+        if not len(self._events):
+            return self
+        _, groups, cut = self._tuned(point, detector)
+        tuned = all(group.integrator.is_tuned(point, detector) for group in groups)
+        if tuned and (cut is None or cut.is_tuned(detector)):
             return self
         fresh = ProcessShape(self._origin, self._events, self._settings)
         fresh._tuned(point, detector)
@@ -164,9 +167,7 @@ class ProcessShape:
         return point, self._origin.detector_at(values)
 
     def _probabilities(self, point: Point, detector: Detector) -> Floats:
-        if self._seen.recoil is not None and detector.radiator and detector.cuts.recoil_pt != OPEN:
-            return self._over_all_recoils(point, detector)
-        readings, groups, _ = self._tuned(point, detector)
+        readings, groups, cut = self._tuned(point, detector)
         parts = np.zeros(len(readings.owners))
         squares = None
         for group in groups:
@@ -184,7 +185,7 @@ class ProcessShape:
                 found = group.integrator.densities(point, detector, tilt)
                 found *= np.exp(tilt * beyond) / visible[0]
             parts[group.rows] += group.fractions * found
-        return self._by_event(parts, detector)
+        return self._by_event(parts, detector) / (cut.total(point, detector) if cut else 1)
 
     def _visible(
         self, point: Point, detector: Detector, group: _Group, stream: int
@@ -196,17 +197,6 @@ class ProcessShape:
             self._origin.visible(point, given, group.recoil_class, recoil, group.events + k, near)
             for k, (recoil, near) in enumerate(zip(recoils, group.nears, strict=True), 2 * stream)
         ]
-
-    def _over_all_recoils(self, point: Point, detector: Detector) -> Floats:
-        """Photons carry events across the cut on `recoil_pt`, and how many depends on the process.
-        So σ is taken over the whole spectrum, relative to the share that passed at the tuning."""
-        origin, tuned_at = self._origin, self._tuned(point, detector).point
-        cases = (point, detector), (tuned_at, detector), (tuned_at, detector.given_recoil)
-        visible, passing, total = (origin.over_spectrum(*c, len(self._events)) for c in cases)
-        if not visible > 0:
-            raise UnphysicalError("the process has no cross section inside the cuts")
-        densities = self._summed(point, detector, lambda part: part.densities(point, detector))
-        return densities * passing / (total * visible)
 
     def _summed(
         self, point: Point, detector: Detector, integral: Callable[[Integrator], Floats]
@@ -249,7 +239,9 @@ class ProcessShape:
             integrator = readings.integrator(reactions[number], rows)
             each = math.ceil(readings.effort * events / len(nears))
             groups.append(_Group(rows, fractions, number, integrator, nears, each))
-        return _Tuning(readings, groups, point)
+        blurred = self._seen.recoil is not None and detector.blurs_recoil and self._seen.spectrum
+        cut = RecoilCut(self._origin, len(self._events), point, detector) if blurred else None
+        return _Tuning(readings, groups, cut)
 
     def _by_class(
         self, squares: Floats, variances: Floats

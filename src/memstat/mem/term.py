@@ -18,7 +18,7 @@ from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
 from memstat.mem.goodness import goodness_of_fit
-from memstat.mem.projections import projections
+from memstat.mem.projections import projections, usual_observables
 from memstat.mem.shapes import Settings, Shape, shape_of
 from memstat.support.types import Floats, Integers, Values
 
@@ -39,6 +39,8 @@ class UnbinnedTerm(Term):
     data: Events | None
     settings: Settings = field(default_factory=Settings)
     observables: tuple[Observable, ...] = ()
+    #: The spec's own start values.
+    stated: Values = field(default_factory=dict)
     #: Names an event in a message.
     where: Callable[[int], str] = _by_number
     shapes: tuple[Shape, ...] = ()
@@ -94,7 +96,9 @@ class UnbinnedTerm(Term):
         return self.mixture.generate(values, rng, total)
 
     def with_data(self, data: Events) -> "UnbinnedTerm":
-        return UnbinnedTerm(self.name, self.mixture, data, self.settings, self.observables)
+        return UnbinnedTerm(
+            self.name, self.mixture, data, self.settings, self.observables, self.stated
+        )
 
     def split(self, events: int) -> Sequence[Events]:
         starts = range(0, len(self.observed) - events + 1, events)
@@ -152,7 +156,9 @@ class UnbinnedTerm(Term):
         )
 
     def projections(self, values: Values) -> list[Projection]:
-        return projections(self.name, self.mixture, values, self.observed, self.observables)
+        data = self.observed
+        observables = self.observables or usual_observables(self.mixture, self.stated, data)
+        return projections(self.name, self.mixture, values, data, observables)
 
     def _size(self, events: float | None) -> float:
         if events is None and self.data is None:

@@ -16,5 +16,6 @@ class Built:
     constraints: tuple[Term, ...] = ()
     #: The workspaces, patches and histogram files that were read.
     files: tuple[Path, ...] = ()
-    #: A workspace's parameter of interest.
+    #: A workspace's parameter of interest. One without its signal does not have it.
     poi: str | None = None
+    notes: tuple[str, ...] = ()

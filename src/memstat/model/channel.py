@@ -1,6 +1,5 @@
 """A channel of events: its data, its samples, and its likelihood term by either method."""
 
-import hashlib
 import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,10 +22,11 @@ from memstat.mem.shapes import Settings
 from memstat.mem.term import UnbinnedTerm
 from memstat.model.binned_observables import channel_observables
 from memstat.model.origins import build_cuts, build_detector, process_origin
-from memstat.model.recoil_spectra import before_cuts, measured_spectrum, unfolded_spectrum
+from memstat.model.recoil_spectra import measured_spectrum, unfolded_spectrum
 from memstat.physics.luminosity import Collider
 from memstat.physics.recoil import RecoilSpectrum
 from memstat.spec import types
+from memstat.support.digests import digest_of
 from memstat.support.types import Constant, Formula
 
 
@@ -156,6 +156,7 @@ class EventChannel:
             self.events,
             Settings(precision, self.channel.detector.recoil),
             channel_observables(self.channel),
+            self.truth(),
         )
         return term if self.dataset is None else replace(term, where=self.dataset.where)
 
@@ -200,7 +201,7 @@ class EventChannel:
         kept, (first, *others) = unfolded_spectrum(data, self.stated_detector), self.channel.samples
         if kept is None or others or first.process is None:
             return kept
-        return before_cuts(kept, self._process_origin(first.process, None), self.truth())
+        return self._process_origin(first.process, None).times_acceptance(kept, -1)
 
     def _file_origin(self, sample: types.Sample, files: types.EventFiles) -> Origin:
         from memstat.events.density import EstimatedDensity
@@ -217,14 +218,21 @@ class EventChannel:
             density = EstimatedDensity.fit(events, cuts.on_leptons, sample.bandwidth)
         except DataError as error:
             raise DataError(f"sample {sample.name!r}: {error}") from error
-        digest = hashlib.sha256(repr((cuts, sample.bandwidth, spectrum)).encode())
-        for column in (events.leptons, events.weights):
-            digest.update(b"" if column is None else column.tobytes())
+        digest = digest_of(cuts, sample.bandwidth, spectrum, events.leptons, events.weights)
         size = sample.cross_section or Constant(1.0)
-        return FileOrigin(density, digest.hexdigest(), size, spectrum, cuts)
+        return FileOrigin(density, digest, size, spectrum, cuts)
 
     def _request(self, files: types.EventFiles, need_met: bool) -> Request:
-        collider = self.collider
+        collider, cone = self.collider, files.cone
+        if self.channel.detector.qed_radiation:
+            radiator = self.stated_detector.radiator
+            assert radiator is not None
+            if cone not in (None, radiator.cone):
+                raise SpecError(
+                    f"channel {self.name!r}: its files are dressed with the `cone` {cone:g}, but "
+                    f"`qed_radiation` has {radiator.cone:g}; make them the same"
+                )
+            cone = radiator.cone
         return Request(
             self.charges,
             build_cuts(self.channel),
@@ -240,4 +248,5 @@ class EventChannel:
             collider.sqrt_s if collider else None,
             collider.beams if collider else None,
             (collider.pdf.lhapdf_id or None) if collider else None,
+            cone=cone,
         )

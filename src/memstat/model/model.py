@@ -85,12 +85,14 @@ class Model:
         built = [self._terms(channel) for channel in channels]
         constraints = constraint_terms(self.spec, (t for _, extra in built for t in extra))
         terms = (*(term for term, _ in built), *constraints)
-        return Likelihood(self.parameters, terms, self.spec.poi or self._workspace_poi)
+        poi = tuple(name for name in self.declared_poi if name in self.parameters.names)
+        return Likelihood(self.parameters, terms, poi)
 
     @property
     def notes(self) -> list[str]:
         """Warnings about the inputs that have been read."""
         notes = [note for channel in self.channels.values() for note in channel.notes]
+        notes += [note for built in self._workspaces.values() for note in built.notes]
         read = [channel for channel in self.channels.values() if "dataset" in vars(channel)]
         notes += [note for channel in read for note in input_notes(channel)]
         return list(dict.fromkeys([*notes, *self._overlaps(), *self._truncations()]))
@@ -119,8 +121,9 @@ class Model:
         return any(s.modifiers or s.anchors for c in channels for s in c.samples)
 
     @property
-    def _workspace_poi(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(b.poi for b in self._workspaces.values() if b.poi))
+    def declared_poi(self) -> tuple[str, ...]:
+        brought = (built.poi for built in self._workspaces.values() if built.poi)
+        return self.spec.poi or tuple(dict.fromkeys(brought))
 
     @cached_property
     def _workspaces(self) -> "dict[str, Built]":

@@ -1,6 +1,7 @@
 """Per-event MEM densities."""
 
 import csv
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TextIO
@@ -46,7 +47,14 @@ class Weights:
                 share = found.discriminant
                 columns.append(np.ones(len(found.event)) if share is None else share)
             rows = zip(found.event.tolist(), *(column.tolist() for column in columns), strict=True)
-            writer.writerows((event, found.channel, found.sample, *rest) for event, *rest in rows)
+            names = _as_text(found.channel), _as_text(found.sample)
+            writer.writerows((event, *names, *rest) for event, *rest in rows)
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    starts = unicodedata.normalize("NFKC", name.lstrip()).startswith(("=", "+", "-", "@"))
+    return f"'{name}" if starts or name.startswith(("\t", "\r")) else name
 
 
 def event_weights(model: Model) -> Weights:

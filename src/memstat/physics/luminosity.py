@@ -4,7 +4,6 @@ The scale is a function of x₁x₂, so the whole sum is one surface over (x₁,
 once as a cubic spline in ξ = −ln x + 5 (1 − x), which spreads the knots where PDFs fall fast.
 """
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +14,7 @@ from memstat.physics.pdf import GLUON, Pdf
 from memstat.physics.radiation import jet_emissions
 from memstat.physics.vector_math import log, weighted_patch
 from memstat.support.cache import cached_arrays
+from memstat.support.digests import digest_of
 from memstat.support.types import Floats, Integers
 
 PROTON = 2212
@@ -56,9 +56,16 @@ class Luminosity:
     @property
     def digest(self) -> str:
         c = self.collider
-        inputs = (c.sqrt_s, c.pdf.digest, c.beams, c.scale, c.scale_factor, self.partons)
-        layout = (_STRETCH, _XI_RANGE, _CELLS, _CELLS_WITH_RECOIL)
-        return hashlib.sha256(repr((inputs, self.recoil, layout)).encode()).hexdigest()
+        inputs = (
+            c.sqrt_s,
+            c.pdf.digest,
+            c.pdf.rules,
+            c.beams,
+            c.scale,
+            c.scale_factor,
+            self.partons,
+        )
+        return digest_of(inputs, self.recoil)
 
     @cached_property
     def table(self) -> Floats:

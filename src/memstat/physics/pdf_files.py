@@ -1,4 +1,4 @@
-"""Finding and reading LHAPDF6 sets on disk. Nothing is ever downloaded."""
+"""Finding LHAPDF6 sets on disk. Nothing is ever downloaded."""
 
 import gzip
 import hashlib
@@ -7,17 +7,16 @@ import importlib.util
 import lzma
 import os
 import re
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 
-import numpy as np
-
 from memstat.errors import DataError, SpecError
-from memstat.physics.pdf import GLUON, Pdf, Subgrid
+from memstat.physics.pdf import Pdf
+from memstat.physics.pdf_grids import as_text, parse_keys, parse_member, rules_of
 
 DEFAULT_SET = "NNPDF23_lo_as_0130_qed"
 _BUNDLED = Path(__file__).with_name("pdfsets")
@@ -37,22 +36,41 @@ class PdfSet:
     #: In per cent: what the spread of the members stands for.
     confidence_level: float
     lhapdf_id: int
+    keys: Mapping[str, str]
+    #: By member, a file that the user named, and that wins over a copy packed otherwise.
+    named: Mapping[int, Path] = field(default_factory=dict)
+
+    @property
+    def error_members(self) -> int:
+        """The central member and those of the core error type, which come first.
+
+        After each + or *, a name stands for two members with a varied parameter; for one if it
+        starts with $ or #; and for as many as follow a colon.
+        """
+        sizes = (
+            int(size) if (size := name.partition(":")[2]).isdecimal() else 2 - (name[:1] in "$#")
+            for name in re.split(r"\s*[+*]\s*", self.error_type)[1:]
+            if name
+        )
+        return self.members - sum(sizes)
 
     def member_file(self, member: int) -> Path:
-        for ending in _DECOMPRESS:
-            if (path := self.folder / f"{self.name}_{member:04d}.dat{ending}").is_file():
-                return path
+        usual = (self.folder / f"{self.name}_{member:04d}.dat{ending}" for ending in _DECOMPRESS)
+        if path := self.named.get(member) or next(filter(Path.is_file, usual), None):
+            return path
         raise SpecError(f"the PDF set in {self.folder} has no file for member {member}")
 
     def load(self, member: int) -> Pdf:
         path = self.member_file(member)
         try:
             content = _DECOMPRESS[path.suffix.removeprefix(".dat")](path.read_bytes())
-            subgrids = _parse_member(_as_text(content))
-        except (OSError, EOFError, lzma.LZMAError, ValueError) as error:
+            keys, subgrids = parse_member(as_text(content))
+            rules = rules_of({**self.keys, **keys})
+        except (OSError, EOFError, lzma.LZMAError, zlib.error, ValueError) as error:
             raise DataError(f"{path}: not a usable LHAPDF6 grid: {error}") from error
         lhapdf_id = self.lhapdf_id + member if self.lhapdf_id > 0 else 0
-        return Pdf(self.name, member, lhapdf_id, hashlib.sha256(content).hexdigest(), subgrids)
+        digest = hashlib.sha256(content).hexdigest()
+        return Pdf(self.name, member, lhapdf_id, digest, subgrids, rules)
 
 
 def load_pdf(reference: str = DEFAULT_SET, base: Path = Path()) -> Pdf:
@@ -62,22 +80,44 @@ def load_pdf(reference: str = DEFAULT_SET, base: Path = Path()) -> Pdf:
 
 def find_set(reference: str, base: Path = Path()) -> tuple[PdfSet, int]:
     """The set and member of `NAME`, `NAME/MEMBER`, or a path to a set's folder or to its files."""
-    reference = reference.replace("\\", "/").rstrip("/")
-    path = base / Path(reference).expanduser()
-    if path.is_file():
-        numbered = re.search(r"_(\d{4})\.dat(\.\w+)?$", path.name)
-        return _read_info(path.parent), int(numbered[1]) if numbered else 0
+    reference = os.path.expanduser(reference.replace("\\", "/").rstrip("/"))  # noqa: PTH111
     name, member = reference, 0
-    if (with_member := re.fullmatch(r"(.+)/(\d+)", reference)) and not path.is_dir():
+    if (with_member := re.fullmatch(r"(.+)/(\d+)", reference)) and not (base / reference).is_dir():
         name, member = with_member[1], int(with_member[2])
+    if (path := base / name).is_file():
+        return _of_file(path, member)
     folders = [base, *_search_path(), _BUNDLED]
     for folder in folders:
-        if any((candidate := folder / Path(name).expanduser()).glob("*.info")):
-            return _read_info(candidate), member
+        if info := _info_in(folder / name):
+            return _read_info(info), member
     known = [info.stem for folder in folders[1:] for info in folder.glob("*/*.info")]
     close = get_close_matches(name, known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else "give its folder, or set LHAPDF_DATA_PATH"
     raise SpecError(f"collider.pdf: there is no LHAPDF6 set {name!r} on this machine; {hint}")
+
+
+def _of_file(path: Path, member: int) -> tuple[PdfSet, int]:
+    if path.suffix == ".info":
+        return _read_info(path), member
+    if not (parts := re.fullmatch(r"(.+)_(\d{4})\.dat(\.xz|\.gz)?", path.name)):
+        raise SpecError(f"collider.pdf: {path} is neither NAME.info nor a member, NAME_0000.dat")
+    if not (info := path.with_name(f"{parts[1]}.info")).is_file():
+        raise SpecError(f"collider.pdf: {path} needs its set's {info.name} beside it")
+    if member not in (0, int(parts[2])):
+        raise SpecError(f"collider.pdf: {path} is not member {member}")
+    return replace(_read_info(info), named={int(parts[2]): path}), int(parts[2])
+
+
+def _info_in(folder: Path) -> Path | None:
+    """The .info named like the folder, or else its only one. `sets/NAME` finds sets/NAME.info."""
+    infos = sorted(folder.glob("*.info"))
+    for own in (folder / f"{folder.name}.info", Path(f"{folder}.info")):
+        if own.is_file() and (own in infos or not infos):
+            return own
+    if len(infos) > 1:
+        names = ", ".join(info.name for info in infos[:10])
+        raise SpecError(f"collider.pdf: {folder} holds several sets; name one of {names}")
+    return infos[0] if infos else None
 
 
 def _search_path() -> list[Path]:
@@ -92,56 +132,19 @@ def _search_path() -> list[Path]:
     return [Path(folder) for folder in folders if folder]
 
 
-def _read_info(folder: Path) -> PdfSet:
-    infos = sorted(folder.glob("*.info"), key=lambda path: path.stem != folder.name)
-    if not infos:
-        raise SpecError(f"collider.pdf: {folder} holds no .info file, so it is no LHAPDF6 set")
+def _read_info(path: Path) -> PdfSet:
     try:
-        text = _as_text(infos[0].read_bytes())
-        entries = re.findall(r"^(\w+)[ \t]*:[ \t]*([^#\n]*)", text, flags=re.MULTILINE)
-        info = {key: value.strip().strip("'\"") for key, value in entries}
-        if not info:
+        if not (keys := parse_keys(as_text(path.read_bytes()))):
             raise ValueError("it holds no entries such as 'Format: lhagrid1'")
-        if (layout := info.get("Format", "lhagrid1")) != "lhagrid1":
-            raise ValueError(f"its Format is {layout}, and only lhagrid1 is read")
-        if (particle := info.get("Particle", "2212")) != "2212":
-            raise ValueError(f"it describes particle {particle}, not the proton")
+        rules_of(keys)
         return PdfSet(
-            folder,
-            infos[0].stem,
-            int(info.get("NumMembers", 1)),
-            info.get("ErrorType", "unknown").lower(),
-            float(info.get("ErrorConfLevel", -1)),
-            int(info.get("SetIndex", 0)),
+            path.parent,
+            path.stem,
+            int(keys.get("NumMembers", 1)),
+            keys.get("ErrorType", "unknown").lower(),
+            float(keys.get("ErrorConfLevel", -1)),
+            int(keys.get("SetIndex", 0)),
+            keys,
         )
     except (OSError, ValueError) as error:
-        raise DataError(f"{infos[0]}: {error}") from error
-
-
-def _as_text(content: bytes) -> str:
-    encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
-    return content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _parse_member(text: str) -> tuple[Subgrid, ...]:
-    text = re.sub(r"#.*", "", text) if "#" in text else text
-    _, *blocks = re.split(r"\n---[ \t]*(?=\n|$)", "\n" + text)
-    if len(blocks) < 2 or blocks.pop().strip():
-        raise ValueError("it does not end with '---', so it may be cut off")
-    return tuple(_parse_subgrid(block) for block in blocks)
-
-
-def _parse_subgrid(block: str) -> Subgrid:
-    *head, body = re.split(r"\s*\n\s*", block.strip(), maxsplit=3)
-    if len(head) < 3:
-        raise ValueError("a subgrid lacks its knots or flavours")
-    x, q, values = (np.array(text.split(), dtype=float) for text in (head[0], head[1], body))
-    flavours = tuple(int(word) or GLUON for word in head[2].split())
-    if values.size != (expected := x.size * q.size * len(flavours)):
-        raise ValueError(f"a subgrid holds {values.size} values instead of {expected}")
-    if not all(len(k) > 1 and k[0] > 0 and np.all(np.diff(k) > 0) for k in (x, q)):
-        raise ValueError("the knots of a subgrid do not increase")
-    if not np.isfinite(values).all():
-        raise ValueError("a subgrid holds a value that is not finite")
-    by_flavour = np.ascontiguousarray(values.reshape(x.size, q.size, -1).T)
-    return Subgrid(np.log(x), 2 * np.log(q), flavours, by_flavour)
+        raise DataError(f"{path}: {error}") from error

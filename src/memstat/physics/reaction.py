@@ -72,6 +72,22 @@ class Reaction(Protocol):
 
 
 @dataclass(frozen=True)
+class Identity:
+    """What tells a matrix element from an edited one. memstat's own code needs no mention."""
+
+    #: What toy stores of format 1.0.0 hold of a built-in process.
+    stored: str = ""
+
+    def for_caches(self) -> str:
+        """It may change without need."""
+        return ""
+
+    def for_toys(self) -> tuple[str, ...]:
+        """It changes only with the values of |M|². Earlier forms of it follow."""
+        return (self.stored,)
+
+
+@dataclass(frozen=True)
 class ProcessType:
     """What a `type` in a spec stands for."""
 
@@ -86,7 +102,6 @@ class ProcessType:
     flavour_weight: Callable[[int], float] | None = None
     #: The own keys of a user's process, with their defaults.
     extras: Mapping[str, float] = field(default_factory=dict)
-    #: Changes whenever the matrix element does, so that stale templates are not reused.
-    digest: str = ""
+    identity: Identity = field(default_factory=Identity)
     #: Warnings about ambiguities, from the spec keys that depend on free parameters.
     notes: Callable[[frozenset[str]], list[str]] | None = None

@@ -92,11 +92,14 @@ def _warnings(result: FitResult) -> str:
 
 
 def _parameters(result: FitResult) -> str:
-    header = ["parameter", "value", f"error ({result.covariance_method})", "68% interval", "unit"]
-    return _table([*header, "notes"], (_row(*entry) for entry in result.parameters.items()))
+    header = ["parameter", "value", "error", "68% interval", "unit"]
+    return _table(
+        [*header, "notes"],
+        (_row(*entry, result.covariance_method) for entry in result.parameters.items()),
+    )
 
 
-def _row(name: str, estimate: Estimate) -> list[str]:
+def _row(name: str, estimate: Estimate, method: str) -> list[str]:
     flags = ("fixed", "derived", "at_bound", "unconstrained")
     notes = ", ".join(flag.replace("_", " ") for flag in flags if getattr(estimate, flag))
     if estimate.uncalibrated is not None and not estimate.fixed:
@@ -107,13 +110,25 @@ def _row(name: str, estimate: Estimate) -> list[str]:
         sizes = (estimate.value, estimate.error, *(estimate.interval or ()))
         value, error, *ends = (to_error(size, estimate.error) for size in sizes)
         interval = f"[{', '.join(ends)}] ({estimate.interval_method})" if ends else "-"
-        numbers = [value, error, interval]
+        numbers = [value, error + _source_of_error(estimate, method), interval]
     return [
         f"{name} ({estimate.label})" if estimate.label else name,
         *numbers,
         estimate.unit,
         notes,
     ]
+
+
+def _source_of_error(estimate: Estimate, method: str) -> str:
+    if estimate.error is None:
+        return ""
+    if estimate.interval_method == "profile" and estimate.interval:
+        low, high = estimate.interval
+        # Where the curvature says nothing, the error is one of these lengths.
+        lengths = (high - low, (high - low) / 2, high - estimate.value, estimate.value - low)
+        if estimate.error in lengths:
+            return " (from the interval)"
+    return f" ({method})"
 
 
 def _theory(result: FitResult) -> str:

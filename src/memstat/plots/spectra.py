@@ -1,7 +1,6 @@
 """Data against the model, for each channel and observable."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 from memstat.errors import MemstatError
 from memstat.likelihood import Projection, Term
 from memstat.model import Model
+from memstat.model.histograms import expectations, has_data, without_data
 from memstat.plots.bins import Bins, divided, expected_total, set_heights, set_ratio_range
 from memstat.plots.layout import Drawn, Entries, blank, legend_inside, notice, with_ratio
 from memstat.plots.style import COLOURS, RED, colour
@@ -17,8 +17,6 @@ from memstat.plots.text import literal, number
 from memstat.support.types import Floats, Values
 
 _MOST_SAMPLES = len(COLOURS)
-#: Enough to choose bins for a channel that names no observables.
-_STAND_IN_EVENTS = 200
 #: Half of what lies outside a 68.27% interval.
 _TAIL = 0.15865525393145707
 _POINTS = {"fmt": "o", "color": "black", "markersize": 3.5, "linewidth": 1.0, "zorder": 4}
@@ -40,38 +38,9 @@ def before_fit(model: Model) -> Drawn:
         yield from _channel("prefit", model, term, model.parameters.resolve(), {})
 
 
-def expectations(model: Model, term: Term, values: Values) -> Term:
-    """A term that can project its model on fixed bins, whatever its data."""
-    if term.method != "mem":
-        return term
-    mixture = model.channels[term.name].mixture
-    return term.with_data(mixture.generate(values, np.random.default_rng(0), _STAND_IN_EVENTS))
-
-
-def without_data(term: Term, values: Values) -> list[Projection]:
-    """The model alone. A shape sums to 1."""
-    is_shape = term.expected_events(values) is None
-    projections = []
-    for projection in term.projections(values):
-        total = expected_total(projection).sum() if is_shape else 1.0
-        expected = {name: part / (total or 1.0) for name, part in projection.expected.items()}
-        nothing = np.zeros_like(projection.observed)
-        projections.append(
-            replace(projection, observed=nothing, variances=nothing, expected=expected)
-        )
-    return projections
-
-
 def quantity(term: Term, values: Values) -> str:
     """What `without_data` counts."""
     return "Fraction" if term.expected_events(values) is None else "Events"
-
-
-def _has_data(model: Model, term: Term, values: Values) -> bool:
-    """To see no event is data only if some number of them is predicted."""
-    source = model.channels.get(term.name)
-    given = source is None or source.channel.data is not None or source.in_memory is not None
-    return bool(term.events) or (given and term.expected_events(values) is not None)
 
 
 def _channel(
@@ -79,7 +48,7 @@ def _channel(
 ) -> Drawn:
     state = "the fitted model" if stage == "fit" else "the model at its start values"
     try:
-        observed = _has_data(model, term, values)
+        observed = has_data(model, term, values)
         counted = "Events" if observed else quantity(term, values)
         projections = (
             term.projections(values)

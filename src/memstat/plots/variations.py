@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from memstat.errors import MemstatError
 from memstat.likelihood import Parameter, Projection, Term
 from memstat.model import Model
+from memstat.model.histograms import expectations, without_data
 from memstat.plots.bins import Bins, divided, expected_total, set_heights, set_ratio_range
 from memstat.plots.layout import Drawn, cells, legend_inside, rows, share_shown, with_ratio
-from memstat.plots.spectra import expectations, quantity, without_data
+from memstat.plots.spectra import quantity
 from memstat.plots.style import BLUE, line
 from memstat.plots.text import axis_label, literal, number
 from memstat.support.types import Floats

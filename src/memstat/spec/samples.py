@@ -72,6 +72,7 @@ def read_event_files(entry: Entry, folder: Path) -> EventFiles:
         format=entry.get("format"),
         flavour=entry.get("flavour"),
         invisible_ids=tuple(map(int, entry.get("invisible_ids", ()))),
+        cone=entry.get("cone"),
     )
 
 

@@ -125,6 +125,7 @@ class EventFiles:
     format: str | None = None
     flavour: Literal["electron", "muon"] | None = None
     invisible_ids: tuple[int, ...] = ()
+    cone: float | None = None
 
     def files(self) -> tuple[Path, ...]:
         """Every file, in the order given. A DataError if a pattern matches none."""

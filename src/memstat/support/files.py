@@ -18,11 +18,14 @@ def bundled(folder: str) -> Path:
     return package / folder if (package / folder).is_dir() else package.parents[1] / folder
 
 
-def cache_directory() -> Path:
-    """Where tables that can be rebuilt are kept. It may not exist yet."""
+def cache_directory() -> Path | None:
+    """Where tables that can be rebuilt are kept. It may not exist yet. None without a home."""
     if chosen := os.environ.get("MEMSTAT_CACHE"):
         return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "memstat"
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "memstat"
+    except RuntimeError:
+        return None
 
 
 def file_digest(path: Path) -> str:

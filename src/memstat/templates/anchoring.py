@@ -1,6 +1,5 @@
 """Fills a box with anchors until the morph predicts each of them from the others."""
 
-import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from memstat import __version__
 from memstat.events.histogram import bin_sums
 from memstat.events.observables import Observable
 from memstat.events.origin import Origin
 from memstat.events.table import Events
 from memstat.physics.sobol import sobol_points
 from memstat.support.cache import Arrays, cached_arrays
+from memstat.support.digests import digest_of
 from memstat.support.progress import Advance, progress
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
@@ -24,8 +23,6 @@ from memstat.templates.morph import Morph
 from memstat.templates.quantiles import QuantileTable
 from memstat.templates.smoothing import smooth
 
-#: Changes whenever the same inputs would give other arrays.
-_FORMAT = "1.0.0"
 #: The effective events of all anchors on one axis, and the limits on the points of each.
 _BUDGET, _FEWEST_POINTS, _MOST_POINTS = 6e6, 1 << 15, 1 << 17
 _PILOT_POINTS = 1 << 14
@@ -41,8 +38,7 @@ _SOBOL_DIMENSIONS = 20
 def load_morph(origin: Origin, observables: tuple[Observable, ...], box: Box) -> Morph | None:
     """From the disk cache, or else built. None if no events pass the cuts anywhere in the box."""
     binning = [replace(observable, name="", label="", flow=True) for observable in observables]
-    inputs = (_FORMAT, __version__, origin.digest, binning, box)
-    digest = hashlib.sha256(repr(inputs).encode()).hexdigest()
+    digest = digest_of(origin.digest, binning, box)
     arrays = cached_arrays("templates", digest, _Builder(origin, observables, box, digest).build)
     if "empty" in arrays:
         return None

@@ -1,6 +1,5 @@
 """A histogram as a smooth function of the place in a box of coordinates."""
 
-import hashlib
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from memstat.events.observables import Observable
 from memstat.support.cache import Arrays
+from memstat.support.digests import digest_of
 from memstat.support.types import Floats, Integers
 from memstat.templates.quantiles import QuantileTable
 from memstat.templates.regression import sum_series
@@ -62,7 +62,7 @@ class Morph:
 
     def key(self, extra: object) -> str:
         """For caching something that is derived from this morph."""
-        return hashlib.sha256(repr((self.digest, extra)).encode()).hexdigest()
+        return digest_of(self.digest, extra)
 
     def noise(self, units: Floats | None = None) -> float:
         """Like `error`, from the noise of a single anchor."""

@@ -16,6 +16,7 @@ READERS = {
     "lhe": "lhe",
     "root": "root",
     "lhco": "lhco",
+    "hepmc": "hepmc",
     "parquet": "parquet",
     "numpy": "numpy_files",
     "text": "text",
@@ -28,7 +29,6 @@ _UNREAD = {
     b"\x80\x04\x95": "a pickle, which can run code",
     b"\x80\x05\x95": "a pickle, which can run code",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
-    b"HepMC::": "a HepMC file",
     b"version https://git-lfs": "a Git LFS pointer, not the data (run `git lfs pull`)",
 }
 
@@ -58,7 +58,9 @@ def detect_format(path: Path) -> str:
     lines = list(islice((line for line in stripped if line and line[0] != "#"), 50))
     if any(re.match(r"<(\?xml|LesHouchesEvents|init>|event>)", line) for line in lines):
         return "lhe"
+    if any(line.startswith("HepMC::") for line in lines):
+        return "hepmc"
     rows = [line.split() for line in lines]
-    starts = any(row[0] == "0" and len(row) <= 3 for row in rows[:2])
+    starts = any(row[0] == "0" and len(row) <= 4 for row in rows[:2])
     objects = any(row[0] == "1" and len(row) >= 9 for row in rows)
     return "lhco" if starts and objects else "text"

@@ -14,6 +14,8 @@ from memstat.events.request import FLAVOURS, Request
 from memstat.physics.kinematics import from_pt_eta_phi, transverse
 from memstat.support.types import Floats, Integers
 
+_NO_UNIT = ("eta", "charge", "id", "flavour")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -59,6 +61,9 @@ class Converter:
         met, true_met = self._met(layout.met), self._met(layout.truth.get("met", {}))
         return Batch(
             *(self.span, leptons, met, weights, per_event, layout.run, notes),
+            guessed_weight=None
+            if "weight" in self.request.columns
+            else f"the column {layout.weight!r}",
             true_leptons=self._true_leptons(),
             true_met=true_met,
             kinematic=layout.kinematic,
@@ -102,7 +107,7 @@ class Converter:
     def _in_units(self, quantity: str, name: str, values: Floats) -> Floats:
         if quantity.endswith("phi"):
             return values * ANGLE_UNITS.get(unit_of(name) or "", 1.0)
-        return values if quantity in ("eta", "charge", "id") else values * self._to_gev(name)
+        return values if quantity in _NO_UNIT else values * self._to_gev(name)
 
     def _true_leptons(self) -> "Floats | None":
         momenta = []
@@ -147,6 +152,15 @@ class Converter:
             present = np.isin(flavours, list(FLAVOURS.values()))
             cause = f"the PDG id in {group.columns['id']!r} is {{}}"
             self.span.refuse(np.isnan(flavours) & (transverse(momenta) > 0), cause, flavours, rows)
+        if "flavour" in values:
+            flavours = np.abs(values["flavour"])
+            cause = (
+                f"{group.columns['flavour']!r} is {{}}, which is no lepton's PDG id. Name the "
+                "right column in `columns.lepton_flavour`, or set that to null and use `select`"
+            )
+            unknown = ~np.isin(flavours, (11, 13, 15)) & (transverse(momenta) > 0)
+            self.span.refuse(unknown, cause, flavours, rows)
+            present &= np.isin(flavours, list(FLAVOURS.values()))
         if "charge" in values:
             charges = values["charge"]
             if len(self.layout.groups) > 1:

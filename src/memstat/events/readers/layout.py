@@ -13,8 +13,18 @@ from memstat.events.request import Request
 
 _MISSING = ("met", "missinget", "etmiss", "ptmiss", "missingpt", "miss", "missing")
 _MET_KEYS = {
-    "met_px": [*(stem + end for stem in _MISSING for end in ("px", "x")), "pxmiss", "mex"],
-    "met_py": [*(stem + end for stem in _MISSING for end in ("py", "y")), "pymiss", "mey"],
+    "met_px": [
+        *(stem + end for stem in _MISSING for end in ("px", "x")),
+        "pxmiss",
+        "mex",
+        "metmpx",
+    ],
+    "met_py": [
+        *(stem + end for stem in _MISSING for end in ("py", "y")),
+        "pymiss",
+        "mey",
+        "metmpy",
+    ],
     "met": [*_MISSING[:5], "metpt", "metet", "metmet", "missingetmet", "pfmetpt"],
     "met_phi": [*(stem + "phi" for stem in _MISSING), "phimet", "phimiss", "pfmetphi"],
 }
@@ -37,7 +47,7 @@ _TRUE_KEYS = {
 COLUMN_KEYS = (
     *(f"{stem}_{quantity}" for stem in OWN_STEMS for quantity in CARTESIAN + POLAR),
     *_MET_KEYS,
-    *("charge", "lepton_charge", "lepton_id", "weight"),
+    *("charge", "lepton_charge", "lepton_id", "lepton_flavour", "weight"),
     *(key for systems in _TRUE_KEYS.values() for system in systems for key in system),
 )
 
@@ -145,16 +155,18 @@ def _notes(
         if similar := [name for name in names.all if word in name.lower()]:
             notes.append(f"the column {similar[0]!r} is not used; map `columns.{word}` to use it")
 
-    if "weight" not in request.columns:
-        if weight is None:
-            note_unused("weight")
-        elif key_of(weight) != "weight":
-            notes.append(f"the column {weight!r} is taken as the event weight")
+    if "weight" not in request.columns and weight is None:
+        note_unused("weight")
     unsigned = not all(group.signed for group in groups)
     if unsigned and request.charges and not request.columns.keys() & {"charge", "lepton_charge"}:
         note_unused("charge")
-    if request.flavour and not all(g.flavour or "id" in g.columns for g in groups):
-        notes.append(f"it gives no flavours, so every lepton is taken for a(n) {request.flavour}")
+    if request.flavour and not all(
+        g.flavour or g.columns.keys() & {"id", "flavour"} for g in groups
+    ):
+        notes.append(
+            f"it gives no flavours, so every lepton is taken for a(n) {request.flavour}; "
+            "`columns.lepton_flavour` names a column of PDG ids"
+        )
     if len({group.flavour for group in groups}) > 1:
         notes.append("both electrons and muons are read; `flavour` chooses one kind")
     return tuple(notes)

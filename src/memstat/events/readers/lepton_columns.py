@@ -18,6 +18,7 @@ from memstat.events.request import FLAVOURS, Request
 
 #: The stems of memstat's own names, with their slots.
 OWN_STEMS = {"lepton": "", "lepton_plus": "plus", "lepton_minus": "minus"}
+_FLAVOUR_WORDS = ("flavour", "flavor", "flav", "type", "id", "abspdgid", "absid")
 _CHARGES = {"plus": 1, "minus": -1}
 #: By stem and slot, then by quantity.
 _Found = dict[tuple[str, str], dict[str, list[str]]]
@@ -27,7 +28,7 @@ _Found = dict[tuple[str, str], dict[str, list[str]]]
 class Group:
     """The columns of one lepton, or of one jagged collection of leptons."""
 
-    #: By quantity: px, py, pz or pt, eta, phi; perhaps charge and id.
+    #: By quantity: px, py, pz or pt, eta, phi; perhaps charge, id and flavour.
     columns: Mapping[str, str]
     #: What the names imply, or 0.
     charge: int = 0
@@ -45,12 +46,29 @@ def find_groups(names: Names, request: Request) -> list[Group]:
             found.setdefault(parsed[:2], {}).setdefault(parsed.quantity, []).extend(columns)
     groups = _mapped(names, found, request) or _recognised(names, found, request)
     groups = _with_charge(groups, names, found, request)
+    if request.flavour or "lepton_id" in request.selected_names:
+        groups = [_with_flavour(group, names, request) for group in groups]
     if request.pairs and not all(group.signed for group in groups):
         raise DataError(
             f"{names.source}: a pair needs the columns lepton_plus_* and lepton_minus_*, or a "
             f"charge for each lepton; `columns` maps other names; {names.listing()}"
         )
     return groups
+
+
+def _with_flavour(group: Group, names: Names, request: Request) -> Group:
+    """With the column of unsigned PDG ids that is mapped, or named like the momenta."""
+    if "lepton_flavour" in request.columns:
+        mapped = request.columns["lepton_flavour"]
+        column = mapped and names.require(mapped, "`columns.lepton_flavour`")
+    elif group.flavour or "id" in group.columns:
+        return group
+    else:
+        quantity, example = next(iter(group.columns.items()))
+        before, _, after = key_of(example).rpartition(quantity)
+        siblings = (before + word + after for word in _FLAVOUR_WORDS)
+        column = names.find(siblings, "the lepton's flavour")
+    return replace(group, columns={**group.columns, "flavour": column}) if column else group
 
 
 def _system(quantities: Mapping[str, object]) -> tuple[str, ...] | None:

@@ -1,10 +1,12 @@
 """LHC Olympics files, as MadWeight, PGS and Delphes use them.
 
-An event is a row `0 number trigger`, then one row per object:
+An event is a row `0 number trigger`, perhaps with a weight at its end, then one row per object:
 `index type eta phi pt mass tracks btag had/em dummy dummy`.
 """
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -12,52 +14,64 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.errors import DataError
-from memstat.events.batch import Batch, Leptons, Span
+from memstat.events.batch import Batch, Leptons, Run, Span
 from memstat.events.readers.columnar import polar_momenta
 from memstat.events.readers.numbers import number_rows, quoted, to_number
 from memstat.events.readers.streams import numbered_lines
 from memstat.events.request import Request
 
 _BATCH_EVENTS = 5000
+_HEADER = re.compile(r"\s*(\w+\s+)?type?\s+eta\s", re.IGNORECASE)
 _ELECTRON, _MUON, _MISSING = 1, 2, 6
 
 
 class _Event(NamedTuple):
     line: int
+    #: Number, trigger and weight; NaN for no weight.
     head: str
     objects: list[str]
 
 
 def read(path: Path, request: Request) -> Iterator[Batch]:
     events = islice(_events(path), request.max_events)
-    first, width, has_met = 0, 0, None
+    first, width, has_met, run = 0, 0, None, Run()
+    weighted = None
     while chunk := list(islice(events, _BATCH_EVENTS)):
         span = Span(str(path), first, len(chunk), np.array([event.line for event in chunk]))
         width = width or next((len(e.objects[0].split()) for e in chunk if e.objects), 0)
         batch = _batch(span, chunk, max(width, 7), has_met, request)
         has_met = batch.met is not None
+        assert batch.weights is not None
+        absent = np.isnan(batch.weights)
+        weighted = not absent[0] if weighted is None else weighted
+        cause = "its weight is {}, but only some events have one"
+        span.refuse(absent == weighted, cause, batch.weights)
+        if weighted:
+            batch = replace(batch, run=run, guessed_weight="the event line's fourth number")
         first += span.size
-        yield batch
+        yield batch if weighted else replace(batch, weights=None)
 
 
 def _events(path: Path) -> Iterator[_Event]:
     event = None
     for number, line in numbered_lines(path):
         row = line.partition("#")[0]
-        fields = row.split(None, 3)
-        if not fields or fields[:2] in (["typ", "eta"], ["N", "typ"]):
+        fields = row.split(None, 4)
+        if not fields or _HEADER.match(row):
             continue
-        if fields[0] == "0" and len(fields) <= 3 and None not in map(to_number, fields):
+        if fields[0] == "0" and len(fields) <= 4 and None not in map(to_number, fields):
             if event:
                 yield event
-            event = _Event(number, " ".join([*fields, "0", "0"][:3]), [])
+            event = _Event(
+                number, " ".join([*fields[1:], *("0", "0", "nan")[len(fields) - 1 :]]), []
+            )
         elif event and fields[0] == str(len(event.objects) + 1):
             event.objects.append(row)
         else:
             wanted = f"object {len(event.objects) + 1} or " if event else ""
             raise DataError(
                 f"{path}, line {number}: expected {wanted}the start of an LHCO event "
-                f"(0, number, trigger), not {quoted(row)}"
+                f"(0, number, trigger, perhaps a weight), not {quoted(row)}"
             )
     if event:
         yield event
@@ -85,6 +99,7 @@ def _batch(
         span,
         Leptons(owners[light], momenta[light], np.sign(tracks[light]), flavours),
         momenta[missing, :2] if has_met else None,
-        columns={"event": heads[:, 1], "trigger": heads[:, 2]},
+        heads[:, 2],
+        {"event": heads[:, 0], "trigger": heads[:, 1]},
         notes=("`columns` does not apply to an LHCO file",) if request.columns else (),
     )

@@ -1,6 +1,5 @@
 """Les Houches event files, versions 1 to 3 (hep-ph/0609017)."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from memstat.errors import DataError
-from memstat.events.batch import Batch, Leptons, Run, Span
+from memstat.events.batch import Batch, Leptons, Span
 from memstat.events.dataset import place
 from memstat.events.readers.lhe_blocks import Scanner
+from memstat.events.readers.lhe_runs import LheRun
 from memstat.events.readers.numbers import number_rows, quoted
+from memstat.events.readers.particles import is_visible
 from memstat.events.request import FLAVOURS, Request
-from memstat.support.types import Floats, Mask
 
 _BATCH_PARTICLES = 20_000
-_NEUTRINOS = (12, 14, 16)
-_VISIBLE = (1, 2, 3, 4, 5, 6, 11, 13, 15, 21, 22, 23, 24, 25, 130, 310)
+_TRIALS = re.compile(r"""\btrials\s*=\s*["']\s*([1-9]\d{0,15})""")
 
 
 @dataclass
@@ -30,6 +29,8 @@ class _Pending:
     heads: list[str] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
     particles: list[str] = field(default_factory=list)
+    #: Sherpa states how many attempts each event stands for.
+    trials: list[int] = field(default_factory=list)
 
     @property
     def end(self) -> int:
@@ -37,11 +38,12 @@ class _Pending:
 
 
 def read(path: Path, request: Request) -> Iterator[Batch]:
-    source, pending, run = str(path), _Pending(0), Run()
+    source, pending, run = str(path), _Pending(0), LheRun(0, np.empty((0, 4)))
     notes = ["`columns` does not apply to an LHE file"] if request.columns else []
-    for tag, line, content in Scanner(path):
-        if pending.lines and (tag == "init" or len(pending.particles) >= _BATCH_PARTICLES):
-            yield _batch(source, pending, run, notes, request)
+    for tag, line, attributes, content in Scanner(path):
+        full = tag == "event" and len(pending.particles) >= _BATCH_PARTICLES
+        if pending.lines and (tag == "init" or full):
+            yield _batch(source, pending, run, notes, request, last=not full)
             pending, notes = _Pending(pending.end), []
         if tag == "init":
             run = _run(content, f"{source}, line {line}", request, notes)
@@ -53,10 +55,12 @@ def read(path: Path, request: Request) -> Iterator[Batch]:
             pending.heads.append(head)
             pending.counts.append(len(particles))
             pending.particles += particles
+            trials = attributes and _TRIALS.search(attributes)
+            pending.trials.append(int(trials[1]) if trials else 1)
             if pending.end == request.max_events:
                 break
     if pending.lines:
-        yield _batch(source, pending, run, notes, request)
+        yield _batch(source, pending, run, notes, request, last=True)
 
 
 def _rows(content: str, count_field: int, where: str) -> tuple[str, list[str]]:
@@ -102,7 +106,7 @@ def _without_markup(content: str) -> str:
     return "".join(kept) + content[position:]
 
 
-def _run(content: str, where: str, request: Request, notes: list[str]) -> Run:
+def _run(content: str, where: str, request: Request, notes: list[str]) -> LheRun:
     """Read <init>, and note where its collider is not the one requested."""
     head, rows = _rows(content, 9, f"{where}, <init>")
     numbers = number_rows([head], 10, lambda _: where)[0]
@@ -119,11 +123,12 @@ def _run(content: str, where: str, request: Request, notes: list[str]) -> Run:
     # Numbers below 10000 are not LHAPDF's, but a generator's own or "unknown".
     if request.pdf_id and (others := [i for i in pdfs if i >= 10_000 and i != request.pdf_id]):
         notes.append(f"its PDF has the LHAPDF id {others[0]:.0f}, the spec's {request.pdf_id}")
-    total = float(processes[:, 0].sum())
-    return Run(total if 0 < total < math.inf else None, math.hypot(*processes[:, 1]))
+    return LheRun(numbers[8], processes)
 
 
-def _batch(source: str, pending: _Pending, run: Run, notes: list[str], request: Request) -> Batch:
+def _batch(
+    source: str, pending: _Pending, run: LheRun, notes: list[str], request: Request, *, last: bool
+) -> Batch:
     span = Span(source, pending.first, len(pending.lines), np.array(pending.lines))
     owners = np.repeat(np.arange(span.size), pending.counts)
     heads = number_rows(pending.heads, 6, span.where)
@@ -132,21 +137,14 @@ def _batch(source: str, pending: _Pending, run: Run, notes: list[str], request: 
     owners, particles = owners[final], particles[final]
     ids, momenta = particles[:, 0], particles[:, 6:9] * request.to_gev
     span.refuse(~np.isfinite(momenta).all(axis=1), "a momentum is ({}) GeV", momenta, owners)
-    seen = _visible(np.abs(ids), particles[:, 4:6].any(axis=1), request)
+    seen = is_visible(np.abs(ids), request, particles[:, 4:6].any(axis=1))
     met = [np.bincount(owners[seen], -momenta[seen, axis], span.size) for axis in (0, 1)]
     if seen.all() and not pending.first:
         notes = [*notes, "no particle is known to be invisible; `invisible_ids` can name one"]
     light = seen & np.isin(np.abs(ids), list(FLAVOURS.values()))
     leptons = Leptons(owners[light], momenta[light], -np.sign(ids[light]), np.abs(ids[light]))
     columns = {"process": heads[:, 1], "scale": heads[:, 3]}
-    return Batch(span, leptons, np.stack(met, axis=1), heads[:, 2], columns, run, tuple(notes))
-
-
-def _visible(ids: Floats, coloured: Mask, request: Request) -> Mask:
-    if request.invisible_ids:
-        return ~np.isin(ids, [*_NEUTRINOS, *map(abs, request.invisible_ids)])
-    # The last digits of a hadron's id are its quarks, heaviest first, and 2J + 1.
-    spin, third, second, first = (ids // 10**power % 10 for power in range(4))
-    quarks = (third >= 1) & (third <= 5) & (second >= 1) & (second <= 5) & (first <= 5)
-    hadron: Mask = quarks & (spin > 0) & (ids < 1_000_000)
-    return np.isin(ids, _VISIBLE) | coloured | hadron
+    run.add(heads[:, 2], heads[:, 1], np.array(pending.trials))
+    if last:
+        notes = [*notes, *run.finish(whole=pending.end != request.max_events)]
+    return Batch(span, leptons, np.stack(met, axis=1), heads[:, 2], columns, run.run, tuple(notes))

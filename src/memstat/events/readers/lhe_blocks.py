@@ -17,7 +17,7 @@ _NUMBERS_FOLLOW = re.compile(r"[^<>]*>\s*(?:(?:#.*\n|<!--(?s:.*?)-->)\s*)*+[-+]?
 
 
 class Scanner:
-    """Yields (tag, line, content) for `init`, `event` and `eventgroup`, in order."""
+    """Yields (tag, line, attributes, content) for `init`, `event` and `eventgroup`, in order."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -28,7 +28,7 @@ class Scanner:
         self._line, self._counted = 1, 0
         self._events = 0
 
-    def __iter__(self) -> Iterator[tuple[str, int, str]]:
+    def __iter__(self) -> Iterator[tuple[str, int, str, str]]:
         # "header" until <init>, "events" until the closing tag, then "trailer".
         state = "header"
         while (tag := self._next_tag()) is not None:
@@ -36,7 +36,7 @@ class Scanner:
                 if tag == "event" and state == "header":
                     raise self._error("there is no <init> block before the events")
                 state = "events"
-                yield tag, self._line, self._content(tag)
+                yield tag, self._line, *self._content(tag)
                 self._events += tag == "event"
             elif state != "events":
                 state = "header" if tag == "LesHouchesEvents" else state
@@ -45,7 +45,7 @@ class Scanner:
             elif tag == "/LesHouchesEvents":
                 state = "trailer"
             elif tag == "eventgroup":
-                yield tag, self._line, ""
+                yield tag, self._line, "", ""
             elif tag == "/event":
                 raise self._error("</event> has no opening tag")
             elif tag == "LesHouchesEvents":
@@ -101,11 +101,11 @@ class Scanner:
                 raise self._error(f"the file is cut off inside {what}")
         return end
 
-    def _content(self, tag: str) -> str:
+    def _content(self, tag: str) -> tuple[str, str]:
         closing = f"</{tag}>"
         end = self._find(closing, f"<{tag}>")
-        content = self._text[self._position : end].partition(">")[2]
+        attributes, _, content = self._text[self._position : end].partition(">")
         if "<event" in content and re.search(r"^[^#\n]*<event[\s>]", content, re.MULTILINE):
             raise self._error(f"{closing} is missing; the block is cut off")
         self._position = end + len(closing)
-        return content
+        return attributes, content

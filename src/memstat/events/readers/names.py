@@ -22,7 +22,7 @@ STEMS = {
 #: The spellings of each quantity of a lepton.
 QUANTITIES = {
     **{name: (name,) for name in CARTESIAN + POLAR},
-    "charge": ("charge", "q"),
+    "charge": ("charge", "q", "chg", "ch"),
     "id": ("pdgid", "pid", "pdg"),
 }
 _SIGNS = {"pos": "plus", "p": "plus", "neg": "minus", "m": "minus"}
@@ -35,6 +35,13 @@ _ORDERS = [
 ]
 _UNITS = "|".join([*ENERGY_UNITS, *ANGLE_UNITS])
 _UNIT = re.compile(rf"[\s_/(\[]+(?:in )?({_UNITS})(?:/c)?[)\]]?$|\s*[(\[][-1]?[)\]]$")
+#: The members of ROOT's vector classes, behind a name like `muonp4`.
+_MEMBER = re.compile(
+    r"[._]?(?:p4|p3|4?vec(?:tor)?4?|t?lv|momentum|mom)?s?[./](?:fp[./]|fcoordinates[./])?f?"
+    r"(?:p?(?P<axis>[xyz])|(?P<polar>pt|eta|phi))$"
+)
+#: ATLAS's PHYSLITE calls a muon's pT AnalysisMuonsAuxDyn.pt.
+_ATLAS = re.compile(r"^analysis(muons|electrons)aux(?:dyn)?(?=\.)")
 _LETTERS = str.maketrans({"η": "eta", "φ": "phi", "μ": "mu", "+": "plus"})
 
 
@@ -53,6 +60,7 @@ def _folded(name: str) -> str:
 def key_of(name: str) -> str:
     """`Lepton pT [GeV]` and `lepton_pt` have the same key."""
     text = _UNIT.sub("", _folded(name)[:200]).translate(_LETTERS)
+    text = _MEMBER.sub(lambda m: m["polar"] or f"p{m['axis']}", _ATLAS.sub(r"\1", text))
     return re.sub(r"[\W_]", "", re.sub(r"(?<=[a-z])[-−](?![a-z0-9])", "minus", text))
 
 

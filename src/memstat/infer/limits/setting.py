@@ -90,7 +90,7 @@ def _asymptotic_within_reach(
     likelihood: Likelihood, request: Request, with_curve: bool
 ) -> tuple[Asymptotics, LimitResult]:
     name, (low, bound) = request.parameter.name, request.parameter.bounds
-    low = 0.0 if request.test_statistic == "qtilde" else low
+    stated, low = low, 0.0 if request.test_statistic == "qtilde" else low
     for raises in range(MOST_RAISES + 1):
         bounded = likelihood.parameters.bounding(name, (low, high := bound * 10**raises))
         optimum = best_fit(replace(likelihood, parameters=bounded))
@@ -102,6 +102,11 @@ def _asymptotic_within_reach(
         if not 1e-3 < formulae.separation(high) < math.inf:
             break
     warnings = list(result.warnings)
+    if stated < low:
+        warnings.append(
+            f"the statistic qtilde takes {name} to be at least 0, so its lower bound {stated:g} "
+            "was raised to 0, also for `best_fit`; the statistic q keeps that bound"
+        )
     if raises:
         warnings.append(
             f"a limit lies beyond the bound {bound:g} of {name}, which was raised to {high:g}"

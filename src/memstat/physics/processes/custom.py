@@ -1,9 +1,9 @@
 """Processes whose matrix element is a user's Python function."""
 
 import hashlib
-import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,15 @@ from memstat.errors import SpecError
 from memstat.physics.kinematics import on_shell
 from memstat.physics.luminosity import Luminosity
 from memstat.physics.point import Point
-from memstat.physics.reaction import ProcessType, Reaction
+from memstat.physics.processes.recognising import code_digest
+from memstat.physics.reaction import Identity, ProcessType, Reaction
+from memstat.support.digests import digest_of
 from memstat.support.types import Floats, Values
 
 #: The values that a process of any type has.
 COMMON_KEYS = frozenset(["parent_mass", "invisible_mass", "width", "g_q", "g_l"])
+#: Parent masses in GeV at which a function is probed.
+_PROBED_MASSES = np.geomspace(10, 20_000, 34).round()
 
 
 class SingleMomenta(NamedTuple):
@@ -113,26 +117,69 @@ def custom_type(
         definition.reaction,
         flavour_weight,
         definition.defaults,
-        _fingerprint(definition, topology),
+        _Identity(definition=definition, topology=topology, code=code_digest(function)),
     )
 
 
-def _fingerprint(definition: _Definition, topology: str) -> str:
-    """A digest of the function's values at arbitrary points: its text would miss what it calls."""
-    rng, digest = np.random.default_rng(0), hashlib.sha256()
-    for charges in [(1, -1)] * 2 if topology == "pair" else [(1,), (-1,)]:
-        keys = {key: value * 0.97 + 0.01 for key, value in definition.defaults.items()}
-        masses = {"parent_mass": 730.0, "invisible_mass": 210.0, "width": 31.0}
-        point = definition.point(keys | masses | {"g_q": 0.43, "g_l": 0.59})
-        outgoing = rng.normal(0, 300, (64, 2 * len(charges), 3))
+@dataclass(frozen=True, kw_only=True)
+class _Identity(Identity):
+    """Code alone would miss a file that the function reads, and probes a narrow change."""
+
+    definition: _Definition
+    topology: str
+    #: When it was registered: the function may keep caches of its own later.
+    code: str
+
+    def for_caches(self) -> str:
+        return digest_of(self.code, self._values())
+
+    def for_toys(self) -> tuple[str, ...]:
+        rng, first_form = np.random.default_rng(0), hashlib.sha256()
+        for charges in self._charges:
+            own = {key: value * 0.97 + 0.01 for key, value in self.definition.defaults.items()}
+            keys = {"parent_mass": 730.0, "invisible_mass": 210.0, "width": 31.0}
+            keys |= own | {"g_q": 0.43, "g_l": 0.59}
+            first_form.update(self._probe(keys, charges, 300, 64, rng).tobytes())
+        return self._values(), first_form.hexdigest()
+
+    @property
+    def _charges(self) -> list[tuple[int, ...]]:
+        return [(1, -1)] * 2 if self.topology == "pair" else [(1,), (-1,)]
+
+    def _values(self) -> str:
+        """Sums to five digits, so that the processor's rounding does not show."""
+        rng, sums = np.random.default_rng(0), []
+        for mass, charges in product(_PROBED_MASSES.tolist(), self._charges):
+            own = {"g_q": 1.0, "g_l": 1.0, **self.definition.defaults}
+            keys = {key: value * rng.uniform(0.3, 1) + 0.01 for key, value in own.items()}
+            shares = {"parent_mass": 1, "invisible_mass": 0.9 * rng.random()}
+            shares["width"] = 0.3 * rng.random() ** 3
+            keys |= {key: share * mass for key, share in shares.items()}
+            squares = self._probe(keys, charges, 0.4 * mass, 32, rng)
+            sums += [f"{total:.4e}" for total in (squares.sum(), np.sqrt(squares).sum())]
+        return digest_of(sums)
+
+    def _probe(
+        self,
+        keys: Values,
+        charges: tuple[int, ...],
+        size: float,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """|M|² at arbitrary momenta of this size; none where the function is not defined."""
+        point, outgoing = (
+            self.definition.point(keys),
+            rng.normal(0, size, (count, 2 * len(charges), 3)),
+        )
         outgoing -= outgoing.mean(axis=1, keepdims=True)
         leptons = on_shell(outgoing[:, ::2])
         invisibles = on_shell(outgoing[:, 1::2], point.invisible_mass)
         energy = (leptons + invisibles).sum(axis=1)[:, :1] / 2
-        matrix_element = _MatrixElement(definition.name, definition.function, charges)
+        partons = energy * (1, 0, 0, 1), energy * (1, 0, 0, -1)
+        matrix_element = _MatrixElement(self.definition.name, self.definition.function, charges)
         try:
-            partons = energy * (1, 0, 0, 1), energy * (1, 0, 0, -1)
-            digest.update(matrix_element(*partons, leptons, invisibles, point).tobytes())
+            with np.errstate(all="ignore"):
+                return matrix_element(*partons, leptons, invisibles, point)
         except SpecError:
-            return secrets.token_hex()  # it cannot be recognised, so nothing cached is reused
-    return digest.hexdigest()
+            return np.empty(0)

@@ -14,7 +14,7 @@ from memstat.physics.pair.amplitude import (
 )
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.pair.vectors import Number, Vector, add, dot, transverse_dot
-from memstat.physics.reaction import ProcessType
+from memstat.physics.reaction import Identity, ProcessType
 from memstat.support.types import Floats
 
 
@@ -45,5 +45,5 @@ PAIR_SCALAR = ProcessType(
     point=pair_point,
     reaction=partial(PairReaction, matrix_element=matrix_element),
     flavour_weight=squared_charge,
-    digest="1",
+    identity=Identity("1"),
 )

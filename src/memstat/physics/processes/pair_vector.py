@@ -41,7 +41,7 @@ from memstat.physics.pair.vectors import (
     transverse_dot,
 )
 from memstat.physics.point import Point
-from memstat.physics.reaction import ProcessType
+from memstat.physics.reaction import Identity, ProcessType
 from memstat.support.types import Floats
 
 
@@ -148,6 +148,6 @@ PAIR_VECTOR = ProcessType(
     point=_point,
     reaction=partial(PairReaction, matrix_element=matrix_element),
     flavour_weight=squared_charge,
-    digest="1",
+    identity=Identity("1"),
     notes=_notes,
 )
