@@ -6,6 +6,7 @@ from example_specs import TRUTH, example, fixed_point
 from iminuit import Minuit
 
 import memstat
+from memstat.physics.point import Point
 from memstat.physics.single.density import Leptons
 
 PT_EDGES = np.r_[0.5, np.linspace(10, 500, 50), 5000]
@@ -47,19 +48,59 @@ def test_values_and_hesse_errors_are_free_of_ripples(seed):
         assert morphed[name].error == pytest.approx(exact.errors[name], rel=0.07)
 
 
-def test_a_narrow_peak_under_wide_bounds_is_not_pinned_by_its_anchors():
-    """Bins 15 GeV wide cannot measure a width of 1 GeV better than the MEM does."""
+NARROW_PT = np.r_[0.5, np.linspace(15, 600, 40), 6000]
+NARROW_ETA = np.r_[-9, np.linspace(-2.5, 2.5, 11), 9]
+
+
+def narrow_intervals(origin, leptons):
+    """Minos intervals of M_ν and γ, from bins that are integrated around the peak."""
+    pt = np.hypot(*leptons.T[:2])
+    counts = np.histogram2d(pt, np.arcsinh(leptons[:, 2] / pt), [NARROW_PT, NARROW_ETA])[0]
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+
+    def inside(edges):
+        halves = np.diff(edges)[..., None] / 2
+        return edges[..., :-1, None] + halves * (1 + nodes), halves * weights
+
+    def twice_nll(invisible_mass, two_mu, gamma):
+        coordinates = {"invisible_mass": invisible_mass, "two_mu": two_mu, "gamma": gamma}
+        around = two_mu / 2 + gamma / 4 * np.sinh(np.linspace(-10, 10, 21))
+        fine = np.unique(np.r_[NARROW_PT, around.clip(0.5, 6000)])
+        pt, dpt = inside(fine)
+        reach = np.arccosh(6500 / pt)[..., None]
+        eta, deta = inside(np.clip(NARROW_ETA, -reach, reach))
+        points = Leptons(pt.repeat(36), np.exp(eta).ravel(), *np.zeros((2, eta.size)))
+        point = Point.from_coordinates(coordinates | {"chirality": 1})
+        densities = origin.reaction.densities(point, points, 0.8).reshape(eta.shape)
+        rates = np.zeros(counts.shape)
+        rows = np.searchsorted(NARROW_PT, fine[:-1], side="right") - 1
+        np.add.at(rates, rows, np.einsum("pqen,pqen,pq->pe", densities, deta, dpt))
+        return -2 * np.sum(counts * np.log(rates / rates.sum() + 1e-30))
+
+    minuit = Minuit(twice_nll, 500, 750, 1.2)
+    minuit.errors, minuit.limits["gamma"] = [20, 0.1, 0.3], (0.01, 50)
+    errors = minuit.migrad().minos("invisible_mass", "gamma").merrors
+    return {n: minuit.values[n] + np.array([e.lower, e.upper]) for n, e in errors.items()}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_peak_on_a_bin_edge_under_wide_bounds(seed):
+    """γ is 0.17% of 2μ, and the bins are 50 times as wide as the peak."""
     bounds = {"parent_mass": [300, 2500], "invisible_mass": [0, 1500], "width": [0, 100]}
     starts = {"parent_mass": 1100, "invisible_mass": 400, "width": 5}
-    truth = {"parent_mass": 1000, "invisible_mass": 500, "width": 1}
-    data = {"simulate": {"events": 2000, "at": truth}}
-    spec = fixed_point({name: name for name in truth}, observables=["pt", "eta"], data=data)
-    spec["parameters"] = [{"name": n, "init": starts[n], "bounds": bounds[n]} for n in truth]
+    spec = fixed_point({name: name for name in starts}, observables=["pt", "eta"])
+    spec["parameters"] = [{"name": n, "init": starts[n], "bounds": bounds[n]} for n in starts]
+    gamma = "width * (1 + (invisible_mass / parent_mass)**2)"
+    spec["parameters"].append({"name": "gamma", "expression": gamma})
     spec["observables"] = [
         {"name": "pt", "variable": "P_lT", "bins": {"count": 40, "range": [0, 600]}},
         {"name": "eta", "variable": "eta_l", "bins": {"count": 10, "range": [-2.5, 2.5]}},
     ]
-    binned, unbinned = (memstat.fit(memstat.load(spec, method=m)) for m in ("template", "mem"))
-    lengths = [np.ptp(result.parameters["width"].interval) for result in (binned, unbinned)]
-    assert lengths[0] > lengths[1]
-    assert any("use the MEM" in warning for warning in binned.warnings)
+    events = memstat.simulate(fixed_point({"width": 1}), events=2000, seed=seed)
+    model = memstat.load(spec, data=events, method="template")
+    found = memstat.fit(model).parameters
+    assert not any(estimate.unconstrained for estimate in found.values())
+    for name, ends in narrow_intervals(
+        *model.channel(None).processes, events.leptons[:, 0]
+    ).items():
+        assert found[name].interval == pytest.approx(ends, abs=0.25 * np.ptp(ends) + 0.02), name

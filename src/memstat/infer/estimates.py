@@ -23,8 +23,8 @@ def worth_profiling(likelihood: Likelihood) -> tuple[str, ...]:
 
 
 def estimate(optimum: Optimum, name: str, *, profile: bool) -> tuple[Estimate, list[str]]:
-    """One parameter, and warnings about it. Where a Hesse error means nothing, on a bound or
-    along a flat direction, the profile is taken whether asked for or not."""
+    """One parameter, and warnings about it. Where a Hesse error means nothing, on a bound, in a
+    narrow valley or along a flat direction, the profile is taken whether asked for or not."""
     objective, value = optimum.objective, optimum.values[name]
     parameter = objective.likelihood.parameters[name]
     known = Estimate(
@@ -43,11 +43,11 @@ def estimate(optimum: Optimum, name: str, *, profile: bool) -> tuple[Estimate, l
     error = covariance.error(gradient) or None
     if optimum.failure is not None:
         return replace(known, error=error, at_bound=stuck and not known.derived), []
-    if profile or stuck or error is None:
+    if profile or stuck or optimum.lost or error is None:
         # Along a flat combination, an interval ends only because some other parameter's range does.
-        adrift = covariance.swamped(gradient) and bool(covariance.entangled())
         found = interval(optimum, name)
-        return _from_profile(name, known, None if stuck else error, found, adrift)
+        adrift = found.met_bound and covariance.swamped(gradient) and bool(covariance.entangled())
+        return _from_profile(name, known, None if stuck or optimum.lost else error, found, adrift)
     low, high = value - error, value + error
     if not isinstance(parameter, Derived):
         low, high = max(low, parameter.bounds[0]), min(high, parameter.bounds[1])

@@ -123,7 +123,7 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
         )
         for term in likelihood.channels
     }
-    directions = _flat_directions(optimum)
+    directions = _flat_directions(optimum, estimates)
     if likelihood.correction:
         errors = {name: found.error for name, found in estimates.items()}
         warnings = [*warnings, *likelihood.correction.notes(values, errors)]
@@ -139,7 +139,9 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
         poi=likelihood.poi,
         goodness_of_fit=overall,
         pulls=dict(pulls(likelihood, estimates)),
-        covariance_method="sandwich" if objective.weighted or likelihood.correction else "hesse",
+        covariance_method="hesse"
+        if optimum.covariance.matrix is optimum.covariance.inverse
+        else "sandwich",
         calls=objective.tally.calls,
         warnings=(*remarks(optimum), *warnings, *directions, *misfits),
     )
@@ -160,9 +162,9 @@ def _correlation(optimum: Optimum, estimates: Mapping[str, Estimate]) -> Correla
     return Correlation.from_covariance(names, matrix)
 
 
-def _flat_directions(optimum: Optimum) -> Iterator[str]:
+def _flat_directions(optimum: Optimum, estimates: Mapping[str, Estimate]) -> Iterator[str]:
     names = [optimum.objective.names[index] for index in optimum.covariance.entangled()]
-    if names and optimum.failure is None:
+    if any(estimates[name].unconstrained for name in names) and optimum.failure is None:
         yield f"a combination of {', '.join(names)} is unconstrained: the data do not separate them"
 
 
@@ -185,7 +187,8 @@ def _misfits(
 
 
 def _disagreements(optimum: Optimum) -> Iterator[str]:
-    if optimum.failure is not None or optimum.objective.likelihood.correction:
+    objective = optimum.objective
+    if optimum.failure is not None or objective.likelihood.correction or objective.inexact.any():
         return
     pairs = zip(optimum.objective.names, optimum.disagreements.tolist(), strict=True)
     if listed := ", ".join(f"{name} by a factor {x:.2f}" for name, x in pairs if x != 1):

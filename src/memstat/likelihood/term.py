@@ -18,13 +18,15 @@ class Observations:
     An entry is an event or a bin. Derivatives of `log_rates` are the scores, from which come a
     first Hessian, the Fisher information and the sandwich covariance. The remainder holds the
     expected total of an extended term, and the constraints that the term lists in `priors`.
-    `squared_weights` is None for unweighted data.
+    `squared_weights` is None for unweighted data. A model that is not `exact` has errors that the
+    curvature does not show, and the scores do.
     """
 
     log_rates: Floats
     weights: Floats
     squared_weights: Floats | None = None
     remainder: float = 0.0
+    exact: bool = True
 
     @property
     def twice_nll(self) -> float:

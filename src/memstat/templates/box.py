@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -14,8 +13,9 @@ from memstat.likelihood import ParameterSet
 from memstat.support.types import Floats, Values
 
 CHIRALITY, GAMMA, _MASS, _TWO_MU = "chirality", "gamma", "invisible_mass", "two_mu"
-#: Below this share of 2μ, a width is interpolated linearly towards the narrow-width limit.
-_NARROW = 2e-3
+#: This share of 2μ stands in for a width of 0. A morph of its own for that limit would differ by
+#: its noise, which a fit would take for a steep dependence on the width.
+_NARROW = 1e-4
 #: Where bounds let 2μ reach zero, the anchors stop at this share of its largest value.
 _LIGHTEST = 0.05
 #: A box inside another is this much narrower, and fades out over this share of its half width.
@@ -25,6 +25,8 @@ _MASS_SCALE = 0.15
 #: Times 1/√events: the least width of a box in the weakly measured mass and width. A box that cut
 #: into their intervals would hand over to a coarse morph, whose misfit acts as a wall.
 _ROOM = 70.0
+#: Of 2μ: the width of a sharp peak, the widest in its box, and the room that it has to move.
+_SHARP, _WIDEST_SHARP, _SHARP_ROOM = 0.007, 0.02, 0.12
 _PROBES = 256
 
 
@@ -60,6 +62,8 @@ class Box:
     #: The coordinates that stand still. A chirality that moves is in neither: it is exactly linear.
     fixed: tuple[tuple[str, float], ...]
     moves_chirality: bool
+    #: Where the anchors stop short of a width of 0; else 0.
+    least_gamma: float = 0.0
     #: How many times it was zoomed into.
     depth: int = 0
 
@@ -71,24 +75,32 @@ class Box:
         moved = {a.name: a.coordinate(float(u)) for a, u in zip(self.axes, units, strict=True)}
         return {CHIRALITY: float(chirality)} | dict(self.fixed) | moved
 
-    @cached_property
-    def least_gamma(self) -> float:
-        return next((axis.coordinate(-1) for axis in self.axes if axis.name == GAMMA), 0.0)
+    def softened(self, coordinates: Values) -> Values:
+        """With a width that nears the least one smoothly as the given one goes to 0."""
+        if not self.least_gamma:
+            return coordinates
+        return {**coordinates, GAMMA: math.hypot(coordinates[GAMMA], self.least_gamma)}
 
-    @cached_property
-    def narrow(self) -> "Box":
-        """The same in the narrow-width limit."""
-        axes = tuple(axis for axis in self.axes if axis.name != GAMMA)
-        return replace(self, axes=axes, fixed=(*self.fixed, (GAMMA, 0.0)))
+    def is_sharp(self, coordinates: Values) -> bool:
+        """Whether the peak moves, and is so narrow that a bin's content is nearly a step in it."""
+        moves = any(axis.name == _TWO_MU for axis in self.axes)
+        return moves and coordinates[GAMMA] < _SHARP * coordinates[_TWO_MU]
 
     def zoomed(self, coordinates: Values, depth: int, events: float) -> "Box":
         """A smaller box around a point. Boxes lie on a lattice, so that nearby fits share one."""
-        axes = []
+        axes, sharp = [], self.is_sharp(coordinates)
         for axis in self.axes:
             width = axis.high - axis.low
             least = _ROOM / math.sqrt(events) if axis.name in (_MASS, GAMMA) else 0.0
             for _ in range(depth):
                 width *= _ZOOM if width * _ZOOM >= least else 1.0
+            if sharp and axis.name == GAMMA:
+                # The few events beyond such a peak leave the width open downwards.
+                top = math.log(_WIDEST_SHARP) + math.ceil(math.log(coordinates[_TWO_MU]))
+                axes.append(replace(axis, high=min(axis.high, max(top, axis.low + 1))))
+                continue
+            if sharp and axis.name == _TWO_MU:
+                width = min(width, _SHARP_ROOM)
             step = width / 2.5
             start = axis.variable(coordinates[axis.name]) - width / 2 - axis.low
             low = axis.low + step * max(round(start / step), 0)
@@ -120,14 +132,15 @@ def covering_box(origin: Origin, parameters: ParameterSet) -> Box:
     if _TWO_MU in moving:
         lightest = max(lightest, min(_LIGHTEST * heaviest, points[0][_TWO_MU] / 2))
         moving[_TWO_MU] = (lightest, heaviest)
-    if GAMMA in moving:
-        low, high = moving[GAMMA]
-        moving[GAMMA] = (max(low, min(_NARROW * math.sqrt(lightest * heaviest), high / 8)), high)
+    low, high = moving.get(GAMMA, (0.0, 0.0))
+    least = min(_NARROW * math.sqrt(lightest * heaviest), high / 100)
+    if least := least * (low < least):
+        moving[GAMMA] = (least, high)
     axes = []
     for name, (low, high) in moving.items():
         axis = Axis(name, 0.0, 0.0, math.sqrt(lightest * heaviest) * _MASS_SCALE)
         axes.append(replace(axis, low=axis.variable(low), high=axis.variable(high)))
-    return Box(tuple(axes), fixed, moves_chirality)
+    return Box(tuple(axes), fixed, moves_chirality, least)
 
 
 def _rounded(number: float) -> float:

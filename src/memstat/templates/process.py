@@ -15,15 +15,13 @@ from memstat.likelihood import ParameterSet
 from memstat.physics.point import Point
 from memstat.support.types import Floats, Values
 from memstat.templates.anchoring import load_morph
-from memstat.templates.box import CHIRALITY, GAMMA, Box, covering_box
+from memstat.templates.box import CHIRALITY, Box, covering_box
 from memstat.templates.calibration import Calibration, calibration_near, mixed
 from memstat.templates.morph import Morph
 from memstat.templates.template import Template
 
 #: Expected shifts of a fit, in σ, from which on a morph is calibrated, reported, and refined.
 _CALIBRATE, _REPORT, _REFINE = 0.15, 0.3, 1.0
-#: Of 2μ. So sharp a peak makes a bin's content nearly a step function of the masses.
-_UNRESOLVED = 5e-3
 _DEEPEST = 3
 _CORE = 0.5
 #: Expected errors need good slopes, and those are good at the precision of so many events.
@@ -35,7 +33,8 @@ class ProcessTemplate(Template):
     origin: Origin
     observables: tuple[Observable, ...]
     parameters: ParameterSet
-    #: Finer boxes that take over inside an outer one, as (outer, finer), the finest first.
+    #: Finer boxes that take over inside an outer one, as (outer, finer), the finest and then
+    #: the newest first.
     zooms: tuple[tuple[Box, Box], ...] = ()
     calibration: Calibration | None = None
     # Adapted copies share these caches.
@@ -53,11 +52,14 @@ class ProcessTemplate(Template):
         return self.origin.names
 
     def at(self, values: Values) -> tuple[Floats, float]:
-        coordinates, box = self.origin.coordinates(values), self._box(values)
-        if self._is_narrow(box, coordinates):
-            rates = self._narrow_rates(box, coordinates)
-        else:
-            rates = self._blended_rates(box, coordinates)
+        box, coordinates = self._leading(values)
+        rates = self._blended_rates(box, coordinates)
+        if box.least_gamma and (morph := self._morph(box)):
+            # σ Γᵏ, for k parents, has a limit at Γ = 0, which then stands for σ.
+            stated = Point.from_coordinates(self.origin.coordinates(values)).width
+            rates = (
+                rates * (Point.from_coordinates(coordinates).width / (stated or 1)) ** morph.leptons
+            )
         if not 0 < (total := float(rates.sum())) < math.inf:
             raise UnphysicalError("no events of the process pass the cuts")
         return rates / total, total * self.origin.strength(values)
@@ -69,11 +71,14 @@ class ProcessTemplate(Template):
             return self
         template, root = self, math.sqrt(events if calibrate else min(events, _SLOPE_EVENTS))
         can_zoom = box.depth < _DEEPEST and bool(box.axes)
-        if calibrate and error * root > _CALIBRATE and not (can_zoom and error * root > _REFINE):
+        # The anchors' misses hardly show what a sharp peak suffers near a bin's edge.
+        deeper = can_zoom and not box.depth and box.is_sharp(coordinates)
+        unrefined = not (deeper or (can_zoom and error * root > _REFINE))
+        if calibrate and error * root > _CALIBRATE and unrefined:
             template = self._calibrated(box, coordinates, events)
             if found := template._calibration_at(box, coordinates):
                 error = found.miss
-        deeper = can_zoom and error * root > _REFINE
+        deeper |= can_zoom and error * root > _REFINE
         # A minimum near the rim of a box may only be held there by the coarser morph outside.
         near_rim = box.depth > 0 and np.abs(box.units(coordinates)).max() > _CORE
         if not (deeper or near_rim):
@@ -81,7 +86,7 @@ class ProcessTemplate(Template):
         finer = outer.zoomed(coordinates, box.depth + deeper, events)
         if (outer, finer) in self.zooms or self._morph(finer) is None:
             return template
-        zooms = tuple(sorted([(outer, finer), *self.zooms], key=_precedence))
+        zooms = tuple(sorted([(outer, finer), *self.zooms], key=lambda zoom: -zoom[1].depth))
         return replace(self, zooms=zooms).adapted(values, events, calibrate=calibrate)
 
     def notes(self, values: Values, events: float) -> list[str]:
@@ -94,12 +99,6 @@ class ProcessTemplate(Template):
                     f"({axis.coordinate(-1):.5g} to {axis.coordinate(1):.5g}), so the template is "
                     "not valid; set the bounds around this point"
                 )
-        width_is_fitted = self._box(values).least_gamma > 0
-        if width_is_fitted and coordinates[GAMMA] < _UNRESOLVED * coordinates["two_mu"]:
-            notes.append(
-                f"the width γ is below {_UNRESOLVED:.1%} of 2μ, where morphed templates give "
-                "unreliable errors and intervals; use the MEM, or fix the width"
-            )
         box, error = self._finest(outer, coordinates)
         if found := self._calibration_at(box, coordinates):
             error = found.error
@@ -154,21 +153,6 @@ class ProcessTemplate(Template):
             self._morphs[box] = load_morph(self.origin, self.observables, box)
         return self._morphs[box]
 
-    @staticmethod
-    def _is_narrow(box: Box, coordinates: Values) -> bool:
-        return coordinates.get(GAMMA, 0.0) < box.least_gamma * (1 - 1e-9)
-
-    def _narrow_rates(self, box: Box, coordinates: Values) -> Floats:
-        """σ Γᵏ, for k parents, is linear in Γ between 0 and the narrowest anchors."""
-        widest = {**coordinates, GAMMA: box.least_gamma}
-        share, width = coordinates[GAMMA] / box.least_gamma, Point.from_coordinates(widest).width
-        narrow = self._blended_rates(box.narrow, coordinates)
-        if share == 0 or (morph := self._morph(box)) is None:
-            return narrow
-        wide = self._blended_rates(box, widest) * width**morph.leptons
-        rates: Floats = ((1 - share) * narrow + share * wide) / (share * width) ** morph.leptons
-        return rates
-
     def _blended_rates(self, outer: Box, coordinates: Values) -> Floats:
         parts, rest = [], 1.0
         for box in self._inside(outer):
@@ -202,13 +186,9 @@ class ProcessTemplate(Template):
         return box.units(coordinates), coordinates[CHIRALITY] if box.moves_chirality else 0.0
 
     def _leading(self, values: Values) -> tuple[Box, Values]:
-        """The outer box that contributes most, and the coordinates at which it is read."""
-        coordinates, box = self.origin.coordinates(values), self._box(values)
-        if not self._is_narrow(box, coordinates):
-            return box, coordinates
-        if coordinates[GAMMA] < box.least_gamma / 2:
-            return box.narrow, coordinates
-        return box, {**coordinates, GAMMA: box.least_gamma}
+        """The outer box, and the coordinates at which it is read."""
+        box = self._box(values)
+        return box, box.softened(self.origin.coordinates(values))
 
     def _finest(self, outer: Box, coordinates: Values) -> tuple[Box, float]:
         box = next(b for b in self._inside(outer) if b.presence(coordinates, outer) > 0.9)
@@ -217,7 +197,3 @@ class ProcessTemplate(Template):
     def _error(self, box: Box, coordinates: Values) -> float:
         morph = self._morph(box)
         return morph.error(box.units(coordinates)) if morph else math.inf
-
-
-def _precedence(zoom: tuple[Box, Box]) -> tuple[int, str]:
-    return -zoom[1].depth, repr(zoom)

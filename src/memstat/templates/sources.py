@@ -1,9 +1,10 @@
 """A user's anchors, as events or as histograms, turned into quantile tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from memstat.templates.smoothing import level_weights
 #: A histogram is cut into about this many cells.
 _CELLS = 100_000
 #: The numbers of polynomials, from few to many, to which the tables of events are smoothed.
-_X_TERMS = (8, 12, 18, 27, 40, 60)
+_X_TERMS = (4, 6, 8, 12, 18, 27, 40, 60)
 _SLICE_AND_Y_TERMS = ((3, 5), (5, 7), (8, 10), (12, 14), (20, 20), (32, 28))
 
 
@@ -79,21 +80,54 @@ def _subdivided(sums: Floats, axis: int, edges: Floats, cuts: Floats) -> Floats:
         return np.asarray(np.diff(PchipInterpolator(edges, cumulative, axis=axis)(cuts), axis=axis))
 
 
-def tabulate(table: QuantileTable, sources: Sequence[Source]) -> tuple[Floats, Floats]:
-    """Each source's table, and the χ² per expected event that its fluctuations cause."""
+class Tabulated(NamedTuple):
+    """Arrays have a row per source."""
+
+    tables: Floats
+    #: What a histogram's table misses of it, as far as that is no noise.
+    residuals: Floats
+    #: The χ² per expected event that the fluctuations cause.
+    noises: Floats
+
+
+def tabulate(table: QuantileTable, sources: Sequence[Source], *, uncertain: bool) -> Tabulated:
+    """Unless `uncertain`, a histogram is taken to be exact."""
     tables = np.array([table.measure(source.columns, source.weights) for source in sources])
-    noises = np.array([_histogram_noise(source) for source in sources])
-    rows = [row for row, source in enumerate(sources) if source.histogram is None]
-    if rows:
+    residuals = np.zeros((len(sources), len(table.probabilities(tables[0]))))
+    noises = np.zeros(len(sources))
+    if rows := [row for row, source in enumerate(sources) if source.histogram is None]:
         tables[rows], noises[rows] = _smoothed(table, [sources[row] for row in rows], tables[rows])
-    return tables, noises
+    for row, source in enumerate(sources):
+        if source.histogram is None:
+            continue
+        if uncertain and math.isfinite(source.effective):
+            tables[row], residuals[row], noises[row] = _denoised(table, source, tables[row])
+        else:
+            residuals[row] = source.histogram - table.probabilities(tables[row])
+    return Tabulated(tables, residuals, noises)
 
 
-def _histogram_noise(source: Source) -> float:
-    """One per bin that holds an event."""
-    if source.histogram is None or math.isinf(source.effective):
-        return 0.0
-    return float(np.minimum(np.abs(source.histogram), 1 / source.effective).sum())
+def _y_steps(table: QuantileTable) -> range:
+    return range(len(_SLICE_AND_Y_TERMS) if len(table.scales) > 1 else 1)
+
+
+def _denoised(table: QuantileTable, source: Source, own: Floats) -> tuple[Floats, Floats, float]:
+    """The smoothing that Akaike's criterion prefers, and the residual beyond three σ of χ²."""
+    assert source.histogram is not None
+    counts = source.effective * source.histogram
+    # One degree of freedom per bin that holds an event.
+    bins = float(np.minimum(np.abs(counts), 1).sum())
+    trials = []
+    for x, y in product(range(len(_X_TERMS)), _y_steps(table)):
+        smooth = _projected(own[None], x, y)[0]
+        misses = counts - source.effective * table.probabilities(smooth)
+        chi_squared = float(np.sum(misses**2 / (np.abs(counts - misses / 2) + 1)))
+        terms = min(_X_TERMS[x] + (len(table.scales) > 1) * math.prod(_SLICE_AND_Y_TERMS[y]), bins)
+        trials.append((chi_squared + 2 * terms, chi_squared, terms, smooth, misses))
+    _, chi_squared, terms, smooth, misses = min(trials, key=lambda trial: trial[0])
+    left = bins - terms
+    kept = max(1 - (left + 3 * math.sqrt(2 * left)) / (chi_squared + 1e-300), 0.0)
+    return smooth, kept * misses / source.effective, (terms + kept**2 * left) / source.effective
 
 
 def _smoothed(
@@ -115,9 +149,11 @@ def _smoothed(
         return float(np.sum(others * np.log(shapes(x, y) + 0.1 / others.sum(axis=1)[:, None])))
 
     # One step finer than the best: the whole sample bears more, and a bias is worse than noise.
-    last = len(_X_TERMS) - 1
-    x = min(max(range(last + 1), key=lambda step: fitness(step, 2)) + 1, last)
-    y = min(max(range(last + 1), key=lambda step: fitness(x, step)) + 1, last)
+    def chosen(count: int, fitness_at: Callable[[int], float]) -> int:
+        return min(max(range(count), key=fitness_at) + 1, count - 1)
+
+    x = chosen(len(_X_TERMS), lambda step: fitness(step, 2))
+    y = chosen(len(_y_steps(table)), lambda step: fitness(x, step))
     first, second = shapes(x, y).reshape(len(sources), 2, -1).transpose(1, 0, 2)
     noises = np.sum((first - second) ** 2 / (2 * (first + second) + FLOOR), axis=1)
     return _projected(tables, x, y), noises

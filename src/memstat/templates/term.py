@@ -76,11 +76,12 @@ class BinnedTerm(Term):
             return None
         weights, squares, constant = self._entries
         remainder = 2 * float(self._trust @ expected) + constant
-        if self.expectation.is_noisy and not data.modelled:
+        noisy = self.expectation.is_noisy and not data.modelled
+        if noisy:
             # Between anchors their noise averages out, which would draw the fit there.
             excess = self.expectation.noise(values)[1] @ rates**2 / (expected + 1e-300)
             remainder -= float(self._trust @ excess)
-        return Observations(np.log(filled), weights, squares, remainder)
+        return Observations(np.log(filled), weights, squares, remainder, exact=not noisy)
 
     @cached_property
     def _entries(self) -> tuple[Floats, Floats | None, float]:
@@ -102,7 +103,9 @@ class BinnedTerm(Term):
         if not self.expectation.is_noisy:
             return np.ones(len(self.expectation.binning.kept))
         rates = np.abs(self.rates(values))
-        variances = (self.expectation.noise(values)[0] * rates.sum(axis=1)) @ rates
+        weights = self.expectation.noise(values)[0] * rates.sum(axis=1)
+        # A bin that the anchors hardly reach might as well have had one more of their events.
+        variances = weights @ rates + weights @ weights
         trust: Floats = 1 / (1 + variances / (rates.sum(axis=0) + 1e-300))
         return trust
 

@@ -32,7 +32,7 @@ class AnchorTemplate(Template):
     table: QuantileTable
     #: In the observables' own units, so that a shift or a scaling with a parameter is exact.
     tables: Floats
-    #: What a histogram's table misses of it. Adding that back gives the histogram at its point.
+    #: As in `Tabulated`. Adding them back gives an exact histogram at its point.
     residuals: Floats
     log_totals: Floats
     #: (anchors, 2): `Template.noise` at each.
@@ -52,18 +52,11 @@ class AnchorTemplate(Template):
         sources = [source for _, source in anchors]
         lowest = np.min([[column.min() for column in s.columns] for s in sources], axis=0)
         table = QuantileTable(observables, QuantileTable.scales_for(sources[0].columns), lowest)
-        tables, excesses = tabulate(table, sources)
-        shapes = [table.probabilities(row) for row in tables]
-        residuals = [
-            np.zeros_like(shape) if source.histogram is None else source.histogram - shape
-            for source, shape in zip(sources, shapes, strict=True)
-        ]
+        tables, residuals, excesses = tabulate(table, sources, uncertain=uncertain)
         noises = np.column_stack([[1 / source.effective for source in sources], excesses])
         totals = np.log([source.total for source in sources])
         noisy = uncertain and bool(noises.any())
-        template = cls(
-            parameters, points, table, np.sinh(tables), np.array(residuals), totals, noises, noisy
-        )
+        template = cls(parameters, points, table, np.sinh(tables), residuals, totals, noises, noisy)
         if not template._interpolation.spans_space:
             raise SpecError(f"the anchors do not vary {', '.join(parameters)} independently")
         return template

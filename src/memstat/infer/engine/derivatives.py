@@ -22,6 +22,8 @@ HESSIAN_STEP = 0.1
 #: Scores and curvature disagree if a variance differs by this share, and by this many times the
 #: noise of the scores' squares. The curvature has a noise of its own, of about the same size.
 _TOLERATED, _NOISES = 0.2, 7.0
+#: A valley is narrow if its curvature is below this share of that across it.
+_NARROW = 5e-4
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ class Curvature:
 
         scatter = 2 Σ w² s sᵀ + k (hessian − 2 Σ w s sᵀ),   k = Σw² / Σw, term by term.
 
-    The bracket vanishes on average. It makes equal weights give exactly the unweighted errors. A
-    calibrated model is not exact, so there the bracket is left out.
+    The bracket vanishes on average. It makes equal weights give exactly the unweighted errors. It
+    is left out for a calibrated model, and for terms that say that they are not exact.
 
     `disagreements` holds, for each parameter, its sandwich error over its Hesse error where chance
     cannot explain the difference, and else 1.
@@ -60,6 +62,8 @@ class Curvature:
     opaque: Floats
     scatter: Floats
     disagreements: Floats
+    #: Whether the information had to stand in for the Hessian.
+    lost: bool
 
 
 def first_steps(objective: Objective) -> Floats:
@@ -109,12 +113,33 @@ def curvature(objective: Objective, point: Point, steps: Floats, wanted: Mask) -
     stencil = _Stencil(objective, point, steps, wanted, np.ones_like(objective.opaque))
     opaque, hessian, scaled = stencil.hessians
     opaque = opaque + np.diag(objective.inner_constraints)
-    scatter = scaled + stencil.scores.excess() if objective.weighted else hessian
+    information = stencil.scores.information() + opaque
+    if lost := _is_lost_in_a_valley(hessian, information):
+        hessian, scaled = information, scaled + information - hessian
+    scatter = (
+        scaled + stencil.scores.excess()
+        if objective.weighted or objective.inexact.any()
+        else hessian
+    )
     if objective.likelihood.correction:
         scatter = stencil.scores.scatter() + opaque / objective.unit
-    information = stencil.scores.information() + opaque
     disagreements = stencil.scores.disagreements(hessian, information)
-    return Curvature(stencil.gradient, hessian, information, opaque, scatter, disagreements)
+    return Curvature(stencil.gradient, hessian, information, opaque, scatter, disagreements, lost)
+
+
+def _is_lost_in_a_valley(hessian: Floats, information: Floats) -> bool:
+    """Along a narrow valley, the curvature is a small difference of large second differences.
+    Their errors swamp it long before those of the scores do."""
+    rows = np.flatnonzero(np.diag(information) > 0)
+    block, scale = np.ix_(rows, rows), np.sqrt(np.diag(information)[rows])
+    if len(rows) < 2 or not np.isfinite(hessian).all():
+        return False
+    sizes, axes = np.linalg.eigh(information[block] / np.outer(scale, scale))
+    along = axes[:, 0] / scale
+    return bool(
+        1e-12 < sizes[0] < _NARROW
+        and abs(along @ hessian[block] @ along / sizes[0] - 1) > _TOLERATED
+    )
 
 
 def information(objective: Objective, point: Point, steps: Floats) -> Floats:
@@ -199,7 +224,7 @@ class _Scores:
 
     def excess(self) -> Floats:
         """2 Σ (w² − k w) s sᵀ, in the units of the scatter."""
-        means = self.objective.mean_weights
+        means = self.objective.mean_weights * ~self.objective.inexact
         excess = {t: part.variances - means[t] * part.weights for t, part in self.parts.items()}
         return self._moments(excess) / self.objective.unit
 
@@ -254,7 +279,8 @@ class _Stencil:
         self.surface, self.point, self.only = Surface.whole(objective), point, crossed
         self.scores = _Scores(objective, point, count)
         self.gradient = np.zeros(count)
-        mix = np.array([opaque, np.ones(len(opaque)), objective.mean_weights / objective.unit])
+        shares = objective.mean_weights / objective.unit * ~objective.inexact
+        mix = np.array([opaque, np.ones(len(opaque)), shares])
         self.hessians = np.zeros((len(mix), count, count))
         self.ends: dict[int, list[Point]] = {}
         for index in np.flatnonzero(wanted).tolist():

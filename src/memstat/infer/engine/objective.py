@@ -69,6 +69,7 @@ class Objective:
         self.opaque = np.array([part is None for part in parts])
         self.mean_weights = np.array([_mean_weight([part]) for part in parts])
         self.weighted = any(_is_weighted(part) for part in parts)
+        self.inexact = np.array([part is not None and not part.exact for part in parts])
         self.unit = _mean_weight(parts)
         #: The curvature of constraints that sit in the remainder of a term with observations.
         self.inner_constraints = np.zeros(len(free))

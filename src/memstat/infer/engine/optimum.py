@@ -52,9 +52,10 @@ class Optimum:
     failure: str | None
     retries: int
     settled: bool
-    #: Both as in `Curvature`.
+    #: As in `Curvature`.
     information: Floats
     disagreements: Floats
+    lost: bool
 
     @property
     def values(self) -> dict[str, float]:
@@ -209,6 +210,7 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
         settled=settled,
         information=bends.information,
         disagreements=bends.disagreements,
+        lost=bends.lost,
     )
 
 

@@ -40,6 +40,8 @@ class Interval:
     ends: tuple[float, float]
     closed: tuple[bool, bool]
     converged: bool
+    #: Whether some parameter met a bound on the way.
+    met_bound: bool
 
 
 class LowerPoint(Exception):
@@ -176,7 +178,8 @@ def interval(optimum: Optimum, name: str) -> Interval:
             # A cubic term shortens one side as much as it lengthens the other.
             guess = width**2 / distance
     converged = all(found.converged for found in slices)
-    return Interval((ends[1], ends[0]), (closed[1], closed[0]), converged)
+    met = any(optimum.objective.on_bound(s.x).any() for s in slices if s.rise < 2 * level)
+    return Interval((ends[1], ends[0]), (closed[1], closed[0]), converged, met)
 
 
 def rough_width(optimum: Optimum, gradient: Floats) -> float:
