@@ -93,6 +93,9 @@ def with_anchors(spec: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+METHODS = {"calibrated MEM": memstat.calibrate, "templates": with_anchors}
+
+
 def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
     """By method, each parameter's value, error and interval; or why there is none."""
     warnings.simplefilter("ignore", MemstatWarning)
@@ -104,7 +107,7 @@ def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
         simulation = [{"at": at, "path": str(p)} for at, p in zip(POINTS, paths[1:], strict=True)]
         channel = {"data": {"path": str(paths[0])}, "cuts": USUAL_CUTS, "simulation": simulation}
         spec = example("single_production", detector=KNOWN, integration=COARSE, **channel)
-        for method, make in (("calibrated MEM", memstat.calibrate), ("templates", with_anchors)):
+        for method, make in METHODS.items():
             try:
                 result = memstat.fit(make(spec))
             except MemstatError as error:
@@ -120,7 +123,7 @@ def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
 
 def summary(experiments: list[dict[str, Any]]) -> Iterator[Row]:
     truth = np.array(list(TRUTH.values()))
-    for method in ("calibrated MEM", "templates"):
+    for method in METHODS:
         rows = [found[method] for found in experiments if not isinstance(found[method], str)]
         value, error, low, high, uncalibrated = np.array(rows, dtype=float).transpose(2, 0, 1)
         typical = np.nanmedian(error, axis=0)

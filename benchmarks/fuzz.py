@@ -27,7 +27,8 @@ COUNT = 12
 ROWS = np.random.default_rng(0).uniform((30, -2, -3), (400, 2, 3), (COUNT, 3)).round(3).tolist()
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\t\n\r "#,-.0159:;<>DEe|\xa0\xff'),
-    *b"nan inf 1e999 -0 --- <event> </event> <init> <!-- --> \xef\xbb\xbf 99999999999999999999".split(),
+    *b"nan inf 1e999 -0 --- <event> </event> <init> <!-- --> \xef\xbb\xbf".split(),
+    b"9" * 20,
 ]
 
 

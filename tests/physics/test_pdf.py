@@ -90,6 +90,12 @@ def test_a_misspelt_set_gets_a_suggestion():
         (lambda text: text[: len(text) // 2], "cut off"),
         (lambda text: text[: len(text) // 2].rpartition("\n")[0] + "\n---\n", "values instead of"),
         (lambda text: text.rstrip("-\n") + "x\n---\n", "not a usable"),
+        (
+            lambda text: (
+                " ".join(text.rsplit("\n", 3)[:2]) + "\n" + "\n".join(text.rsplit("\n", 3)[2:])
+            ),
+            "one per flavour",
+        ),
         (lambda text: "", "cut off"),
     ],
 )

@@ -117,4 +117,5 @@ def _chunks(
         start = cluster.num_first_entry
         end = min(start + cluster.num_entries, stop)
         if start < end:
-            yield leaves(tree.arrays(filter_name=layout.needed, entry_start=start, entry_stop=end))
+            rows = {"entry_start": start, "entry_stop": end}
+            yield {name: tree[name].array(**rows) for name in layout.needed}
