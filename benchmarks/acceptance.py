@@ -15,6 +15,7 @@ from common import EVERY_EFFECT, TRUTH, USUAL_CUTS, Row, example, print_table
 import memstat
 from memstat.detector import soft_edges
 from memstat.errors import MemstatWarning
+from memstat.model.unbinned.channel import unbinned_term
 from memstat.physics.reaction import Near
 
 EVENTS = 5000
@@ -46,7 +47,7 @@ def shifts(name: str, detector: dict[str, Any], cuts: dict[str, Any]) -> Row:
     points = [resolve(), *(resolve({key: 1.001 * x}) for key, x in truth.items())]
     sample = channel.mixture.samples[0].shape(points[0], 4096 if single else 2048)
     sample = sample.take(sample.weights > 1e-9)
-    term = channel.unbinned().with_data(sample)
+    term = unbinned_term(channel).with_data(sample)
     logs = np.log([term.rates(point)[0] for point in points])
     scores = logs[1:] - logs[0]
     covariance = np.linalg.inv(EVENTS * scores * sample.weights @ scores.T)

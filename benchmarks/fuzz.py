@@ -19,8 +19,9 @@ import numpy as np
 from common import Row, print_table
 
 from memstat.errors import MemstatError
-from memstat.events.reading import Request, read_events
-from memstat.physics.pdf_files import load_pdf
+from memstat.io.reading import read_events
+from memstat.io.request import ReadRequest
+from memstat.physics.pdf.sets import load_pdf
 from memstat.support.types import Floats
 
 COUNT = 12
@@ -59,7 +60,7 @@ def grid() -> str:
 
 
 def events_in(path: Path) -> Floats:
-    return read_events([path], Request()).events.leptons[:, 0]
+    return read_events([path], ReadRequest()).events.leptons[:, 0]
 
 
 def values_in(path: Path) -> Floats:

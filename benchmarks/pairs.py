@@ -9,11 +9,12 @@ from common import MADWEIGHT, Row, example, seconds
 
 import memstat
 from memstat.mem.integrator import Integrator, Precision, Seen
-from memstat.mem.pair import PairReadings, integrand
+from memstat.mem.pair import PairReadings
+from memstat.mem.pair import density as integrand
+from memstat.numerics.sobol import sobol_points
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, fill_at_rest
-from memstat.physics.sobol import sobol_points
 from memstat.support.threads import limit_threads
 from memstat.support.types import Floats
 

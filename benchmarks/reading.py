@@ -15,10 +15,11 @@ from pathlib import Path
 import numpy as np
 from common import Row
 
-from memstat.events.readers.memory import table_columns
-from memstat.events.reading import Request, read_events
 from memstat.events.table import Events
-from memstat.events.writing import write_events
+from memstat.io.readers.memory import table_columns
+from memstat.io.reading import read_events
+from memstat.io.request import ReadRequest
+from memstat.io.writing import write_events
 from memstat.physics.collisions import Collisions, Record
 from memstat.physics.kinematics import on_shell
 
@@ -55,9 +56,9 @@ def peak_megabytes() -> float:
 
 
 def measure_read(path: Path) -> tuple[float, float]:
-    read_events([path], Request((1,), max_events=10))
+    read_events([path], ReadRequest((1,), max_events=10))
     memory, start = peak_megabytes(), time.process_time()
-    read_events([path], Request((1,)))
+    read_events([path], ReadRequest((1,)))
     return time.process_time() - start, peak_megabytes() - memory
 
 

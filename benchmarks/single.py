@@ -12,8 +12,9 @@ from common import EVERY_EFFECT, MADWEIGHT, TRUTH, USUAL_CUTS, Row, example, sec
 import memstat
 from memstat.mem.integrator import Integrator, Precision, Seen
 from memstat.mem.single import SingleReadings
-from memstat.physics.kinematics import PICOBARN, pseudorapidity, transverse
-from memstat.physics.luminosity import look_up_in_place
+from memstat.physics.constants import PICOBARN
+from memstat.physics.kinematics import pseudorapidity, transverse
+from memstat.physics.pdf.luminosity import look_up
 from memstat.physics.single.amplitude import numerator
 from memstat.support.threads import limit_threads
 from memstat.support.types import Floats
@@ -100,7 +101,7 @@ def _integrand(y, table, spin_sum, pt, eta, sqrt_s, mass, invisible, width):
 @numba.njit(fastmath=True, error_model="numpy")
 def _floor(table, spin_sum, first, second, s, t, mass, invisible, width):
     """Luminosity times |M|², in place of x₁."""
-    look_up_in_place(table, first, second)
+    look_up(table, first, second, first, second)
     for n in range(len(s)):
         ahead = numerator(spin_sum, invisible**2, s[n], t[n])
         behind = numerator(spin_sum, invisible**2, s[n], s[n] - invisible**2 - t[n])

@@ -13,7 +13,7 @@ from common import SPECS, Row, seconds
 from memstat.events.histogram import fill
 from memstat.infer import fit
 from memstat.model import load
-from memstat.model.binned import export_workspace
+from memstat.model.binned.export import export_workspace
 
 EXAMPLE = SPECS / "single_production.json"
 #: No template uses this stream of quasi-random points.

@@ -14,8 +14,9 @@ from common import TRUTH, Row, example, print_table, with_error
 
 import memstat
 from memstat.errors import MemstatWarning
-from memstat.events.reading import Request, read_events
 from memstat.events.table import Events
+from memstat.io.reading import read_events
+from memstat.io.request import ReadRequest
 from memstat.support.rounding import to_error
 
 HARD = {"lepton_pt": [150, None], "lepton_abs_eta": [0, 1.5]}
@@ -48,7 +49,9 @@ SAMPLES = {
 
 def _read(folder: Path, sample: str, count: int | None = None) -> Any:
     charges = (1, -1) if sample.startswith("pair") else None
-    return read_events([folder / f"madgraph/{sample}.lhe.gz"], Request(charges, max_events=count))
+    return read_events(
+        [folder / f"madgraph/{sample}.lhe.gz"], ReadRequest(charges, max_events=count)
+    )
 
 
 def cross_sections(folder: Path) -> Iterator[Row]:

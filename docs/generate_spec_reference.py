@@ -1,4 +1,4 @@
-"""Writes docs/spec.md from the JSON Schema: python docs/generate_spec_reference.py"""
+"""Writes docs/spec.md from the JSON Schema, and the registry's lists into that schema."""
 
 import json
 from pathlib import Path
@@ -8,6 +8,7 @@ from memstat.spec.schema import VERSION, load_schema
 from memstat.support.files import write_text
 
 PAGE = Path(__file__).with_name("spec.md")
+SCHEMA_FILE = PAGE.parents[1] / "schemas" / VERSION / "spec.json"
 SCHEMA = load_schema()
 DEFINITIONS = SCHEMA["$defs"]
 TYPE_NAMES = {"array": "list", "string": "text"}
@@ -115,3 +116,4 @@ def render():
 
 if __name__ == "__main__":
     write_text(PAGE, render())
+    write_text(SCHEMA_FILE, json.dumps(SCHEMA, indent=2, ensure_ascii=False) + "\n")

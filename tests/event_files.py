@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from memstat.errors import DataError
-from memstat.events.reading import Request, read_events
+from memstat.io.reading import read_events
+from memstat.io.request import ReadRequest
 
 #: px, py, pz of three leptons.
 MOMENTA = np.array([[30.5, -40.25, 12.5], [-1250.5, 80.75, -300.125], [7.5, 24.25, 0.5]])
@@ -12,7 +13,7 @@ INIT = "<init>\n2212 2212 6.5e3 6.5e3 0 0 247000 247000 -4 1\n{sigma} 0.01 2.0 1
 
 
 def read(*paths, **options):
-    return read_events(paths, Request(**options))
+    return read_events(paths, ReadRequest(**options))
 
 
 def refused(pattern, *paths, **options):

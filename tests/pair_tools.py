@@ -5,21 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from memstat.events.reading import Request, read_events
+from memstat.io.reading import read_events
+from memstat.io.request import ReadRequest
 from memstat.mem.integrator import Seen
 from memstat.mem.pair import PairReadings
 from memstat.physics.generator import Generator
-from memstat.physics.luminosity import Collider, Luminosity
-from memstat.physics.pdf_files import load_pdf
+from memstat.physics.pdf.luminosity import Collider, Luminosity
+from memstat.physics.pdf.sets import load_pdf
 from memstat.physics.point import Point
-from memstat.physics.processes.pair_scalar import PAIR_SCALAR
-from memstat.physics.processes.pair_vector import PAIR_VECTOR
+from memstat.physics.processes.pair_scalar import PROCESS as PAIR_SCALAR
+from memstat.physics.processes.pair_vector import PROCESS as PAIR_VECTOR
 from memstat.physics.recoil import RecoilClasses
 
 DATA = Path(__file__).parent / "data"
 KINDS = {"vector": PAIR_VECTOR, "scalar": PAIR_SCALAR}
 #: The points of the MadGraph samples.
-VECTOR, SCALAR = Point(1000, 500, 50, 0.3**4), Point(400, 250, 8, 0.3**4)
+LEFT = (("chirality", 1.0),)
+VECTOR, SCALAR = Point(1000, 500, 50, 0.3**4, LEFT), Point(400, 250, 8, 0.3**4)
 
 
 @cache
@@ -30,7 +32,10 @@ def reaction_of(spin, sqrt_s=13000.0, beams=(2212, 2212)):
 
 
 def generate(reaction, point, detector, count, spectrum=None):
-    generator = Generator(RecoilClasses(reaction, radiative=False), point, detector, spectrum)
+    linear = "chirality" if point.own else None
+    generator = Generator(
+        RecoilClasses(reaction, radiative=False), point, detector, spectrum, linear
+    )
     return generator.unweighted(count, np.random.default_rng(0))
 
 
@@ -49,5 +54,5 @@ def point_of(row):
 
 
 def madgraph(shared, sample, count=None):
-    request = Request(charges=(1, -1), max_events=count)
+    request = ReadRequest(charges=(1, -1), max_events=count)
     return read_events([shared / f"data/madgraph/{sample}.lhe.gz"], request).events

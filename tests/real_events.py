@@ -4,6 +4,7 @@ import numpy as np
 from example_specs import TRUTH, example
 
 import memstat
+from memstat.model.unbinned.channel import unbinned_term
 
 POINT = TRUTH | {"cos_sq_phi_rel": 0.5}
 PAIR_POINT = {"m_nu": 250, "two_mu": 375, "gamma": 31.25}
@@ -55,7 +56,7 @@ def expected_shifts(spec, point, points, events):
     model = memstat.load(spec, start=point)
     values = model.parameters.resolve()
     sample = model.channel(None).mixture.samples[0].shape(values, points)
-    term = model.channel(None).unbinned().with_data(sample)
+    term = unbinned_term(model.channel(None)).with_data(sample)
     term.rates(values)
 
     def log_rates(name, factor):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from example_specs import ROOT
 from matplotlib.image import imread
 
 import memstat
@@ -14,7 +15,7 @@ PAPER = bundled("specs") / "paper"
 
 
 def reproduce(*arguments):
-    command = [sys.executable, PAPER / "reproduce.py", *arguments]
+    command = [sys.executable, ROOT / "paper/reproduce.py", *arguments]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 

@@ -12,12 +12,13 @@ import pytest
 from example_specs import ROOT, fixed_point
 
 import memstat
+from memstat.physics.processes.lookup import REGISTERED
 from memstat.physics.processes.recognising import code_digest
-from memstat.physics.processes.registry import REGISTERED
+from memstat.registry import REGISTERED_KEYS
 from memstat.support.digests import digest_of
 
-HELPER = "from memstat.physics.compiled import inlined\n@inlined\ndef factor():\n    return {}\n"
-KERNEL = """from memstat.physics.compiled import kernel
+HELPER = "from memstat.numerics.compiled import inlined\n@inlined\ndef factor():\n    return {}\n"
+KERNEL = """from memstat.numerics.compiled import kernel
 from memstat.helper import factor
 @kernel
 def scaled(x):
@@ -123,6 +124,7 @@ def test_a_matrix_element_that_reads_a_file_gets_new_templates_and_toys(tmp_path
         (tmp_path / "power").write_text(power)
         memstat.register_process("mine", above_three_tev, topology="single")
         (origin,) = memstat.load(fixed_point({"type": "mine"})).channel(None).processes
+        del REGISTERED_KEYS["mine"]
         return origin.digest, REGISTERED.pop("mine").identity.for_toys()[0]
 
     first, again, edited = map(keys, "112")

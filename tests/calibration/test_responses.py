@@ -7,9 +7,10 @@ from real_events import MUON, NOISE, PAIR_POINT, RECOIL, TRACKER, origin_of, wit
 
 import memstat
 from memstat.calibration.responses import learned_keys
-from memstat.calibration.simulated import Batch
+from memstat.calibration.simulated import SimulatedSet
 from memstat.errors import DataError
-from memstat.events.reading import Request, events_from, read_events
+from memstat.io.reading import events_from, read_events
+from memstat.io.request import ReadRequest
 
 CUTS = {"lepton_pt": [30, None], "lepton_abs_eta": [0, 2.4]}
 
@@ -18,7 +19,7 @@ def learned(real, written, count=40_000, make=fixed_point, point=None):
     origin, values = origin_of(make(detector=real, cuts=CUTS), point or {})
     events = origin.generate(values, count, np.random.default_rng(0))
     source = memstat.load(make(detector=written, cuts=CUTS)).channel(None)
-    return learned_keys(source, written, [Batch(events, events)])[0]
+    return learned_keys(source, written, [SimulatedSet(events, events)])[0]
 
 
 def test_a_full_detector_is_found_again():
@@ -73,10 +74,10 @@ def test_truth_columns_are_written_and_read(tmp_path, ending):
     memstat.simulate(fixed_point(detector={"lepton_pt_scale": 1.1}), events=50, truth=True).write(
         path
     )
-    events = read_events([path], Request(truth=True)).events
+    events = read_events([path], ReadRequest(truth=True)).events
     np.testing.assert_allclose(events.leptons, 1.1 * events.true_leptons)
     np.testing.assert_allclose(events.true_met, -events.true_leptons[:, 0, :2], atol=1e-9)
-    assert read_events([path], Request()).events.true_leptons is None
+    assert read_events([path], ReadRequest()).events.true_leptons is None
 
 
 def test_truth_columns_may_be_polar_mapped_and_in_mev():
@@ -88,9 +89,9 @@ def test_truth_columns_may_be_polar_mapped_and_in_mev():
         "True_Lepton_Eta": [0.0],
         "true_lepton_phi": [np.pi / 2],
     }
-    request = Request(truth=True, units="MeV", columns={"true_lepton_pt": "GenPt"})
+    request = ReadRequest(truth=True, units="MeV", columns={"true_lepton_pt": "GenPt"})
     np.testing.assert_allclose(
         events_from(table, request).events.true_leptons, [[[0, 60, 0]]], atol=1e-9
     )
     with pytest.raises(DataError, match="the truth needs all of"):
-        events_from(table, Request(truth=True))
+        events_from(table, ReadRequest(truth=True))

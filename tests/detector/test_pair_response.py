@@ -81,7 +81,7 @@ def test_the_cross_section_is_the_sum_of_weights_inside_sharp_cuts(detector, cut
     origin, values = origin_of(pairs(detector, cuts), PAIR_POINT)
     generated = origin.weighted(origin.coordinates(values), 1 << 19).weights.sum()
     assert origin.cross_section(values) == pytest.approx(
-        generated * origin.strength(values), rel=0.012
+        generated * origin.factor(values), rel=0.012
     )
 
 

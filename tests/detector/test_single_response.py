@@ -105,7 +105,7 @@ def test_the_cross_section_is_the_sum_of_weights_inside_sharp_cuts(detector, cut
     origin, values = origin_of(without_data(detector=detector, cuts=cuts), POINT)
     generated = origin.weighted(origin.coordinates(values), 1 << 19).weights.sum()
     assert origin.cross_section(values) == pytest.approx(
-        generated * origin.strength(values), rel=4e-3
+        generated * origin.factor(values), rel=4e-3
     )
 
 

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from memstat.events.observables import VARIABLES, Observable
+from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.physics import kinematics
+from memstat.registry import VARIABLES
 
 ANGLES = st.sampled_from([0, 1e-12, 1e-7, 1e-3, 1, np.pi / 2, np.pi - 1e-7, np.pi, -2])
 LEPTONS = st.tuples(

@@ -6,8 +6,9 @@ from scipy.optimize import minimize
 
 from memstat.errors import DataError
 from memstat.events.histogram import fill
-from memstat.events.observables import VARIABLES, Observable
+from memstat.events.observables import Observable
 from memstat.events.table import Events
+from memstat.registry import VARIABLES
 
 
 def compute(variable, events, **options):

@@ -11,13 +11,15 @@ from example_specs import HARD_AND_CENTRAL, example, fixed_point
 
 import memstat
 from memstat.errors import SpecError, UsageError
-from memstat.physics.processes.registry import REGISTERED
+from memstat.physics.processes.lookup import REGISTERED
+from memstat.registry import REGISTERED_KEYS
 
 
 @pytest.fixture(autouse=True)
 def forget_registrations():
     yield
     REGISTERED.clear()
+    REGISTERED_KEYS.clear()
 
 
 def left_handed(p, values):

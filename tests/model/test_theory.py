@@ -7,7 +7,7 @@ import pytest
 from example_specs import example
 
 import memstat
-from memstat.physics.pdf_files import DEFAULT_SET, find_set
+from memstat.physics.pdf.sets import DEFAULT_SET, find_set
 
 TILTS = [0, 0.3, -0.2, 0.1, 0.15]
 

@@ -11,7 +11,7 @@ from memstat import plots
 from memstat.errors import UsageError
 from memstat.infer import results
 from memstat.infer.toy_summary import summarised
-from memstat.model.weights import SampleWeights, Weights
+from memstat.model.unbinned.weights import SampleWeights, Weights
 from memstat.plots.scans import refined
 
 pytestmark = pytest.mark.filterwarnings("error")

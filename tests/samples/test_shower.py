@@ -12,7 +12,8 @@ from scipy.stats import ks_2samp
 
 import memstat
 from memstat.errors import UsageError
-from memstat.samples import pythia, showering
+from memstat.samples.shower import jobs as showering
+from memstat.samples.shower import pythia
 from memstat.support.progress import show_progress
 
 needs_pythia = pytest.mark.skipif(

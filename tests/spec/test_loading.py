@@ -12,7 +12,8 @@ import pytest
 from spec_documents import DELETE, FULL, SIMPLE, edited
 
 from memstat.errors import DataError, SpecError
-from memstat.spec import CustomType, Expression, find_problems, load_spec, types
+from memstat.registry import REGISTERED_KEYS, ProcessKeys
+from memstat.spec import Expression, find_problems, load_spec, types
 from memstat.spec.schema import load_schema
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -46,22 +47,26 @@ def test_defaults():
     spec = load_spec(SIMPLE)
     (channel,) = spec.channels
     process = channel.samples[0].process
-    assert spec.collider == types.Collider(13000, ("p", "p"), None, None, 1)
+    assert spec.collider == types.ColliderSpec(13000, ("p", "p"), None, None, 1)
     assert spec.parameters[1].bounds == (-math.inf, math.inf)
     assert process.partons == (types.PartonPair("u", "dbar", 1),)
     assert process.values["g_q"].constant == 1
     assert channel.observables[0].edges == (0, 250, 500)
-    assert (channel.charges, channel.extended, channel.detector) == ((1,), False, types.Detector())
+    assert (channel.charges, channel.extended, channel.detector) == (
+        (1,),
+        False,
+        types.DetectorSpec(),
+    )
 
 
 def test_every_key_arrives(tmp_path):
     spec = load_spec(FULL, base=tmp_path)
     plus, binned, dilepton = spec.channels
-    assert spec.collider == types.Collider(13000, ("p", "pbar"), "CT10/3", 91, 2)
+    assert spec.collider == types.ColliderSpec(13000, ("p", "pbar"), "CT10/3", 91, 2)
     assert spec.theory == types.Theory(True, (str(tmp_path / "sets/mine"),), (0.5, 2))
     assert spec.parameters[2].constraint == types.Constraint(0.05, 0.01)
     assert spec.processes["w_plus"].partons[0] == types.PartonPair("u", "dbar", 0.97)
-    assert plus.cuts == types.Cuts((150, math.inf), (0, 2.5))
+    assert plus.cuts == types.CutsSpec((150, math.inf), (0, 2.5))
     assert plus.data.columns == {"lepton_pt": "pt"}
     efficiency = plus.detector.efficiency
     assert (efficiency.pt_steps, efficiency.eta_steps) == ((200,), (1, 2))
@@ -132,7 +137,7 @@ def test_data_override(tmp_path, monkeypatch):
     plus, binned, dilepton = load_spec(write(tmp_path / "specs", FULL), data=["x.csv"]).channels
     assert plus.data.paths[0].path == dilepton.data.paths[0].path == tmp_path / "x.csv"
     assert plus.data.max_events == 100
-    assert isinstance(binned.data, types.Counts)
+    assert isinstance(binned.data, types.CountsSpec)
 
 
 def test_the_digest_follows_the_patched_content(tmp_path):
@@ -152,12 +157,12 @@ def test_a_mapping_may_hold_python_objects():
             load_spec(edited({"collider.sqrt_s": value}))
 
 
-def test_registered_process_types():
+def test_registered_process_types(monkeypatch):
     document = edited({"processes.0.type": "mine", "processes.0.kappa": "2 * m_nu"})
-    types_ = {"mine": CustomType("single", frozenset(["kappa"]))}
-    assert load_spec(document, custom_types=types_).processes["w_plus"].values["kappa"].names
+    monkeypatch.setitem(REGISTERED_KEYS, "mine", ProcessKeys("single", ("kappa",)))
+    assert load_spec(document).processes["w_plus"].values["kappa"].names
     changes = {"processes.0.kapa": 1, "processes.0.charge": DELETE}
-    typo, missing = find_problems(edited(changes, document), custom_types=types_)
+    typo, missing = find_problems(edited(changes, document))
     assert "did you mean 'kappa'?" in typo.message
     assert "'charge' is missing" in missing.message
 

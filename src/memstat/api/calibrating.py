@@ -7,7 +7,7 @@ from memstat.api.common import announce
 from memstat.infer.options import require_count
 from memstat.infer.parallel import workers
 from memstat.model import Model
-from memstat.model.loading import load_model
+from memstat.spec import load_spec
 from memstat.spec.loading import Source
 
 
@@ -25,7 +25,7 @@ def calibrate(
         scheduler: The address of a Dask scheduler, or a client.
     """
     require_count("seed", seed, 0)
-    model = model if isinstance(model, Model) else load_model(model, drop_calibration=True)
+    model = model if isinstance(model, Model) else Model(load_spec(model, drop_calibration=True))
     with workers(jobs, scheduler) as pool:
         calibrated = calibration.calibrate(model, pool, int(seed))
     announce(calibrated.warnings)

@@ -10,7 +10,7 @@ from memstat.model import Model
 from memstat.model.inspection import describe
 from memstat.model.provenance import provenance
 from memstat.model.simulation import Simulation, simulate_channel, simulate_showered
-from memstat.model.weights import Weights, event_weights
+from memstat.model.unbinned.weights import Weights, event_weights
 from memstat.spec.loading import Source
 
 
@@ -71,7 +71,7 @@ def simulate(
 
 def export(model: Model | Source) -> dict[str, Any]:
     """A pyhf workspace. MEM channels enter through the templates of their observables."""
-    from memstat.model.binned import export_workspace
+    from memstat.model.binned.export import export_workspace
     from memstat.model.methods import binned_likelihood
 
     model = as_model(model)

@@ -11,7 +11,7 @@ from memstat import infer
 from memstat.errors import DataError, UnphysicalError, UsageError
 from memstat.infer.results import Variation
 from memstat.model import Model
-from memstat.physics.pdf_files import DEFAULT_SET, PdfSet, find_set
+from memstat.physics.pdf.sets import DEFAULT_SET, PdfSet, find_set
 from memstat.spec import types
 from memstat.support.progress import progress
 from memstat.support.types import Floats
@@ -23,10 +23,10 @@ _ERROR_TYPES = ("replicas", "hessian", "symmhessian")
 class Plan:
     """Made before the fit, so that a missing set is found at once."""
 
-    singles: Mapping[str, types.Collider]
+    singles: Mapping[str, types.ColliderSpec]
     pdf_set: PdfSet | None = None
     #: From the central member on.
-    members: tuple[types.Collider, ...] = ()
+    members: tuple[types.ColliderSpec, ...] = ()
 
 
 def plan_variations(

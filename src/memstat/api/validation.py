@@ -1,6 +1,5 @@
 """Checking specs. Without `check_data`, no numerical library is loaded."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -27,13 +26,7 @@ def validate(
         check_data: Also read the PDF set and every file that the spec names.
     """
     options: dict[str, Any] = {"data": data, "method": method, "patches": patches}
-    custom = {}
-    if "memstat.api.extension" in sys.modules:  # else nothing can have been registered
-        from memstat.model.loading import custom_types
-
-        custom = custom_types()
-    problems = find_problems(spec, custom_types=custom, **options)
-    problems = problems or _workspace_problems(spec, options | {"custom_types": custom})
+    problems = find_problems(spec, **options) or _workspace_problems(spec, options)
     return problems if problems or not check_data else _data_problems(spec, options)
 
 

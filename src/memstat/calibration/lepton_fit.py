@@ -12,7 +12,7 @@ import numpy as np
 
 from memstat.calibration.calibrated import Comparison
 from memstat.detector import ByEta, Detector, Radiator
-from memstat.detector.qed import LEPTON_MASSES
+from memstat.physics.constants import LEPTON_MASSES
 from memstat.support.types import Floats
 
 FEWEST_LEPTONS = 300

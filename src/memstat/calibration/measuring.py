@@ -38,7 +38,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Measurement:
+class TrialFit:
     """Arrays run over the free parameters."""
 
     fitted: Floats
@@ -53,7 +53,7 @@ class Measurement:
     misfit: Mapping[str, float]
 
 
-def measure(likelihood: Likelihood, trial: Trial) -> Measurement:
+def measure(likelihood: Likelihood, trial: Trial) -> TrialFit:
     data = {name: _weighted(parts) for name, parts in trial.parts.items()}
     terms = tuple(
         term.with_data(data[term.name]) if term.name in data else term.asimov(trial.truth, None)
@@ -79,14 +79,14 @@ def measure(likelihood: Likelihood, trial: Trial) -> Measurement:
             responses[key] = total
     hesse = np.sqrt(np.diag(inverse))
     sandwich = np.sqrt(np.diag(inverse @ (optimum.information * objective.unit / 2) @ inverse))
-    return Measurement(optimum.x, hesse, sandwich, influences, responses, _misfit(optimum, data))
+    return TrialFit(optimum.x, hesse, sandwich, influences, responses, _misfit(optimum, data))
 
 
 def _weighted(parts: list[Part]) -> Events:
     scaled = []
     for part in parts:
         events = part.events
-        weights = np.ones(len(events)) if events.weights is None else events.weights
+        weights = events.weights_or_ones
         if not weights.sum() > 0:
             raise DataError(
                 f"the simulated weights of sample {part.sample!r} do not sum to above 0"

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
-from memstat.events.origin import ProcessOrigin
 from memstat.infer import FitResult
 from memstat.likelihood import Parameter, ParameterSet
 from memstat.model import Model
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.types import Floats, Values
 

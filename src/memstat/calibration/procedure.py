@@ -10,7 +10,7 @@ from memstat import infer
 from memstat.calibration import simulated
 from memstat.calibration.bias_map import Biases, Line, fit_line, joint_covariance
 from memstat.calibration.calibrated import CalibratedSpec, CalibrationPoint
-from memstat.calibration.measuring import Measurement, Part, Trial, measure
+from memstat.calibration.measuring import Part, Trial, TrialFit, measure
 from memstat.calibration.points import Roles, listed_points, points_around, varied_names
 from memstat.calibration.responses import learned_keys
 from memstat.calibration.simulated import Simulations
@@ -21,7 +21,7 @@ from memstat.likelihood import Correction
 from memstat.model import Model
 from memstat.model.diagnostics import shows_recoil
 from memstat.model.loading import with_document
-from memstat.samples.pythia import require_pythia
+from memstat.samples.shower.pythia import require_pythia
 from memstat.spec import types
 from memstat.spec.calibrations import digests
 from memstat.spec.relocating import relocated
@@ -163,12 +163,15 @@ def _sizes(model: Model, channel: str, truth: Values, usual: float) -> dict[str,
         return {sample.name: sample.expected(truth) for sample in source.mixture.samples}
     size = usual
     if (data := source.events) is not None and len(data):
-        size = len(data) if data.weights is None else float(data.weights.sum())
+        size = float(data.weights_or_ones.sum())
     return {source.mixture.samples[0].name: size}
 
 
 def _trial(
-    model: Model, point: Values, truth: Values, batches: Mapping[tuple[str, str], simulated.Batch]
+    model: Model,
+    point: Values,
+    truth: Values,
+    batches: Mapping[tuple[str, str], simulated.SimulatedSet],
 ) -> Trial:
     parts: dict[str, list[Part]] = {}
     for (channel, sample), batch in batches.items():
@@ -186,7 +189,7 @@ def _biases(
     model: Model,
     along: tuple[str, ...],
     trials: Sequence[Trial],
-    measurements: Sequence[Measurement],
+    measurements: Sequence[TrialFit],
     simulations: Simulations,
 ) -> Biases:
     names = _free(model)
@@ -205,7 +208,7 @@ def _biases(
     )
 
 
-def _yield_slopes(model: Model, name: str, trial: Trial, measurement: Measurement) -> Floats:
+def _yield_slopes(model: Model, name: str, trial: Trial, measurement: TrialFit) -> Floats:
     """∂ fitted / ∂ true for a parameter that scales samples, from how their events pull the fit."""
     step = 1e-4 * abs(trial.truth[name])
     moved = model.parameters.resolve({**trial.truth, name: trial.truth[name] + step})
@@ -224,7 +227,7 @@ def _correction(
     yields: Sequence[str],
     line: Line,
     trials: Sequence[Trial],
-    measurements: Sequence[Measurement],
+    measurements: Sequence[TrialFit],
     notes: tuple[str, ...],
 ) -> Correction:
     free, truth = _free(model), trials[0].truth
@@ -291,7 +294,7 @@ def _points(
     model: Model,
     correction: Correction,
     trials: Sequence[Trial],
-    measurements: Sequence[Measurement],
+    measurements: Sequence[TrialFit],
 ) -> tuple[CalibrationPoint, ...]:
     names, points = _free(model), []
     for trial, measurement in zip(trials, measurements, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from memstat.calibration.calibrated import Comparison
 from memstat.calibration.lepton_fit import fit_leptons
 from memstat.calibration.recoil_fit import fit_recoil
-from memstat.calibration.simulated import Batch
+from memstat.calibration.simulated import SimulatedSet
 from memstat.events.table import Events
 from memstat.model.channel import EventChannel
 from memstat.model.diagnostics import shows_recoil
@@ -20,7 +20,7 @@ _RECOIL_KEYS = ("recoil_scale", "recoil_resolution")
 
 
 def learned_keys(
-    source: EventChannel, written: Mapping[str, Any], batches: Sequence[Batch]
+    source: EventChannel, written: Mapping[str, Any], batches: Sequence[SimulatedSet]
 ) -> tuple[dict[str, Any], list[Comparison]]:
     """The keys to add to those `written`, and plots of their fits."""
     tables = [batch.uncut for batch in batches if batch.uncut is not None]

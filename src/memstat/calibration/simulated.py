@@ -9,13 +9,13 @@ import numpy as np
 from memstat.calibration.points import described, in_independent, moved_coordinates
 from memstat.detector import Cuts
 from memstat.errors import DataError, SpecError
-from memstat.events.origin import ProcessOrigin
 from memstat.events.table import Events
 from memstat.infer.parallel import Workers
 from memstat.model import Model
 from memstat.model.channel import EventChannel
 from memstat.model.origins import build_cuts
 from memstat.model.showers import run_showers, shower_notes, shower_source
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.types import Values
 
@@ -23,7 +23,7 @@ FEWEST_EVENTS = 50
 
 
 @dataclass(eq=False)
-class Batch:
+class SimulatedSet:
     """Events that are independent of all others, though several points may use them."""
 
     #: Inside the cuts.
@@ -35,10 +35,10 @@ class Batch:
 @dataclass
 class Simulations:
     #: For each point, by channel and sample.
-    batches: list[dict[tuple[str, str], Batch]]
+    batches: list[dict[tuple[str, str], SimulatedSet]]
     notes: list[str] = field(default_factory=list)
 
-    def of_channel(self, name: str) -> list[Batch]:
+    def of_channel(self, name: str) -> list[SimulatedSet]:
         found = (batch for point in self.batches for key, batch in point.items() if key[0] == name)
         return list(dict.fromkeys(found))
 
@@ -74,7 +74,7 @@ def read_listed(model: Model, points: Sequence[Values], into: Simulations) -> No
             own = [
                 (in_independent(e.at, model.parameters), e) for e in entries if e.sample == sample
             ]
-            read: dict[tuple[int, ...], Batch] = {}
+            read: dict[tuple[int, ...], SimulatedSet] = {}
             for point, batches in zip(points, into.batches, strict=True):
                 chosen = _entries_for(point, [at for at, _ in own], source, sample)
                 if chosen not in read:
@@ -98,7 +98,7 @@ def _entries_for(
     return exact or alike
 
 
-def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> Batch:
+def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> SimulatedSet:
     cuts = build_cuts(source.channel)
     loose = Cuts((min(cuts.pt[0], 1e-6), np.inf), cuts.abs_eta)
     need_met = source.channel.detector.recoil
@@ -113,7 +113,7 @@ def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> Batch
         and source.events.met is not None
     ):
         raise DataError(f"{files[0].paths[0]}: the cuts read the missing momentum, but it has none")
-    return Batch(uncut.take(cuts.keeps(uncut.leptons, uncut.met)), uncut)
+    return SimulatedSet(uncut.take(cuts.keeps(uncut.leptons, uncut.met)), uncut)
 
 
 def _refuse_shared_files(model: Model) -> None:
@@ -153,7 +153,7 @@ def shower_all(
     outputs, notes = run_showers(pool.map, orders)
     into.notes += notes
     for (channel, sample, group), output in zip(places, outputs, strict=True):
-        batch = Batch(output.events, output.events)
+        batch = SimulatedSet(output.events, output.events)
         for number in group:
             into.batches[number][channel, sample] = batch
 
@@ -176,7 +176,7 @@ def fill_from_model(model: Model, truths: Sequence[Values], into: Simulations, s
                 if not sample.events or (events.met is None and source.channel.detector.recoil):
                     rng = np.random.default_rng(_seed(seed, source, sample.name, group[0]))
                     events = source.origins[sample.name].generate(truths[group[0]], size, rng)
-                batch = Batch(events)
+                batch = SimulatedSet(events)
                 for number in group:
                     into.batches[number][key] = batch
 

@@ -1,6 +1,7 @@
 """The commands that fit."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +42,10 @@ def _deliver(
     outputs.deliver(
         result.to_dict(), blocks, result.warnings, lambda plots: plots.figures(result, model)
     )
+    return _status(result)
+
+
+def _status(result: "Result") -> int:
     if getattr(result, "valid", True):
         return 0
     say("error: the fit did not converge")
@@ -81,14 +86,17 @@ def infer(session: Session, report: Path | None, histograms: Path | None, **opti
     """Fit the parameters."""
     model = session.load(report, histograms)
     result = memstat.fit(model, **options)
-    status = _deliver(session.outputs, result, tables.fit(result), model)
+    drawn = cache(lambda: memstat.plots.figures(result, model))
+    session.outputs.deliver(
+        result.to_dict(), tables.fit(result), result.warnings, lambda _: drawn()
+    )
     if histograms:
         memstat.histograms(model, result).write(histograms)
     if report:
-        from memstat import plots
+        from memstat.plots.page import page
 
-        write_text(report, plots.report(result, model))
-    return status
+        write_text(report, page(result, model, drawn()))
+    return _status(result)
 
 
 def _range(text: str) -> tuple[float, float]:

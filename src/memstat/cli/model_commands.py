@@ -42,7 +42,7 @@ def weights(session: Session) -> None:
 @click.option("--shower", is_flag=True, help="Run Pythia before the detector; implies --truth.")
 def simulate(session: Session, **options: Any) -> None:
     """Generate pseudo-data: CSV, LHE, ROOT or Parquet, by the ending of -o."""
-    from memstat.events.writing import check_event_output
+    from memstat.io.writing import check_event_output
 
     model, output = session.load(distributes=options["shower"]), session.output
     if options["shower"] and output and ".lhe" in output.suffixes:

@@ -91,21 +91,16 @@ class Session:
     def load(
         self, *other_outputs: Path | None, distributes: bool = False, drop_calibration: bool = False
     ) -> "Model":
-        from memstat.model.loading import load_model
+        from memstat.model.loading import build_model
+        from memstat.spec import load_spec
         from memstat.spec.inputs import input_files
 
         if self.scheduler and not distributes:
             say("warning: this command runs on this machine; --scheduler has no effect")
-        model = load_model(
-            self.spec,
-            data=list(self.data) or None,
-            method=self.method,
-            patches=self.patches,
-            start=self.start,
-            fix=self.fix,
-            seed=self.seed,
-            drop_calibration=drop_calibration,
-        )
+        data = list(self.data) or None
+        options: dict[str, Any] = {"data": data, "method": self.method, "patches": self.patches}
+        spec = load_spec(self.spec, drop_calibration=drop_calibration, **options)
+        model = build_model(spec, data, self.start, self.fix, self.seed)
         self.outputs.check(input_files(model.spec), *other_outputs)
         return model
 

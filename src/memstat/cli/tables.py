@@ -12,7 +12,7 @@ from memstat.support.rounding import general, to_error
 if TYPE_CHECKING:
     from memstat.calibration import CalibratedSpec
     from memstat.infer import results
-    from memstat.model.weights import Weights
+    from memstat.model.unbinned.weights import Weights
 
 Blocks = Iterator[Table | str]
 

@@ -18,12 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from memstat.errors import UnphysicalError
+from memstat.physics.constants import ALPHA, LEPTON_MASSES
 from memstat.support.types import Floats
-
-#: In GeV.
-LEPTON_MASSES = {"electron": 0.000510999, "muon": 0.105658}
-#: Real photons couple as in the Thomson limit.
-_ALPHA = 1 / 137.036
 
 
 def _hardness(loss: Floats) -> Floats:
@@ -51,7 +47,7 @@ class Radiator:
         mass_sq, pt_sq = LEPTON_MASSES[self.flavour] ** 2, true_pt**2
         inner = mass_sq + self.cone**2 * pt_sq
         logarithm = np.log((mass_sq + 4 / math.e * pt_sq) / inner)
-        return np.asarray(_ALPHA / math.pi * np.maximum(logarithm - mass_sq / inner, 1e-9))
+        return np.asarray(ALPHA / math.pi * np.maximum(logarithm - mass_sq / inner, 1e-9))
 
     def below(self, loss: Floats, true_pt: Floats) -> Floats:
         """The chance to lose less than this share."""

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from memstat.detector.lepton import Smearing
+from memstat.numerics.sobol import sobol_points
 from memstat.physics.kinematics import length
-from memstat.physics.sobol import sobol_points
 from memstat.support.types import Floats, Integers
 
 if TYPE_CHECKING:

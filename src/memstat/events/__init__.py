@@ -1,1 +1,1 @@
-"""The event table, its readers and writers, and observables."""
+"""The event table, its observables and histograms, and the account of what was left out."""

@@ -47,8 +47,16 @@ class Events:
     @property
     def recoil(self) -> Floats:
         """(n, 2): the transverse momentum of leptons and invisibles together."""
-        visible: Floats = self.leptons[:, :, :2].sum(axis=1)
-        return np.zeros_like(visible) if self.met is None else visible + self.met
+        return np.zeros((len(self), 2)) if self.met is None else self.met - self.balance
+
+    @property
+    def balance(self) -> Floats:
+        """(n, 2): the missing momentum that there would be without recoil."""
+        return np.asarray(-self.leptons[:, :, :2].sum(axis=1))
+
+    @property
+    def weights_or_ones(self) -> Floats:
+        return np.ones(len(self)) if self.weights is None else self.weights
 
     @property
     def numbers(self) -> Integers:

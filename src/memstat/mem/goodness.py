@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from memstat.events.mixture import Mixture
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit
 from memstat.physics.kinematics import length
+from memstat.samples.mixture import Mixture
 from memstat.support.types import Floats, Integers, Values
 
 #: The variables of the test, by the number of leptons.
@@ -25,7 +25,7 @@ def goodness_of_fit(
     mixture: Mixture, values: Values, data: Events, *, given_recoil: bool
 ) -> GoodnessOfFit | None:
     """None with too few events. `given_recoil` says that the likelihood takes its size as given."""
-    weights = np.ones(len(data)) if data.weights is None else data.weights
+    weights = data.weights_or_ones
     effective = weights.sum() ** 2 / max(float(weights @ weights), 1e-300)
     cells = int(min(2 * effective**0.4, effective / _LEAST_PER_BIN, _MOST_BINS))
     if cells < 6:

@@ -20,7 +20,7 @@ class Precision:
     points: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Seen:
     """Measured events, as an integration needs them."""
 

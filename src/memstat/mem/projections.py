@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from memstat.events.histogram import fill
-from memstat.events.mixture import Mixture
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import Projection
+from memstat.samples.mixture import Mixture
 from memstat.support.types import Values
 
 _PLOT_VARIABLES = {1: ("P_lT", "P_lz"), 2: ("M_T2", "m_ll")}
@@ -19,7 +19,7 @@ _PLOT_POINTS = 1 << 18
 def projections(
     channel: str, mixture: Mixture, values: Values, data: Events, observables: Sequence[Observable]
 ) -> list[Projection]:
-    observed = len(data) if data.weights is None else float(data.weights.sum())
+    observed = float(data.weights_or_ones.sum())
     expected = mixture.expected_samples(values, observed, _PLOT_POINTS)
     return [
         Projection(

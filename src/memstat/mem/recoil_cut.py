@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields, replace
 
 from memstat.detector import Cuts, Detector
 from memstat.errors import UnphysicalError
-from memstat.events.origin import ProcessOrigin
 from memstat.physics.point import Point
+from memstat.samples.process_origin import ProcessOrigin
 
 #: On fixed draws, the cut is a staircase in the recoil's response. So its slopes are taken over
 #: these shares of each number, and hold for twice as far.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -10,14 +10,15 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.errors import SpecError, UnphysicalError
-from memstat.events.file_origin import FileOrigin
-from memstat.events.origin import Origin, ProcessOrigin
 from memstat.events.table import Events
 from memstat.mem.integrator import Integrator, Precision, Readings, Seen
 from memstat.mem.recoil_cut import RecoilCut
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.physics.recoil import gauss_recoils
+from memstat.samples.file_origin import FileOrigin
+from memstat.samples.origin import Origin
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
 
@@ -121,7 +122,7 @@ class ProcessShape:
         point, detector = self._state(values)
         if not len(self._events):
             return np.empty(0)
-        point = replace(point, strength=1.0)
+        point = point.unscaled
         return self._recent.get((point, detector), lambda: self._probabilities(point, detector))
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:
@@ -136,7 +137,7 @@ class ProcessShape:
     def acceptance_error(self, values: Values) -> float:
         point, detector = self._state(values)
         # One lepton's acceptance is a quadrature, or nearly one.
-        if self._origin.kind.topology == "single" or detector.keeps_all or not len(self._events):
+        if self._origin.topology == "single" or detector.keeps_all or not len(self._events):
             return 0.0
         groups = self._tuned(point, detector).groups
         changes = [
@@ -221,7 +222,7 @@ class ProcessShape:
 
     def _tuned(self, point: Point, detector: Detector) -> _Tuning:
         if self._tuning is None:
-            self._tuning = self._tune(replace(point, strength=1.0), detector)
+            self._tuning = self._tune(point.unscaled, detector)
         return self._tuning
 
     def _tune(self, point: Point, detector: Detector) -> _Tuning:
@@ -267,7 +268,7 @@ class ProcessShape:
 
 
 def _readings(origin: ProcessOrigin) -> Callable[..., Readings]:
-    if origin.kind.topology == "single":
+    if origin.topology == "single":
         from memstat.mem.single import SingleReadings
 
         return SingleReadings

@@ -13,13 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from memstat.errors import DataError, UnphysicalError, UsageError
-from memstat.events.mixture import Mixture
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
 from memstat.mem.goodness import goodness_of_fit
 from memstat.mem.projections import projections, usual_observables
 from memstat.mem.shapes import Settings, Shape, shape_of
+from memstat.samples.mixture import Mixture
 from memstat.support.types import Floats, Integers, Values
 
 #: Quasi-random points per sample of an Asimov data set, by the number of leptons.

@@ -11,20 +11,19 @@ import numpy as np
 from memstat.detector import Detector
 from memstat.detector.cuts import OPEN, Cuts
 from memstat.errors import DataError, SpecError, UsageError
-from memstat.events.file_origin import FileOrigin
-from memstat.events.mixture import FromLuminosity, Mixture, Sample
-from memstat.events.origin import Origin, ProcessOrigin
-from memstat.events.reading import CutFlow, Dataset, Request, events_from, read_events
+from memstat.events.dataset import CutFlow, Dataset
 from memstat.events.table import Events
+from memstat.io.reading import events_from, read_events
+from memstat.io.request import ReadRequest
 from memstat.likelihood import ParameterSet
-from memstat.mem.integrator import Precision
-from memstat.mem.shapes import Settings
-from memstat.mem.term import UnbinnedTerm
-from memstat.model.binned_observables import channel_observables
 from memstat.model.origins import build_cuts, build_detector, process_origin
 from memstat.model.recoil_spectra import measured_spectrum, unfolded_spectrum
-from memstat.physics.luminosity import Collider
+from memstat.physics.pdf.luminosity import Collider
 from memstat.physics.recoil import RecoilSpectrum
+from memstat.samples.file_origin import FileOrigin
+from memstat.samples.mixture import FromLuminosity, Mixture, Sample
+from memstat.samples.origin import Origin
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.digests import digest_of
 from memstat.support.types import Constant, Formula
@@ -46,11 +45,14 @@ class EventChannel:
     def __post_init__(self) -> None:
         self.name = self.channel.name
         self._read: list[Dataset] = []
+        self._dataset: Dataset | None = None
+        #: The histogram files that its templates were made of.
+        self.histogram_files: tuple[Path, ...] = ()
 
     @property
     def files(self) -> list[Path]:
         """Those read so far."""
-        return [file for dataset in self._read for file in dataset.files]
+        return [*(file for dataset in self._read for file in dataset.files), *self.histogram_files]
 
     @property
     def notes(self) -> list[str]:
@@ -79,17 +81,25 @@ class EventChannel:
         self._read.append(read_events(files.files(), request))
         return self._read[-1]
 
-    @cached_property
+    @property
     def dataset(self) -> Dataset | None:
         """None where the channel has no data, or only bin counts."""
         data = self.channel.data
-        if self.is_observed:
-            self._read.append(self._observed(build_cuts(self.channel)))
-            return self._read[-1]
-        if isinstance(data, types.Simulate) and self.generates_events:
+        if self._dataset is None and self.is_observed:
+            self._dataset = self._observed(build_cuts(self.channel))
+            self._read.append(self._dataset)
+        elif self._dataset is None and isinstance(data, types.Simulate) and self.generates_events:
             events = self.mixture.generate(self.truth(data), self.rng(data), data.events)
-            return Dataset(events, CutFlow(read=len(events), used=len(events)))
-        return None
+            self._dataset = Dataset(events, CutFlow(read=len(events), used=len(events)))
+        return self._dataset
+
+    @property
+    def dataset_so_far(self) -> Dataset | None:
+        """The same, if something has needed it."""
+        return self._dataset
+
+    def take_data_of(self, other: "EventChannel") -> None:
+        self._dataset = other.dataset
 
     @property
     def events(self) -> Events | None:
@@ -136,7 +146,7 @@ class EventChannel:
             raise UsageError(f"channel {self.name!r} has samples that exist only as histograms")
         modifiers: dict[str, Formula] = {}
         if any(sample.modifiers for sample in self.channel.samples):
-            from memstat.model.binned_modifiers import rate_modifiers
+            from memstat.model.binned.modifiers import rate_modifiers
 
             modifiers = dict(rate_modifiers(self.channel, self.spec)[0])
         samples = []
@@ -146,19 +156,6 @@ class EventChannel:
             factors = (size, modifiers.get(sample.name)) if size else ()
             samples.append(Sample(sample.name, origin, tuple(f for f in factors if f)))
         return Mixture(tuple(samples))
-
-    def unbinned(self) -> UnbinnedTerm:
-        integration = self.channel.integration
-        precision = Precision(integration.accuracy, integration.points)
-        term = UnbinnedTerm(
-            self.name,
-            self.mixture,
-            self.events,
-            Settings(precision, self.channel.detector.recoil),
-            channel_observables(self.channel),
-            self.truth(),
-        )
-        return term if self.dataset is None else replace(term, where=self.dataset.where)
 
     @cached_property
     def stated_detector(self) -> Detector:
@@ -203,8 +200,8 @@ class EventChannel:
             return kept
         return self._process_origin(first.process, None).times_acceptance(kept, -1)
 
-    def _file_origin(self, sample: types.Sample, files: types.EventFiles) -> Origin:
-        from memstat.events.density import EstimatedDensity
+    def _file_origin(self, sample: types.SampleSpec, files: types.EventFiles) -> Origin:
+        from memstat.samples.density.estimate import EstimatedDensity
 
         cuts = build_cuts(self.channel)
         if (data := self._recoiling_data) is not None:
@@ -222,7 +219,7 @@ class EventChannel:
         size = sample.cross_section or Constant(1.0)
         return FileOrigin(density, digest, size, spectrum, cuts)
 
-    def _request(self, files: types.EventFiles, need_met: bool) -> Request:
+    def _request(self, files: types.EventFiles, need_met: bool) -> ReadRequest:
         collider, cone = self.collider, files.cone
         if self.channel.detector.qed_radiation:
             radiator = self.stated_detector.radiator
@@ -233,7 +230,7 @@ class EventChannel:
                     f"`qed_radiation` has {radiator.cone:g}; make them the same"
                 )
             cone = radiator.cone
-        return Request(
+        return ReadRequest(
             self.charges,
             build_cuts(self.channel),
             files.max_events,

@@ -4,11 +4,11 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from memstat.events.mixture import FEMTOBARNS_PER_PICOBARN
-from memstat.events.origin import ProcessOrigin
 from memstat.likelihood import Parameter, Term
 from memstat.model.channel import EventChannel
 from memstat.model.model import Model
+from memstat.physics.constants import FEMTOBARNS_PER_PICOBARN
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.types import Values
 
@@ -67,7 +67,7 @@ def _channel(model: Model, term: Term, values: Values) -> dict[str, Any]:
     }
 
 
-def _sample(source: EventChannel, sample: types.Sample, values: Values) -> dict[str, Any]:
+def _sample(source: EventChannel, sample: types.SampleSpec, values: Values) -> dict[str, Any]:
     """The cross section, in pb, is that of what the detector keeps."""
     origin = source.origins.get(sample.name)
     kinds = {"anchors": sample.anchors, "events": sample.events, "counts": sample.counts}

@@ -9,18 +9,10 @@ from typing import Any
 from memstat.errors import UsageError
 from memstat.model.model import Model
 from memstat.model.simulation import Simulation
-from memstat.physics.processes.registry import REGISTERED
-from memstat.spec import CustomType, load_spec
+from memstat.spec import Spec, load_spec
 from memstat.spec.loading import Source
 from memstat.spec.patching import Patch
 from memstat.support.types import Values
-
-
-def custom_types() -> dict[str, CustomType]:
-    return {
-        name: CustomType("pair" if kind.topology == "pair" else "single", frozenset(kind.extras))
-        for name, kind in REGISTERED.items()
-    }
 
 
 def load(
@@ -47,44 +39,21 @@ def load(
         seed: Replaces the seed of `data.simulate`.
         base: The folder of the spec's relative paths, if it is not the spec's own.
     """
-    options: dict[str, Any] = {
-        "patches": patches,
-        "start": start,
-        "fix": fix,
-        "seed": seed,
-        "base": base,
-    }
-    return load_model(spec, data=data, method=method, **options)
-
-
-def load_model(
-    spec: Source,
-    *,
-    data: Any = None,
-    method: str | None = None,
-    patches: Sequence[Patch] = (),
-    start: Values | None = None,
-    fix: Values | None = None,
-    seed: int | None = None,
-    base: str | os.PathLike[str] | None = None,
-    drop_calibration: bool = False,
-) -> Model:
-    """As `load`. A calibration that is about to be replaced can be dropped unchecked."""
     paths = _as_paths(data)
-    loaded = load_spec(
-        spec,
-        patches=patches,
-        method=method,
-        data=paths,
-        base=None if base is None else Path(base),
-        custom_types=custom_types(),
-        drop_calibration=drop_calibration,
-    )
+    folder = None if base is None else Path(base)
+    loaded = load_spec(spec, patches=patches, method=method, data=paths, base=folder)
+    return build_model(loaded, data, start, fix, seed)
+
+
+def build_model(
+    loaded: Spec, data: Any, start: Values | None, fix: Values | None, seed: int | None
+) -> Model:
+    """`data` as in `load`. If they are paths, the spec has them already."""
     if seed is not None and seed < 0:
         raise UsageError(f"the seed must be at least 0, not {seed}")
     names = [channel.name for channel in loaded.channels]
     in_memory: Mapping[str, object] = {}
-    if data is not None and paths is None:
+    if data is not None and _as_paths(data) is None:
         by_channel = isinstance(data, Mapping) and bool(data) and set(data) <= set(names)
         in_memory = data if by_channel else dict.fromkeys(names, data)
     in_memory = {k: v._events if isinstance(v, Simulation) else v for k, v in in_memory.items()}
@@ -95,7 +64,7 @@ def load_model(
 
 def with_document(model: Model, document: Mapping[str, Any]) -> Model:
     """The model of an edited document, with the same folder, data in memory and options."""
-    spec = load_spec(document, base=model.spec.folder, custom_types=custom_types())
+    spec = load_spec(document, base=model.spec.folder)
     return replace(model, spec=spec)
 
 

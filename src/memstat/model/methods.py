@@ -5,8 +5,8 @@ from dataclasses import replace
 from memstat.errors import UsageError
 from memstat.likelihood import Likelihood
 from memstat.model.model import Model
+from memstat.registry import VARIABLES
 from memstat.spec import types
-from memstat.spec.observables import TOPOLOGY_OF
 
 
 def rival_methods(model: Model) -> dict[str, Likelihood]:
@@ -17,7 +17,7 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
     free = {
         name: source.channel
         for name, source in model.channels.items()
-        if source.generates_events and not isinstance(source.channel.data, types.Counts)
+        if source.generates_events and not isinstance(source.channel.data, types.CountsSpec)
     }
     if not free:
         return {"template": model.likelihood}
@@ -26,7 +26,7 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
         channels = tuple(changed.get(c.name, c) for c in model.spec.channels)
         return model.calibrated(model.likelihood_of(channels))
 
-    def binned(channel: types.Channel, *observables: types.Observable) -> types.Channel:
+    def binned(channel: types.Channel, *observables: types.ObservableSpec) -> types.Channel:
         return replace(channel, method="template", observables=observables)
 
     methods = {}
@@ -51,9 +51,9 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
     return methods
 
 
-def _suits(observable: types.Observable, charges: tuple[int, ...] | None) -> bool:
+def _suits(observable: types.ObservableSpec, charges: tuple[int, ...] | None) -> bool:
     topology = "pair" if charges == (1, -1) else "single"
-    return TOPOLOGY_OF.get(observable.variable, topology) == topology
+    return VARIABLES[observable.variable].topology in (None, topology)
 
 
 def binned_likelihood(model: Model) -> Likelihood:

@@ -16,12 +16,13 @@ from memstat.model.corrections import build_correction
 from memstat.model.diagnostics import input_notes
 from memstat.model.origins import build_collider
 from memstat.model.parameters import constraint_terms, parameter_set
-from memstat.physics.luminosity import Collider
+from memstat.model.unbinned.channel import unbinned_term
+from memstat.physics.pdf.luminosity import Collider
 from memstat.spec import types
 from memstat.support.types import Values
 
 if TYPE_CHECKING:
-    from memstat.model.binned import Built
+    from memstat.model.binned.built import Built
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Model:
     def parameters(self) -> ParameterSet:
         brought = [p for built in self._workspaces.values() for p in built.parameters]
         if self._has_modifiers:
-            from memstat.model.binned import modifier_parameters
+            from memstat.model.binned.modifiers import modifier_parameters
 
             brought += modifier_parameters(self.spec)
         return parameter_set(self.spec, brought).starting_at(self.start).fixing(self.fixed)
@@ -93,7 +94,7 @@ class Model:
         """Warnings about the inputs that have been read."""
         notes = [note for channel in self.channels.values() for note in channel.notes]
         notes += [note for built in self._workspaces.values() for note in built.notes]
-        read = [channel for channel in self.channels.values() if "dataset" in vars(channel)]
+        read = [channel for channel in self.channels.values() if channel.dataset_so_far]
         notes += [note for channel in read for note in input_notes(channel)]
         return list(dict.fromkeys([*notes, *self._overlaps(), *self._truncations()]))
 
@@ -101,7 +102,6 @@ class Model:
     def files(self) -> list[Path]:
         """The data and workspace files that have been read."""
         files = [file for channel in self.channels.values() for file in channel.files]
-        files += [file for built in self._built.values() for file in built.files]
         return list(
             dict.fromkeys([*files, *(f for b in self._workspaces.values() for f in b.files)])
         )
@@ -130,13 +130,9 @@ class Model:
         channels = [c for c in self.spec.channels if isinstance(c, types.WorkspaceChannel)]
         if not channels:
             return {}
-        from memstat.model.binned import histfactory_channel
+        from memstat.model.binned.workspace import histfactory_channel
 
         return {channel.name: histfactory_channel(channel, self.spec) for channel in channels}
-
-    @cached_property
-    def _built(self) -> "dict[str, Built]":
-        return {}
 
     def _terms(
         self, channel: types.Channel | types.WorkspaceChannel
@@ -148,16 +144,16 @@ class Model:
         source = self.channels[channel.name]
         if channel.method == "mem":
             if not any(sample.modifiers for sample in channel.samples):
-                return source.unbinned(), ()
-            from memstat.model.binned_modifiers import rate_modifiers
+                return unbinned_term(source), ()
+            from memstat.model.binned.modifiers import rate_modifiers
 
-            return source.unbinned(), tuple(rate_modifiers(channel, self.spec)[2])
-        from memstat.model.binned import template_channel
+            return unbinned_term(source), tuple(rate_modifiers(channel, self.spec)[2])
+        from memstat.model.binned.channel import template_channel
 
-        built = self._built[channel.name] = template_channel(
+        built = template_channel(
             channel, self.spec, source.origins, self.parameters, source.events, source.read
         )
-        term = built.term
+        term, source.histogram_files = built.term, built.files
         if source.events is None and isinstance(simulate := channel.data, types.Simulate):
             counts = term.draw(source.truth(simulate), source.rng(simulate), simulate.events)
             term = term.with_data(counts)
@@ -168,13 +164,13 @@ class Model:
         return [
             f"channel {name!r}: reading stopped at the spec's `max_events` of {most}"
             for name, source in self.channels.items()
-            if self.other_data and (dataset := vars(source).get("dataset"))
+            if self.other_data and (dataset := source.dataset_so_far)
             if (most := getattr(source.channel.data, "max_events", None)) == dataset.cut_flow.read
         ]
 
     def _overlaps(self) -> list[str]:
         """Channels that hold the same events are not independent."""
-        read = {n: c.events for n, c in self.channels.items() if "dataset" in vars(c)}
+        read = {n: c.events for n, c in self.channels.items() if c.dataset_so_far}
         notes = []
         for (first, a), (second, b) in combinations(read.items(), 2):
             if a is None or b is None:
@@ -187,9 +183,9 @@ class Model:
                 )
         return notes
 
-    def with_collider(self, collider: types.Collider) -> "Model":
+    def with_collider(self, collider: types.ColliderSpec) -> "Model":
         """The same data, described with other PDFs or scales."""
         varied = replace(self, spec=replace(self.spec, collider=collider))
         for name, channel in self.channels.items():
-            varied.channels[name].dataset = channel.dataset
+            varied.channels[name].take_data_of(channel)
         return varied

@@ -7,24 +7,23 @@ from typing import Any
 from memstat.detector import ByEta, Cuts, Detector, Radiator
 from memstat.detector.lepton import Smearing
 from memstat.errors import SpecError
-from memstat.events.origin import ProcessOrigin
 from memstat.likelihood import ParameterSet
-from memstat.physics.luminosity import PROTON, Collider, Luminosity
-from memstat.physics.pdf_files import DEFAULT_SET, load_pdf
-from memstat.physics.processes.custom import COMMON_KEYS
-from memstat.physics.processes.registry import process_type
-from memstat.physics.reaction import ProcessType
+from memstat.physics.constants import PROTON, QUARKS
+from memstat.physics.pdf.luminosity import Collider, Luminosity
+from memstat.physics.pdf.sets import DEFAULT_SET, load_pdf
+from memstat.physics.process_type import ProcessType
+from memstat.physics.processes.lookup import process_type
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.registry import COMMON_KEYS, PROCESSES, REGISTERED_KEYS, ProcessKeys
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.types import Formula
-
-_QUARKS = {"d": 1, "u": 2, "s": 3, "c": 4, "b": 5}
 
 #: Shared, so that the processes of a model also share their tables.
 _luminosity = lru_cache(maxsize=8)(Luminosity)
 
 
-def build_collider(collider: types.Collider) -> Collider:
+def build_collider(collider: types.ColliderSpec) -> Collider:
     first, second = (PROTON if beam == "p" else -PROTON for beam in collider.beams)
     pdf = load_pdf(collider.pdf or DEFAULT_SET)
     return Collider(
@@ -44,12 +43,14 @@ def process_origin(
     spectrum: RecoilSpectrum | None,
 ) -> ProcessOrigin:
     kind = process_type(process.type)
-    _check_keys(process, kind)
-    charges = (1, -1) if kind.topology == "pair" else (process.charge or 1,)
+    keys = PROCESSES.get(process.type) or REGISTERED_KEYS[process.type]
+    _check_keys(process, keys)
+    charges = (1, -1) if keys.topology == "pair" else (process.charge or 1,)
     reaction = kind.reaction(_luminosity(collider, _partons(process, kind)), charges)
     free = {parameter.name for parameter in parameters.free}
     varying = frozenset(k for k, v in process.values.items() if parameters.roots(v.names) & free)
     return ProcessOrigin(
+        process.type,
         kind,
         RecoilClasses(reaction, radiative=channel.detector.recoil_model == "radiation"),
         process.values,
@@ -59,25 +60,25 @@ def process_origin(
     )
 
 
-def _check_keys(process: types.Process, kind: ProcessType) -> None:
+def _check_keys(process: types.Process, keys: ProcessKeys) -> None:
     """What validation could not know about a type that an installed package provides."""
     if process.topology is not None:
         return
-    if unknown := sorted(process.values.keys() - COMMON_KEYS - kind.extras.keys()):
-        known = ", ".join(kind.extras) or "none"
+    if unknown := sorted(process.values.keys() - {*COMMON_KEYS, *keys.own}):
+        known = ", ".join(keys.own) or "none"
         raise SpecError(f"process {process.name!r}: unknown key {unknown[0]!r}; own keys: {known}")
-    if (kind.topology == "single") != (process.charge is not None):
+    if (keys.topology == "single") != (process.charge is not None):
         raise SpecError(
             f"process {process.name!r}: `charge` is for single production, which needs it"
         )
 
 
 def _partons(process: types.Process, kind: ProcessType) -> tuple[tuple[int, int, float], ...]:
-    if kind.topology == "pair":
-        ids = [_QUARKS[quark] for quark in process.quarks or "udsc"]
+    if process.charge is None:
+        ids = [QUARKS[quark] for quark in process.quarks or "udsc"]
         return tuple((i, -i, kind.flavour_weight(i) if kind.flavour_weight else 1.0) for i in ids)
     return tuple(
-        (_QUARKS[pair.quark], -_QUARKS[pair.antiquark.removesuffix("bar")], float(pair.mixing) ** 2)
+        (QUARKS[pair.quark], -QUARKS[pair.antiquark.removesuffix("bar")], float(pair.mixing) ** 2)
         for pair in process.partons
     )
 
@@ -91,7 +92,7 @@ def build_detector(channel: types.Channel) -> tuple[Detector, dict[str, Formula]
     }
     tables: dict[str, Any] = {}
     for name, default in Smearing._field_defaults.items():
-        if isinstance(term := getattr(given, name), types.ByEta):
+        if isinstance(term := getattr(given, name), types.ByEtaSpec):
             tables[name] = ByEta(term.steps, (default,) * len(term.values))
             numbers |= {f"{name}.{cell}": value for cell, value in enumerate(term.values)}
         else:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import UnphysicalError
-from memstat.events.origin import ProcessOrigin
 from memstat.events.table import Events
 from memstat.model.channel import EventChannel
-from memstat.samples.pythia import require_pythia
-from memstat.samples.showering import (
+from memstat.samples.process_origin import ProcessOrigin
+from memstat.samples.shower.jobs import (
     JOB_EVENTS,
     ShowerOutput,
     ShowerSource,
@@ -20,6 +19,7 @@ from memstat.samples.showering import (
     run_job,
     shower_jobs,
 )
+from memstat.samples.shower.pythia import require_pythia
 from memstat.support.types import Values
 
 #: Runs (description, task, what all share, items), as `Workers.map` does.

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TextIO
 
 from memstat.errors import UsageError
-from memstat.events.mixture import MOST_EVENTS
 from memstat.events.table import Events
-from memstat.events.writing import check_event_output, write_events
+from memstat.io.writing import check_event_output, write_events
 from memstat.model.channel import EventChannel
 from memstat.model.showers import Mapper, shower_channel
 from memstat.physics.collisions import Record
+from memstat.samples.mixture import MOST_EVENTS
 from memstat.support.types import Floats, Values
 
 

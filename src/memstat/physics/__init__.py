@@ -1,1 +1,1 @@
-"""Parton densities, processes, phase space and the detector response."""
+"""What nature does: parton densities, processes, phase space and the generator."""

@@ -9,9 +9,6 @@ import numpy as np
 
 from memstat.support.types import Floats, Integers, Mask
 
-#: The PDG ids under which files hold a parent and an invisible particle.
-PARENT, INVISIBLE = 34, 18
-
 
 @dataclass(frozen=True)
 class Collisions:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
+from memstat.numerics.importance import ImportanceMap
+from memstat.numerics.sobol import sobol_points
 from memstat.physics.collisions import Collisions
-from memstat.physics.importance import ImportanceMap
 from memstat.physics.kinematics import add_recoil
 from memstat.physics.point import Point
 from memstat.physics.reaction import Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
-from memstat.physics.sobol import sobol_points
 from memstat.support.types import Floats
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _BATCH = 1 << 14
 _FRUITLESS_BATCHES = 300
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Generator:
     """A row of uniform numbers holds the reaction's, two for the recoil, and the detector's."""
 
@@ -34,6 +34,9 @@ class Generator:
     point: Point
     detector: Detector
     spectrum: RecoilSpectrum | None = None
+    #: An own parameter in which weighted samples are to stay linear.
+    linear: str | None = None
+    _class_totals: dict[int, float] = field(default_factory=dict, init=False)
 
     def weighted(self, count: int, stream: int = 0) -> Collisions:
         """Those of `count` fixed points that pass the cuts. They move smoothly with the point."""
@@ -91,11 +94,8 @@ class Generator:
 
     @cached_property
     def _importance(self) -> ImportanceMap:
-        """The same at every chirality, so that weighted samples stay linear in it."""
-        even, own = (
-            replace(self, point=replace(self.point, chirality=0.5)),
-            self._reaction.dimensions,
-        )
+        middle = self.point.with_own(**{self.linear: 0.5}) if self.linear else self.point
+        even, own = replace(self, point=middle), self._reaction.dimensions
         if self.detector.cuts.on_events:
             # These can keep a tail alone, which the map must then find.
             axes = own + bool(self.spectrum)
@@ -128,10 +128,6 @@ class Generator:
             found = self.reactions[number].weights(self.point, self.detector.unbounded, own[rows])
             weights[rows] = found * self._class_factor(number)
         return weights
-
-    @cached_property
-    def _class_totals(self) -> dict[int, float]:
-        return {}
 
     def _class_factor(self, number: int) -> float:
         """Gives each class the Born cross section, so that the recoil follows the spectrum."""

@@ -4,9 +4,6 @@ import numpy as np
 
 from memstat.support.types import Floats
 
-#: (ħc)² in pb GeV².
-PICOBARN = 0.3893793721e9
-
 
 def transverse(momenta: Floats) -> Floats:
     """pT of three- or four-momenta."""

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from memstat.errors import UnphysicalError
+
+#: In front of an own parameter's name among the coordinates.
+OWN = "process."
 
 
 @dataclass(frozen=True)
 class Point:
     """Masses and width in GeV. A width of 0 is the narrow-width limit.
 
-    |M|² is proportional to `strength` and linear in `chirality`, which lies in [0, 1]. `extras`
-    holds the own keys of a user's process, on which |M|² may depend in any way.
+    |M|² is proportional to `factor`. `own` holds the process's other parameters, by name.
     """
 
     parent_mass: float
     invisible_mass: float
     width: float
-    strength: float = 1.0
-    chirality: float = 1.0
-    extras: tuple[tuple[str, float], ...] = ()
+    factor: float = 1.0
+    own: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         if not 0 <= self.invisible_mass < self.parent_mass < math.inf:
@@ -30,10 +31,18 @@ class Point:
             )
         if not 0 <= self.width < math.inf:
             raise UnphysicalError(f"the width ({self.width:g} GeV) must be at least 0")
-        if not 0 <= self.chirality <= 1:
-            raise UnphysicalError(f"the chirality ({self.chirality:g}) must lie between 0 and 1")
-        if not all(map(math.isfinite, (self.strength, *dict(self.extras).values()))):
+        if not all(map(math.isfinite, (self.factor, *dict(self.own).values()))):
             raise UnphysicalError("a coupling is not a finite number")
+
+    def __getitem__(self, name: str) -> float:
+        return dict(self.own)[name]
+
+    def with_own(self, **values: float) -> "Point":
+        return replace(self, own=tuple((dict(self.own) | values).items()))
+
+    @property
+    def unscaled(self) -> "Point":
+        return replace(self, factor=1.0)
 
     @property
     def mu(self) -> float:
@@ -51,18 +60,15 @@ class Point:
             "invisible_mass": self.invisible_mass,
             "two_mu": 2 * self.mu,
             "gamma": self.gamma,
-            "chirality": self.chirality,
-        } | {f"process.{name}": value for name, value in self.extras}
+        } | {OWN + name: value for name, value in self.own}
 
     @classmethod
     def from_coordinates(cls, coordinates: Mapping[str, float]) -> "Point":
-        """The inverse of `coordinates`, at unit strength."""
+        """The inverse of `coordinates`, at unit factor."""
         invisible_mass, mu = coordinates["invisible_mass"], coordinates["two_mu"] / 2
         parent_mass = mu + math.hypot(mu, invisible_mass)
         width = coordinates["gamma"] / (1 + (invisible_mass / parent_mass) ** 2)
-        extras = tuple(
-            (name.removeprefix("process."), value)
-            for name, value in coordinates.items()
-            if name.startswith("process.")
+        own = (
+            (name.removeprefix(OWN), x) for name, x in coordinates.items() if name.startswith(OWN)
         )
-        return cls(parent_mass, invisible_mass, width, 1.0, coordinates["chirality"], extras)
+        return cls(parent_mass, invisible_mass, width, 1.0, tuple(own))

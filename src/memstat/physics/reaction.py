@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from memstat.physics.collisions import Collisions
-from memstat.physics.luminosity import Luminosity
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.support.types import Floats
 
@@ -69,39 +68,3 @@ class Reaction(Protocol):
         The more `events` σ is to normalise, the more precise it must be. Its points are tuned
         `near`; holding that fixed through a fit makes the slopes of σ more precise.
         """
-
-
-@dataclass(frozen=True)
-class Identity:
-    """What tells a matrix element from an edited one. memstat's own code needs no mention."""
-
-    #: What toy stores of format 1.0.0 hold of a built-in process.
-    stored: str = ""
-
-    def for_caches(self) -> str:
-        """It may change without need."""
-        return ""
-
-    def for_toys(self) -> tuple[str, ...]:
-        """It changes only with the values of |M|². Earlier forms of it follow."""
-        return (self.stored,)
-
-
-@dataclass(frozen=True)
-class ProcessType:
-    """What a `type` in a spec stands for."""
-
-    name: str
-    #: "single" or "pair".
-    topology: str
-    #: From the spec's values by key: masses, width, `g_q`, `g_l` and those own keys that are given.
-    point: Callable[[Mapping[str, float]], Point]
-    #: From the luminosity and the lepton charges.
-    reaction: Callable[[Luminosity, tuple[int, ...]], Reaction]
-    #: The factor, by the quark's PDG id, with which a flavour enters the luminosity.
-    flavour_weight: Callable[[int], float] | None = None
-    #: The own keys of a user's process, with their defaults.
-    extras: Mapping[str, float] = field(default_factory=dict)
-    identity: Identity = field(default_factory=Identity)
-    #: Warnings about ambiguities, from the spec keys that depend on free parameters.
-    notes: Callable[[frozenset[str]], list[str]] | None = None

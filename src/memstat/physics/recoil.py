@@ -77,14 +77,14 @@ def gauss_recoils(squares: Floats, weights: Floats) -> tuple[float, ...]:
     return (low, high) if high - low > 0.01 * high + 0.1 else (middle,)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class RecoilClasses:
     """A reaction at any recoil. Events of similar recoil share one parton luminosity."""
 
     reaction: Reaction
     #: False keeps the Born luminosity throughout, so that the recoil is a pure boost.
     radiative: bool = True
-    _reactions: dict[int, Reaction] = field(default_factory=dict, compare=False, repr=False)
+    _reactions: dict[int, Reaction] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
     def classify(recoil: Floats) -> Integers:

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from memstat.physics.compiled import inlined, kernel
+from memstat.numerics.compiled import inlined, kernel
 from memstat.support.types import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2

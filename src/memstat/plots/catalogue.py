@@ -14,7 +14,7 @@ from memstat.infer.results import (
     ToysResult,
 )
 from memstat.model import Model
-from memstat.model.weights import Weights
+from memstat.model.unbinned.weights import Weights
 from memstat.plots.calibrations import calibration_figures
 from memstat.plots.comparisons import compare_figures
 from memstat.plots.densities import weights_figures

@@ -20,8 +20,8 @@ def correlation_matrix(
 ) -> Figure:
     """Of very many parameters, `first` and the most correlated. Grey cells have no entry."""
     matrix, names = as_array(correlation.matrix), correlation.names
-    strength = np.nan_to_num(np.abs(matrix - np.eye(len(names)))).max(axis=1)
-    kept = np.sort(np.argsort(-strength - np.isin(names, first), kind="stable")[:_MOST_SHOWN])
+    largest = np.nan_to_num(np.abs(matrix - np.eye(len(names)))).max(axis=1)
+    kept = np.sort(np.argsort(-largest - np.isin(names, first), kind="stable")[:_MOST_SHOWN])
     matrix = matrix[np.ix_(kept, kept)]
     texts = distinct([labels.get(names[index]) or names[index] for index in kept], 3.0)
     printed = len(kept) <= _MOST_PRINTED

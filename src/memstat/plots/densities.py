@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from memstat.model.weights import SampleWeights, Weights
+from memstat.model.unbinned.weights import SampleWeights, Weights
 from memstat.plots.bins import set_heights
 from memstat.plots.layout import Drawn, legend_below, single
 from memstat.plots.style import line

@@ -5,6 +5,8 @@ import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from memstat.errors import UsageError
 from memstat.infer.results import Estimate, FitResult, Goodness, Variation
 from memstat.model import Model
@@ -43,6 +45,11 @@ def report(result: FitResult, model: Model | None = None) -> str:
     """
     if not isinstance(result, FitResult):
         raise UsageError(f"a report is of a fit, not of a {type(result).__name__}")
+    return page(result, model, figures(result, model))
+
+
+def page(result: FitResult, model: Model | None, drawn: Mapping[str, Figure]) -> str:
+    """The report, with figures that are there already."""
     title = _escaped(" of ".join(filter(None, ["memstat fit", result.provenance.get("spec")])))
     sections = {
         "Warnings": _warnings(result),
@@ -52,7 +59,7 @@ def report(result: FitResult, model: Model | None = None) -> str:
         "Channels": _channels(result),
         "Cut flow": _cut_flow(result),
         "Goodness of fit": _goodness(result),
-        "Plots": "\n".join(_plots(result, model)),
+        "Plots": "\n".join(_plots(drawn)),
         "Provenance": _table(["entry", "value"], _flattened(result.provenance)),
     }
     parts = [_HEAD, f"<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>"]
@@ -187,8 +194,8 @@ def _goodness(result: FitResult) -> str:
     return _table(["channel", "test", "χ²", "degrees of freedom", "p-value"], rows)
 
 
-def _plots(result: FitResult, model: Model | None) -> Iterator[str]:
-    for figure in figures(result, model).values():
+def _plots(drawn: Mapping[str, Figure]) -> Iterator[str]:
+    for figure in drawn.values():
         image, caption = (
             base64.b64encode(as_png(figure, 120)).decode(),
             _escaped(figure.get_label()),

@@ -7,8 +7,8 @@ from functools import cache
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
-from memstat.events.observables import VARIABLES
 from memstat.plots.style import FONT_SIZE, FONTS, SMALL_FONT_SIZE
+from memstat.registry import VARIABLES
 from memstat.support.rounding import general, to_error
 
 _TYPESET = {

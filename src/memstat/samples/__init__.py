@@ -1,1 +1,1 @@
-"""From parameters to events, where that takes more than the generator."""
+"""From parameters to events: processes, files, their mixtures, and the shower."""

@@ -6,11 +6,10 @@ from memstat.spec.loading import find_problems, load_spec
 from memstat.spec.patching import apply_patches
 from memstat.spec.problems import Problem
 from memstat.spec.reading import read_json
-from memstat.spec.types import CustomType, Spec
+from memstat.spec.types import Spec
 
 __all__ = [
     "WORKSPACE_BYTES",
-    "CustomType",
     "Expression",
     "Problem",
     "Selection",

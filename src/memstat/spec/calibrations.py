@@ -10,7 +10,7 @@ from memstat.spec.paths import portable
 from memstat.spec.samples import Context, read_event_files
 from memstat.spec.scope import Scope
 from memstat.spec.suggest import did_you_mean, shorten
-from memstat.spec.types import Calibration, DerivedParameter, Shower, Simulated
+from memstat.spec.types import CalibrationSpec, DerivedParameter, Shower, Simulated
 
 _DEFAULT_EVENTS = 100_000
 _CHANGED = {
@@ -42,7 +42,7 @@ def read_simulation(channel: Entry, context: Context) -> tuple[Simulated, ...] |
     return tuple(entries)
 
 
-def read_calibration(root: Entry, scope: Scope, shaping: Collection[str]) -> Calibration | None:
+def read_calibration(root: Entry, scope: Scope, shaping: Collection[str]) -> CalibrationSpec | None:
     """`shaping` names the parameters on which the likelihood depends."""
     entry = root["calibration"]
     if not entry.sound:
@@ -63,7 +63,7 @@ def read_calibration(root: Entry, scope: Scope, shaping: Collection[str]) -> Cal
     def rows(key: str) -> tuple[tuple[float, ...], ...]:
         return tuple(row.floats() for row in entry[key])
 
-    return Calibration(
+    return CalibrationSpec(
         names,
         along,
         entry["centre"].floats(),

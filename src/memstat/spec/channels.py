@@ -3,24 +3,24 @@
 from dataclasses import replace
 from typing import TypeVar
 
+from memstat.registry import VARIABLES, Topology
 from memstat.spec import limits
 from memstat.spec.calibrations import read_simulation
 from memstat.spec.detectors import TOPOLOGY_OF_CUT, read_cuts, read_detector
 from memstat.spec.entries import Entry
-from memstat.spec.observables import TOPOLOGY_OF, Binning
+from memstat.spec.observables import CountsReader
 from memstat.spec.paths import resolve
 from memstat.spec.problems import json_path
 from memstat.spec.samples import Context, read_event_files, read_sample
 from memstat.spec.scope import POSITIVE
 from memstat.spec.types import (
     Channel,
-    Counts,
+    CountsSpec,
     EventFiles,
     Integration,
-    Observable,
-    Sample,
+    ObservableSpec,
+    SampleSpec,
     Simulate,
-    Topology,
     WorkspaceChannel,
 )
 
@@ -65,13 +65,13 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
     )
 
 
-def _binning(section: Entry, axes: list[Observable | None]) -> Binning:
+def _binning(section: Entry, axes: list[ObservableSpec | None]) -> CountsReader:
     known = tuple(axis for axis in axes if axis and axis.edges)
     hidden = len(known) < len(axes) or (section.given and not section.sound)
-    return Binning(None if hidden else known)
+    return CountsReader(None if hidden else known)
 
 
-def _check_binned(entry: Entry, data: object, binning: Binning) -> None:
+def _check_binned(entry: Entry, data: object, binning: CountsReader) -> None:
     only_counts = all("data" in sample or not sample.sound for sample in entry["samples"])
     if binning.observables == () and (isinstance(data, EventFiles) or not only_counts):
         entry.complain(
@@ -83,13 +83,13 @@ def _check_binned(entry: Entry, data: object, binning: Binning) -> None:
 
 
 def _data(
-    channel: Entry, context: Context, binning: Binning, method: str | None
-) -> EventFiles | Simulate | Counts | None:
+    channel: Entry, context: Context, binning: CountsReader, method: str | None
+) -> EventFiles | Simulate | CountsSpec | None:
     entry = channel["data"]
     if "counts" in entry:
         if method == "mem":
             entry["counts"].complain("a mem channel needs events, not bin counts")
-        return Counts(binning.read(entry["counts"], signed=False))
+        return CountsSpec(binning.read(entry["counts"], signed=False))
     counts_only = not binning.observables and all("data" in item for item in channel["samples"])
     if context.data and not counts_only:
         return replace(read_event_files(entry, context.folder), paths=context.data)
@@ -135,7 +135,7 @@ def _check_normalisation(entry: Entry) -> None:
 
 
 def _final_state(
-    entry: Entry, samples: tuple[Sample, ...], axes: list[Observable | None]
+    entry: Entry, samples: tuple[SampleSpec, ...], axes: list[ObservableSpec | None]
 ) -> tuple[Topology | None, int | None]:
     """The topology and charge, as the first entry to tell them has it. The others must agree."""
     claims: list[tuple[Entry, str, Topology | None, int | None]] = []
@@ -148,8 +148,8 @@ def _final_state(
     if stated := entry.integer("charge"):
         claims.append((entry["charge"], "the channel's 'charge'", "single", stated))
     for item, axis in zip(entry["observables"], axes, strict=True):
-        if axis:
-            claims.append((item, axis.variable, TOPOLOGY_OF.get(axis.variable), None))
+        if axis and axis.variable:
+            claims.append((item, axis.variable, VARIABLES[axis.variable].topology, None))
     for name, suited in TOPOLOGY_OF_CUT.items():
         if name in entry["cuts"]:
             claims.append((entry["cuts"][name], f"the cut on {name}", suited, None))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import fields
 
+from memstat.registry import Topology
 from memstat.spec.entries import Entry, check_increasing
 from memstat.spec.expression import Expression
 from memstat.spec.scope import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Rule, Scope
@@ -10,23 +11,22 @@ from memstat.spec.types import (
     ONE,
     OPEN,
     ZERO,
-    ByEta,
-    Collider,
-    Cuts,
-    Detector,
+    ByEtaSpec,
+    ColliderSpec,
+    CutsSpec,
+    DetectorSpec,
     Efficiency,
     QedRadiation,
     Range,
-    RecoilSpectrum,
-    Topology,
+    RecoilSpectrumSpec,
 )
 
 #: The cuts that suit only one topology.
 TOPOLOGY_OF_CUT: dict[str, Topology] = {"m_t": "single", "m_ll": "pair", "m_t2": "pair"}
 
 
-def read_cuts(entry: Entry, collider: Collider | None) -> Cuts:
-    cuts = Cuts(*(_range(entry[field.name]) for field in fields(Cuts)))
+def read_cuts(entry: Entry, collider: ColliderSpec | None) -> CutsSpec:
+    cuts = CutsSpec(*(_range(entry[field.name]) for field in fields(CutsSpec)))
     for name in ("met", "recoil_pt", "m_t", "m_ll", "m_t2"):
         if collider and (low := getattr(cuts, name)[0]) >= collider.sqrt_s:
             entry[name].complain(
@@ -48,7 +48,7 @@ def _range(entry: Entry) -> Range:
     return ends
 
 
-def read_detector(entry: Entry, scope: Scope) -> Detector:
+def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
     resolution, noise = entry["lepton_pt_resolution"], entry["recoil_resolution"]
     has_terms = resolution.is_a(dict) and "values" not in resolution
     if "tail_fraction" in resolution and not (
@@ -59,7 +59,7 @@ def read_detector(entry: Entry, scope: Scope) -> Detector:
         if key in resolution and "tail_fraction" not in resolution:
             resolution.complain(f"{key!r} has no effect without 'tail_fraction'")
     constant = resolution["constant"] if has_terms else resolution
-    return Detector(
+    return DetectorSpec(
         constant=_by_eta(constant, scope, NOT_NEGATIVE) or ZERO,
         stochastic=_by_eta(resolution["stochastic"], scope, NOT_NEGATIVE) or ZERO,
         linear=_by_eta(resolution["linear"], scope, NOT_NEGATIVE) or ZERO,
@@ -84,7 +84,7 @@ def _qed_radiation(entry: Entry, scope: Scope) -> QedRadiation | None:
     return QedRadiation(flavour, cone) if (flavour := entry.get("flavour")) else None
 
 
-def _by_eta(entry: Entry, scope: Scope, rule: Rule) -> Expression | ByEta | None:
+def _by_eta(entry: Entry, scope: Scope, rule: Rule) -> Expression | ByEtaSpec | None:
     if not entry.is_a(dict):
         return scope.value(entry, rule)
     if not (entry["values"].sound and entry["lepton_abs_eta"].sound):
@@ -94,7 +94,7 @@ def _by_eta(entry: Entry, scope: Scope, rule: Rule) -> Expression | ByEta | None
     if len(values) != len(steps) + 1:
         entry["values"].complain(f"the edges call for {len(steps) + 1} value(s), not {len(values)}")
         return None
-    return ByEta(steps, values)
+    return ByEtaSpec(steps, values)
 
 
 def _efficiency(entry: Entry, scope: Scope) -> Efficiency:
@@ -130,7 +130,7 @@ def _steps(entry: Entry) -> tuple[float, ...]:
     return edges[1:-1]
 
 
-def _recoil_spectrum(entry: Entry) -> RecoilSpectrum | None:
+def _recoil_spectrum(entry: Entry) -> RecoilSpectrumSpec | None:
     edges, weights = entry["edges"].floats(), entry["weights"].floats()
     check_increasing(entry["edges"], edges)
     if not (edges and weights):
@@ -139,4 +139,4 @@ def _recoil_spectrum(entry: Entry) -> RecoilSpectrum | None:
         entry["weights"].complain(f"has {len(weights)} numbers for {len(edges) - 1} bins")
     elif not any(weights):
         entry["weights"].complain("needs a weight above 0")
-    return RecoilSpectrum(edges, weights)
+    return RecoilSpectrumSpec(edges, weights)

@@ -23,8 +23,7 @@ from memstat.spec.schema import check_schema
 from memstat.spec.scope import Scope
 from memstat.spec.types import (
     Channel,
-    Collider,
-    CustomType,
+    ColliderSpec,
     EventFiles,
     Spec,
     Theory,
@@ -41,7 +40,6 @@ def load_spec(
     method: str | None = None,
     data: Sequence[str | os.PathLike[str]] | None = None,
     base: Path | None = None,
-    custom_types: Mapping[str, CustomType] = {},
     drop_calibration: bool = False,
 ) -> Spec:
     """Read and check a spec. One SpecError lists all its problems.
@@ -53,7 +51,6 @@ def load_spec(
         data: Paths or globs, relative to the working directory. They replace the `path` or
             `simulate` of every channel that takes events.
         base: The folder of relative paths. By default the file's, or the working directory.
-        custom_types: The process types that a user registered, by name.
         drop_calibration: Read the spec as if it had none.
     """
     path = None if isinstance(source, Mapping) else Path(source)
@@ -73,7 +70,7 @@ def load_spec(
     parameters, derived = read_parameters(root["parameters"], scope)
     collider = _collider(root["collider"], folder)
     processes = {
-        name: read_process(entry, scope, collider, custom_types)
+        name: read_process(entry, scope, collider)
         for name, entry in root["processes"].by_name().items()
     }
     observables = read_observables(root["observables"])
@@ -126,20 +123,10 @@ def _overridden(
     return document | {"channels": entries}
 
 
-def find_problems(
-    source: Source,
-    *,
-    patches: Sequence[Patch] = (),
-    method: str | None = None,
-    data: Sequence[str | os.PathLike[str]] | None = None,
-    base: Path | None = None,
-    custom_types: Mapping[str, CustomType] = {},
-) -> list[Problem]:
+def find_problems(source: Source, **options: Any) -> list[Problem]:
     """What `load_spec` would refuse, as a list. Data files are not opened."""
     try:
-        load_spec(
-            source, patches=patches, method=method, data=data, base=base, custom_types=custom_types
-        )
+        load_spec(source, **options)
     except ProblemsError as error:
         return error.problems
     return []
@@ -163,11 +150,11 @@ def _patterns(data: Sequence[str | os.PathLike[str]] | None) -> tuple[PathPatter
     return tuple(PathPattern(Path.cwd(), portable(os.fspath(path))) for path in paths)
 
 
-def _collider(entry: Entry, folder: Path) -> Collider | None:
+def _collider(entry: Entry, folder: Path) -> ColliderSpec | None:
     if (sqrt_s := entry.get("sqrt_s")) is None:
         return None
     pdf, scale = entry.get("pdf"), entry.get("scale", "sqrt_shat")
-    return Collider(
+    return ColliderSpec(
         sqrt_s=float(sqrt_s),
         beams=tuple(entry.get("beams", ("p", "p"))),
         pdf=pdf and resolve_pdf(folder, pdf),

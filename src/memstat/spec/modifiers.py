@@ -3,7 +3,7 @@
 from typing import Any
 
 from memstat.spec.entries import Entry
-from memstat.spec.observables import Binning
+from memstat.spec.observables import CountsReader
 from memstat.spec.problems import json_path
 from memstat.spec.scope import Scope
 from memstat.spec.types import Modifier
@@ -41,7 +41,7 @@ def _check_sharing(entry: Entry, first: Entry) -> None:
 
 
 def read_modifiers(
-    section: Entry, scope: Scope, binning: Binning, method: str | None
+    section: Entry, scope: Scope, binning: CountsReader, method: str | None
 ) -> tuple[Modifier, ...]:
     modifiers: dict[tuple[str, str], Modifier] = {}
     for entry in section:
@@ -61,7 +61,7 @@ def read_modifiers(
     return tuple(modifiers.values())
 
 
-def _data(entry: Entry, kind: str, binning: Binning) -> Any:
+def _data(entry: Entry, kind: str, binning: CountsReader) -> Any:
     if kind == "normsys":
         return {key: entry.get(key) for key in ("hi", "lo")}
     if kind == "histosys":

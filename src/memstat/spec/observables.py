@@ -4,19 +4,14 @@ import math
 from dataclasses import dataclass
 from itertools import chain
 
+from memstat.registry import VARIABLES
 from memstat.spec import limits
 from memstat.spec.entries import Entry, check_increasing
 from memstat.spec.problems import json_path
-from memstat.spec.types import Observable, Topology
-
-#: The variables that only one topology has.
-TOPOLOGY_OF: dict[str, Topology] = {
-    "M_T": "single",
-    **dict.fromkeys(["M_T2", "M_CT", "m_ll", "P_lz_max", "P_lz_min"], "pair"),
-}
+from memstat.spec.types import ObservableSpec
 
 
-def read_observables(section: Entry) -> dict[str, Observable]:
+def read_observables(section: Entry) -> dict[str, ObservableSpec]:
     total = sum(entry["bins"].integer("count") or 0 for entry in section)
     if total > limits.BINS:
         section.complain(f"have {total:,} bins together, but the limit is {limits.BINS:,}")
@@ -24,13 +19,14 @@ def read_observables(section: Entry) -> dict[str, Observable]:
     return {name: _observable(entry) for name, entry in section.by_name().items()}
 
 
-def _observable(entry: Entry) -> Observable:
+def _observable(entry: Entry) -> ObservableSpec:
     variable = entry.get("variable", "")
-    if variable and entry.get("test_mass") and variable not in ("M_T", "M_T2"):
-        entry["test_mass"].complain(f"only M_T and M_T2 have a test mass, not {variable}")
-    if "lepton" in entry and variable in TOPOLOGY_OF:
-        entry["lepton"].complain(f"only P_lT, P_lz and eta_l choose a lepton, not {variable}")
-    return Observable(
+    used = {"test_mass": entry.get("test_mass"), "lepton": "lepton" in entry}
+    for option, verb in (("test_mass", "have a test mass"), ("lepton", "choose a lepton")):
+        *others, last = takers = [n for n, known in VARIABLES.items() if option in known.options]
+        if variable and used[option] and variable not in takers:
+            entry[option].complain(f"only {', '.join(others)} and {last} {verb}, not {variable}")
+    return ObservableSpec(
         name=entry.get("name"),
         variable=variable,
         edges=_edges(entry["bins"]),
@@ -56,10 +52,10 @@ def _edges(bins: Entry) -> tuple[float, ...]:
 
 
 @dataclass
-class Binning:
+class CountsReader:
     """Reads the per-bin lists of one channel, which must all cover the same bins."""
 
-    observables: tuple[Observable, ...] | None
+    observables: tuple[ObservableSpec, ...] | None
     """None if a problem hides the bins."""
     first: tuple[Entry, int] | None = None
     """The first list that fitted, and its length."""

@@ -11,14 +11,14 @@ from memstat.spec.expression import Expression
 from memstat.spec.scope import Scope
 from memstat.spec.suggest import shorten
 from memstat.spec.syntax import CONSTANTS
-from memstat.spec.types import Constraint, DerivedParameter, Parameter
+from memstat.spec.types import Constraint, DerivedParameter, ParameterSpec
 
 _NAME = re.compile(r"[^\W\d]\w*(\[[0-9]+\])?")
 
 
 def read_parameters(
     section: Entry, scope: Scope
-) -> tuple[tuple[Parameter, ...], tuple[DerivedParameter, ...]]:
+) -> tuple[tuple[ParameterSpec, ...], tuple[DerivedParameter, ...]]:
     """The independent and the derived parameters. The scope gains their start values."""
     entries = section.by_name()
     scope.complete &= section.fully_named
@@ -42,7 +42,7 @@ def _check_name(entry: Entry, name: str, scope: Scope) -> None:
         entry.complain(f"{name!r} is a modifier with a parameter per bin, and cannot be derived")
 
 
-def _independent(name: str, entry: Entry) -> Parameter | None:
+def _independent(name: str, entry: Entry) -> ParameterSpec | None:
     if "init" in entry and "bounds" not in entry and not entry.get("fixed", "fixed" in entry):
         entry.complain("the key 'bounds' is missing; only a fixed parameter can do without")
     low, high = entry["bounds"].floats() or (-math.inf, math.inf)
@@ -54,7 +54,7 @@ def _independent(name: str, entry: Entry) -> Parameter | None:
         entry["init"].complain(f"{init:.10g} is outside the bounds [{low:.10g}, {high:.10g}]")
         return None
     measured = entry.get("constraint")
-    return Parameter(
+    return ParameterSpec(
         name,
         float(init),
         (low, high),

@@ -2,23 +2,14 @@
 
 from collections.abc import Mapping
 
+from memstat.registry import ENTRY_POINT_GROUP, PROCESSES, REGISTERED_KEYS, ProcessKeys, Topology
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
 from memstat.spec.schema import reject_key
 from memstat.spec.scope import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Scope
 from memstat.spec.suggest import did_you_mean, shorten
-from memstat.spec.types import ONE, Collider, CustomType, PartonPair, Process, Topology
+from memstat.spec.types import ONE, ColliderSpec, PartonPair, Process
 
-ENTRY_POINT_GROUP = "memstat.processes"
-
-_BUILT_IN: dict[str, Topology] = {
-    "single_vector": "single",
-    "single_scalar": "single",
-    "pair_vector": "pair",
-    "pair_scalar": "pair",
-}
-_COMMON_KEYS = ("name", "type", "parent_mass", "invisible_mass", "width", "g_q", "g_l")
-_PRODUCTION_KEYS = {"single": ("charge", "partons"), "pair": ("quarks",)}
 _NOT_VALUES = ("name", "type", "charge", "partons", "quarks")
 _RULES = {
     "parent_mass": POSITIVE,
@@ -31,10 +22,8 @@ _DEFAULT_PARTONS = {1: PartonPair("u", "dbar"), -1: PartonPair("d", "ubar")}
 _DEFAULT_QUARKS = ("u", "d", "s", "c")
 
 
-def read_process(
-    entry: Entry, scope: Scope, collider: Collider | None, custom_types: Mapping[str, CustomType]
-) -> Process:
-    topology = _topology(entry, custom_types)
+def read_process(entry: Entry, scope: Scope, collider: ColliderSpec | None) -> Process:
+    topology = _topology(entry)
     values = {"g_q": ONE, "g_l": ONE}
     start = {}
     for key, member in entry.fields().items():
@@ -55,27 +44,27 @@ def read_process(
     )
 
 
-def _topology(entry: Entry, custom_types: Mapping[str, CustomType]) -> Topology | None:
-    name = entry.get("type")
-    if name is None or name in _BUILT_IN:
-        return _BUILT_IN.get(name)
-    if name in custom_types:
-        _check_custom_keys(entry, name, custom_types[name])
-        return custom_types[name].topology
+def _topology(entry: Entry) -> Topology | None:
+    if (name := entry.get("type")) is None:
+        return None
+    if name in PROCESSES:
+        return PROCESSES[name].topology
+    if name in REGISTERED_KEYS:
+        _check_custom_keys(entry, name, REGISTERED_KEYS[name])
+        return REGISTERED_KEYS[name].topology
     from importlib.metadata import entry_points
 
     installed = entry_points(group=ENTRY_POINT_GROUP).names
     if name not in installed:
-        hint = did_you_mean(name, [*_BUILT_IN, *custom_types, *installed])
+        hint = did_you_mean(name, [*PROCESSES, *REGISTERED_KEYS, *installed])
         entry["type"].complain(f"unknown process type {shorten(name)!r}{hint}")
     return None
 
 
-def _check_custom_keys(entry: Entry, name: str, custom: CustomType) -> None:
-    allowed = [*_COMMON_KEYS, *_PRODUCTION_KEYS[custom.topology], *custom.keys]
+def _check_custom_keys(entry: Entry, name: str, custom: ProcessKeys) -> None:
     for key in entry.fields():
-        if key not in allowed:
-            reject_key(entry.report, entry.location, key, allowed, f" in a {name} process")
+        if key not in custom.allowed:
+            reject_key(entry.report, entry.location, key, custom.allowed, f" in a {name} process")
     if custom.topology == "single" and "charge" not in entry:
         entry.complain("the key 'charge' is missing")
 
@@ -85,7 +74,7 @@ def _check_masses(
     start: Mapping[str, float | None],
     values: Mapping[str, Expression],
     topology: Topology | None,
-    collider: Collider | None,
+    collider: ColliderSpec | None,
 ) -> None:
     parent, invisible = start.get("parent_mass"), start.get("invisible_mass")
     if parent is None:

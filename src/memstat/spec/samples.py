@@ -9,20 +9,20 @@ from memstat.errors import SpecError
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Selection
 from memstat.spec.modifiers import read_modifiers
-from memstat.spec.observables import Binning
+from memstat.spec.observables import CountsReader
 from memstat.spec.paths import PathPattern, portable
 from memstat.spec.problems import json_path
 from memstat.spec.scope import NOT_NEGATIVE, Scope
 from memstat.spec.suggest import did_you_mean, shorten
 from memstat.spec.types import (
     Anchor,
-    Collider,
-    Counts,
+    ColliderSpec,
+    CountsSpec,
     EventFiles,
-    Observable,
+    ObservableSpec,
     Process,
     RootHistogram,
-    Sample,
+    SampleSpec,
 )
 
 _Defined = TypeVar("_Defined")
@@ -35,16 +35,16 @@ class Context:
     root: Entry
     folder: Path
     scope: Scope
-    collider: Collider | None
+    collider: ColliderSpec | None
     processes: Mapping[str, Process]
-    observables: Mapping[str, Observable]
+    observables: Mapping[str, ObservableSpec]
     method: str | None
     data: tuple[PathPattern, ...]
 
     def process(self, entry: Entry) -> Process | None:
         return _look_up(entry, "process", self.processes, self.root["processes"])
 
-    def observable(self, entry: Entry) -> Observable | None:
+    def observable(self, entry: Entry) -> ObservableSpec | None:
         return _look_up(entry, "observable", self.observables, self.root["observables"])
 
 
@@ -84,7 +84,9 @@ def _selection(entry: Entry) -> Selection | None:
         return None
 
 
-def read_sample(entry: Entry, context: Context, binning: Binning, method: str | None) -> Sample:
+def read_sample(
+    entry: Entry, context: Context, binning: CountsReader, method: str | None
+) -> SampleSpec:
     scope, events = context.scope, entry["events"]
     process = context.process(entry["process"])
     if process:
@@ -94,7 +96,7 @@ def read_sample(entry: Entry, context: Context, binning: Binning, method: str | 
     for key in ("anchors", "data"):
         if method == "mem" and key in entry:
             entry[key].complain(f"a mem channel cannot use {key!r}; use 'process' or 'events'")
-    return Sample(
+    return SampleSpec(
         name=entry.get("name"),
         process=process,
         anchors=_anchors(entry["anchors"], context, binning),
@@ -108,7 +110,7 @@ def read_sample(entry: Entry, context: Context, binning: Binning, method: str | 
     )
 
 
-def _anchors(section: Entry, context: Context, binning: Binning) -> tuple[Anchor, ...]:
+def _anchors(section: Entry, context: Context, binning: CountsReader) -> tuple[Anchor, ...]:
     anchors = []
     points: dict[frozenset[tuple[str, float]], Entry] = {}
     for entry in section:
@@ -136,11 +138,11 @@ def _check_point(
 
 
 def _anchor_source(
-    entry: Entry, folder: Path, binning: Binning
-) -> EventFiles | RootHistogram | Counts:
+    entry: Entry, folder: Path, binning: CountsReader
+) -> EventFiles | RootHistogram | CountsSpec:
     if "counts" in entry:
         values = binning.read(entry["counts"])
-        return Counts(values, binning.read(entry["errors"], signed=False) or None)
+        return CountsSpec(values, binning.read(entry["errors"], signed=False) or None)
     files = read_event_files(entry, folder)
     if "histogram" not in entry or not files.paths:
         return files

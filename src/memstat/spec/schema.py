@@ -6,6 +6,7 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
+from memstat.registry import PROCESSES, READERS, VARIABLES
 from memstat.spec import limits
 from memstat.spec.entries import Report
 from memstat.spec.problems import Location
@@ -44,7 +45,29 @@ _BOUNDS = {
 def load_schema(version: str = VERSION) -> dict[str, Any]:
     path = bundled("schemas") / version / "spec.json"
     schema: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+    if version == VERSION:
+        _fill_lists(schema["$defs"])
     return schema
+
+
+def _fill_lists(definitions: dict[str, Any]) -> None:
+    """The file holds the same, for editors; docs/generate_spec_reference.py writes it."""
+    definitions["observable"]["properties"]["variable"]["enum"] = [*VARIABLES]
+    for definition in definitions.values():
+        if rule := definition.get("properties", {}).get("format"):
+            rule["enum"] = [*READERS]
+    definitions["process"]["properties"]["type"]["examples"] = [*PROCESSES]
+    definitions["process"]["allOf"] = [
+        {
+            "if": {"properties": {"type": {"const": name}}, "required": ["type"]},
+            "then": {
+                "title": f"a {name} process",
+                "propertyNames": {"enum": keys.allowed},
+                "required": ["charge"] * (keys.topology == "single"),
+            },
+        }
+        for name, keys in PROCESSES.items()
+    ]
 
 
 @cache

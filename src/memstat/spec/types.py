@@ -10,28 +10,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from memstat.registry import Topology
 from memstat.spec.expression import Expression, Selection
 from memstat.spec.paths import PathPattern
 
 Range: TypeAlias = tuple[float, float]
 Method: TypeAlias = Literal["mem", "template", "histfactory"]
-Topology: TypeAlias = Literal["single", "pair"]
 
 OPEN: Range = (0.0, math.inf)
 ZERO, ONE = Expression(0), Expression(1)
 
 
 @dataclass(frozen=True)
-class CustomType:
-    """What validation needs to know of a process type that a user registered."""
-
-    topology: Topology
-    keys: frozenset[str] = frozenset()
-    """Its own value keys, beyond masses, width, g_q and g_l. A spec may leave any of them out."""
-
-
-@dataclass(frozen=True)
-class Collider:
+class ColliderSpec:
     sqrt_s: float
     beams: tuple[str, str] = ("p", "p")
     pdf: str | None = None
@@ -48,7 +39,7 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Parameter:
+class ParameterSpec:
     """A parameter with a value of its own. Only a fixed one can have infinite bounds."""
 
     name: str
@@ -96,7 +87,7 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Observable:
+class ObservableSpec:
     name: str
     variable: str
     edges: tuple[float, ...]
@@ -141,7 +132,7 @@ class Simulate:
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountsSpec:
     values: tuple[float, ...]
     errors: tuple[float, ...] | None = None
     """Only an anchor can have errors."""
@@ -156,7 +147,7 @@ class RootHistogram:
 @dataclass(frozen=True)
 class Anchor:
     at: Mapping[str, float]
-    source: EventFiles | RootHistogram | Counts
+    source: EventFiles | RootHistogram | CountsSpec
 
 
 @dataclass(frozen=True)
@@ -168,7 +159,7 @@ class Modifier:
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampleSpec:
     """Exactly one of `process`, `anchors`, `counts` (the key `data`) and `events` is set."""
 
     name: str
@@ -185,7 +176,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Cuts:
+class CutsSpec:
     """An open end is 0 or infinity."""
 
     lepton_pt: Range = OPEN
@@ -207,13 +198,13 @@ class Efficiency:
 
 
 @dataclass(frozen=True)
-class RecoilSpectrum:
+class RecoilSpectrumSpec:
     edges: tuple[float, ...]
     weights: tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class ByEta:
+class ByEtaSpec:
     """Values in cells of |η|, and the edges *between* the cells."""
 
     steps: tuple[float, ...]
@@ -227,20 +218,20 @@ class QedRadiation:
 
 
 @dataclass(frozen=True)
-class Detector:
+class DetectorSpec:
     """The default is a perfect detector. A plain `lepton_pt_resolution` is `constant`."""
 
-    constant: Expression | ByEta = ZERO
-    stochastic: Expression | ByEta = ZERO
-    linear: Expression | ByEta = ZERO
-    tail_fraction: Expression | ByEta = ZERO
-    tail_factor: Expression | ByEta = ONE
-    tail_shift: Expression | ByEta = ZERO
-    scale: Expression | ByEta = ONE
+    constant: Expression | ByEtaSpec = ZERO
+    stochastic: Expression | ByEtaSpec = ZERO
+    linear: Expression | ByEtaSpec = ZERO
+    tail_fraction: Expression | ByEtaSpec = ZERO
+    tail_factor: Expression | ByEtaSpec = ONE
+    tail_shift: Expression | ByEtaSpec = ZERO
+    scale: Expression | ByEtaSpec = ONE
     efficiency: Efficiency = Efficiency()
     recoil: bool = False
     recoil_model: Literal["radiation", "boost"] = "radiation"
-    recoil_spectrum: RecoilSpectrum | None = None
+    recoil_spectrum: RecoilSpectrumSpec | None = None
     recoil_scale: Expression = ONE
     recoil_constant: Expression = ZERO
     recoil_stochastic: Expression = ZERO
@@ -262,7 +253,7 @@ class Shower:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CalibrationSpec:
     """The schema explains each field."""
 
     parameters: tuple[str, ...]
@@ -288,11 +279,11 @@ class Channel:
 
     name: str
     method: Literal["mem", "template"]
-    samples: tuple[Sample, ...]
-    data: EventFiles | Simulate | Counts | None = None
-    observables: tuple[Observable, ...] = ()
-    cuts: Cuts = Cuts()
-    detector: Detector = Detector()
+    samples: tuple[SampleSpec, ...]
+    data: EventFiles | Simulate | CountsSpec | None = None
+    observables: tuple[ObservableSpec, ...] = ()
+    cuts: CutsSpec = CutsSpec()
+    detector: DetectorSpec = DetectorSpec()
     luminosity: Expression | None = None
     lumi_uncertainty: float | None = None
     integration: Integration = Integration()
@@ -326,21 +317,21 @@ class WorkspaceChannel:
 class Theory:
     pdf_members: bool = False
     pdf_sets: tuple[str, ...] = ()
-    """Each like `Collider.pdf`."""
+    """Each like `ColliderSpec.pdf`."""
     scale_factors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Spec:
     channels: tuple[Channel | WorkspaceChannel, ...]
-    collider: Collider | None
+    collider: ColliderSpec | None
     """Never None if a channel has a process."""
-    parameters: tuple[Parameter, ...]
+    parameters: tuple[ParameterSpec, ...]
     """Those that the spec lists. Modifiers and workspaces can bring more."""
     derived: tuple[DerivedParameter, ...]
     """Each comes after those that it reads."""
     processes: Mapping[str, Process]
-    observables: Mapping[str, Observable]
+    observables: Mapping[str, ObservableSpec]
     poi: tuple[str, ...]
     theory: Theory | None
     description: str | None
@@ -355,4 +346,4 @@ class Spec:
     """That document, with the caller's `method` and `data` written into it."""
     shaping: frozenset[str] = frozenset()
     """The parameters that the channels read, directly or through derived ones."""
-    calibration: Calibration | None = None
+    calibration: CalibrationSpec | None = None

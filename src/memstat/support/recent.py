@@ -19,6 +19,6 @@ class Recent(Generic[Result]):
         found = results.pop(key, None)
         result = compute() if found is None else found
         results[key] = result
-        for oldest in list(results)[: -self._size]:
-            results.pop(oldest, None)
+        if len(results) > self._size:
+            results.pop(tuple(results)[0], None)  # noqa: RUF015 (another thread may be adding one)
         return result

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
+from memstat.support.recent import Recent
 from memstat.support.types import Floats, Formula, Values
 from memstat.templates.binning import Binning
+from memstat.templates.kinds.template import Template
 from memstat.templates.modifiers import Modifiers
-from memstat.templates.template import Template
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Component:
         return shape * size
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Expectation:
     """Arrays are (samples, fitted bins)."""
 
@@ -46,7 +46,7 @@ class Expectation:
     #: False if only the shape is predicted.
     extended: bool = True
     modifiers: Modifiers | None = None
-    _latest: list[Any] = field(default_factory=lambda: [None], init=False)
+    _nominal: Recent[Floats] = field(default_factory=lambda: Recent(1), init=False)
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -58,13 +58,12 @@ class Expectation:
 
     def nominal(self, values: Values) -> Floats:
         """Before the modifiers. It is kept while only their parameters change."""
-        key, latest = [values[name] for name in self._nominal_names], self._latest[0]
-        if latest is None or latest[0] != key:
+
+        def computed() -> Floats:
             rates = np.array([component.rates(values) for component in self.components])
-            if rates.shape[1] > len(self.binning.kept):
-                rates = rates[:, self.binning.kept]
-            latest = self._latest[0] = (key, rates)
-        return latest[1]  # type: ignore[no-any-return]
+            return rates[:, self.binning.kept] if rates.shape[1] > len(self.binning.kept) else rates
+
+        return self._nominal.get(tuple(values[name] for name in self._nominal_names), computed)
 
     def rates(self, values: Values, total: float) -> Floats:
         """A shape alone is scaled to `total`."""
@@ -85,10 +84,10 @@ class Expectation:
         """(2, samples): `Template.noise`."""
         return np.array([component.template.noise(values) for component in self.components]).T
 
-    def adapted(self, values: Values, total: float, *, calibrate: bool) -> "Expectation":
+    def adapted(self, values: Values, total: float, *, check: bool) -> "Expectation":
         sizes = self._telling_events(values, total)
         components = tuple(
-            replace(part, template=part.template.adapted(values, size, calibrate=calibrate))
+            replace(part, template=part.template.adapted(values, size, check=check))
             for part, size in zip(self.components, sizes, strict=True)
         )
         pairs = zip(components, self.components, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from memstat.errors import SpecError
 from memstat.likelihood import GaussianConstraint, Parameter, Term
+from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
 from memstat.templates.constraints import PoissonConstraint
 
@@ -16,7 +17,7 @@ from memstat.templates.constraints import PoissonConstraint
 _REGULATOR = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Modifiers:
     """Arrays are (samples, bins). The bins of pyhf's channels follow each other, sorted by name."""
 
@@ -27,6 +28,7 @@ class Modifiers:
     samples: tuple[str, ...]
     #: The index at which a vector parameter's names start, if not at 0.
     offsets: Mapping[str, int] = field(default_factory=dict)
+    _effects: Recent[Floats] = field(default_factory=lambda: Recent(512), init=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """pyhf's objects are made anew, as they are tied to the process's back end."""
@@ -114,20 +116,15 @@ class Modifiers:
 
     def _effect(self, kind: str, applier: Any, point: Floats, key: bytes) -> Floats:
         """A fit moves one parameter at a time, so most kinds of modifier need no new call."""
-        latest = self._latest.setdefault(kind, {})
-        if (effect := latest.get(key)) is None:
+
+        def computed() -> Floats:
             import pyhf
 
             effects = np.asarray(applier.apply(pyhf.tensorlib.astensor(point)))[:, self._rows, 0]
-            effect = effects.sum(axis=0) if applier.op_code == "addition" else effects.prod(axis=0)
-            if len(latest) > 256:
-                latest.clear()
-            latest[key] = effect
-        return effect
+            adds = applier.op_code == "addition"
+            return np.asarray(effects.sum(axis=0) if adds else effects.prod(axis=0))
 
-    @cached_property
-    def _latest(self) -> dict[str, dict[bytes, Floats]]:
-        return {}
+        return self._effects.get((kind, key), computed)
 
     @cached_property
     def _rows(self) -> list[int]:

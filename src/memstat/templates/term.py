@@ -135,7 +135,7 @@ class BinnedTerm(Term):
     def asimov(self, values: Values, events: float | None) -> "BinnedTerm":
         size = None if self.expectation.extended else self._size(events)
         total = self._drawable(values, size).sum()
-        expectation = self.expectation.adapted(values, total, calibrate=False)
+        expectation = self.expectation.adapted(values, total, check=False)
         term = replace(self, expectation=expectation, tuned_at=values)
         return term.with_data(Counts(term._drawable(values, size), modelled=True))
 
@@ -160,7 +160,7 @@ class BinnedTerm(Term):
         try:
             expectation = self.expectation
             if not self.data.modelled:
-                expectation = expectation.adapted(values, self.data.total, calibrate=True)
+                expectation = expectation.adapted(values, self.data.total, check=True)
             drift = np.abs(self._trust_at(values) / self._trust - 1).max()
         except UnphysicalError:
             return self

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from memstat.infer.engine.objective import Objective, Point
+from memstat.infer.engine.objective import Evaluation, Objective
 from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats, Mask
 
@@ -70,7 +70,7 @@ def first_steps(objective: Objective) -> Floats:
     return np.asarray(1e-4 * objective.extents)
 
 
-def slope(surface: Surface, point: Point, steps: Floats) -> Slope:
+def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
     """One forward difference per coordinate, less its bias ½ H h; opaque terms take two."""
     objective, count = surface.objective, len(surface.moving)
     steps = steps.copy()
@@ -101,14 +101,14 @@ def slope(surface: Surface, point: Point, steps: Floats) -> Slope:
     return Slope(gradient, scores.information(), tangents, steps, scores.rows)
 
 
-def opaque_hessian(objective: Objective, point: Point, steps: Floats) -> Floats:
+def opaque_hessian(objective: Objective, point: Evaluation, steps: Floats) -> Floats:
     """The curvature that scores do not show: of opaque terms, and of other terms' constraints."""
     wanted = objective.reads[objective.opaque].any(axis=0) & (objective.spans > 0)
     hessian = _Stencil(objective, point, steps, wanted, objective.opaque).hessians[0]
     return np.where(np.isfinite(hessian), hessian, 0.0) + np.diag(objective.inner_constraints)
 
 
-def curvature(objective: Objective, point: Point, steps: Floats, wanted: Mask) -> Curvature:
+def curvature(objective: Objective, point: Evaluation, steps: Floats, wanted: Mask) -> Curvature:
     """Symmetric second differences in the `wanted` parameters: n (n + 1) calls."""
     stencil = _Stencil(objective, point, steps, wanted, np.ones_like(objective.opaque))
     opaque, hessian, scaled = stencil.hessians
@@ -142,15 +142,15 @@ def _is_lost_in_a_valley(hessian: Floats, information: Floats) -> bool:
     )
 
 
-def information(objective: Objective, point: Point, steps: Floats) -> Floats:
+def information(objective: Objective, point: Evaluation, steps: Floats) -> Floats:
     """The information from symmetric scores, and the Hessian of the opaque terms: 2 n calls."""
     stencil = _Stencil(objective, point, steps, objective.spans > 0, None)
     return stencil.scores.information() + opaque_hessian(objective, point, steps)
 
 
 def _stepped(
-    surface: Surface, point: Point, index: int, step: float, only: Mask | None = None
-) -> Point | None:
+    surface: Surface, point: Evaluation, index: int, step: float, only: Mask | None = None
+) -> Evaluation | None:
     """The point one step away, unless it is out of bounds or infinitely high."""
     x = point.x.copy()
     x[index] += step
@@ -162,8 +162,8 @@ def _stepped(
 
 
 def _probe(
-    surface: Surface, point: Point, index: int, step: float, only: Mask | None = None
-) -> Point | None:
+    surface: Surface, point: Evaluation, index: int, step: float, only: Mask | None = None
+) -> Evaluation | None:
     for factor in (1, -1, 0.03, -0.03):
         if probe := _stepped(surface, point, index, factor * step, only):
             return probe
@@ -171,8 +171,8 @@ def _probe(
 
 
 def _partner(
-    surface: Surface, point: Point, probe: Point, index: int, only: Mask | None
-) -> Point | None:
+    surface: Surface, point: Evaluation, probe: Evaluation, index: int, only: Mask | None
+) -> Evaluation | None:
     """A third point on the line: opposite to the probe if possible."""
     step = probe.x[index] - point.x[index]
     for factor in (-1, 0.5):
@@ -181,7 +181,7 @@ def _partner(
     return None
 
 
-def _parabola(point: Point, ends: Sequence[Point], index: int) -> tuple[Floats, Floats]:
+def _parabola(point: Evaluation, ends: Sequence[Evaluation], index: int) -> tuple[Floats, Floats]:
     """Each term's first and second derivative."""
     a, b = (end.x[index] - point.x[index] for end in ends)
     over_a, over_b = (ends[0].heights - point.heights) / a, (ends[1].heights - point.heights) / b
@@ -189,7 +189,7 @@ def _parabola(point: Point, ends: Sequence[Point], index: int) -> tuple[Floats, 
     return over_a - bends * a / 2, bends
 
 
-def _opaque_bend(surface: Surface, point: Point, probe: Point, index: int) -> float:
+def _opaque_bend(surface: Surface, point: Evaluation, probe: Evaluation, index: int) -> float:
     objective = surface.objective
     bend = 0.0
     if (objective.reads[objective.opaque] @ (probe.x != point.x)).any() and (
@@ -202,12 +202,12 @@ def _opaque_bend(surface: Surface, point: Point, probe: Point, index: int) -> fl
 class _Scores:
     """Per term with observations, a matrix of one row per coordinate and one column per entry."""
 
-    def __init__(self, objective: Objective, point: Point, count: int) -> None:
+    def __init__(self, objective: Objective, point: Evaluation, count: int) -> None:
         self.objective, self.count = objective, count
         self.parts = {term: part for term, part in enumerate(point.parts) if part is not None}
         self.rows = {term: np.zeros((count, p.log_rates.size)) for term, p in self.parts.items()}
 
-    def fill(self, row: int, above: Point, below: Point, step: float) -> None:
+    def fill(self, row: int, above: Evaluation, below: Evaluation, step: float) -> None:
         for term, rows in self.rows.items():
             upper, lower = above.parts[term], below.parts[term]
             if upper is not None and lower is not None:
@@ -273,7 +273,12 @@ class _Stencil:
     """
 
     def __init__(
-        self, objective: Objective, point: Point, steps: Floats, wanted: Mask, crossed: Mask | None
+        self,
+        objective: Objective,
+        point: Evaluation,
+        steps: Floats,
+        wanted: Mask,
+        crossed: Mask | None,
     ) -> None:
         count, opaque = len(steps), objective.opaque
         self.surface, self.point, self.only = Surface.whole(objective), point, crossed
@@ -282,7 +287,7 @@ class _Stencil:
         shares = objective.mean_weights / objective.unit * ~objective.inexact
         mix = np.array([opaque, np.ones(len(opaque)), shares])
         self.hessians = np.zeros((len(mix), count, count))
-        self.ends: dict[int, list[Point]] = {}
+        self.ends: dict[int, list[Evaluation]] = {}
         for index in np.flatnonzero(wanted).tolist():
             step = min(steps[index] * HESSIAN_STEP / GRADIENT_STEP, 0.05 * objective.spans[index])
             self.hessians[:, index, index] = mix @ self._along(index, step)
@@ -303,7 +308,7 @@ class _Stencil:
             self.gradient[index] = slopes.sum()
             other = partner if partner.x[index] < point.x[index] < probe.x[index] else point
             self.scores.fill(index, probe, other, probe.x[index] - other.x[index])
-            self.ends[index] = [Point(end.x, end.heights, ()) for end in (probe, partner)]
+            self.ends[index] = [Evaluation(end.x, end.heights, ()) for end in (probe, partner)]
             length = step * math.sqrt(abs(bends.sum()) / 2) / HESSIAN_STEP
             if length < 4:
                 break

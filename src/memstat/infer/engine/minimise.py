@@ -7,7 +7,7 @@ import numpy as np
 
 from memstat.infer.engine.algebra import box_step, positive, with_secants
 from memstat.infer.engine.derivatives import GRADIENT_STEP, Slope, opaque_hessian, slope
-from memstat.infer.engine.objective import Objective, Point
+from memstat.infer.engine.objective import Evaluation, Objective
 from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats
 
@@ -28,14 +28,14 @@ class Guide:
 class Descent:
     """`point` is the lowest evaluated; `x` and `height` are predicted one Newton step further."""
 
-    point: Point
+    point: Evaluation
     x: Floats
     height: float
     converged: bool
     guide: Guide
 
     @classmethod
-    def ending_at(cls, point: Point, converged: bool, guide: Guide) -> "Descent":
+    def ending_at(cls, point: Evaluation, converged: bool, guide: Guide) -> "Descent":
         return cls(point, point.x, point.height, converged, guide)
 
 
@@ -45,7 +45,7 @@ def least_curvature(objective: Objective) -> Floats:
 
 
 def minimise(
-    surface: Surface, point: Point, guide: Guide, tolerance: float, enough: float = -math.inf
+    surface: Surface, point: Evaluation, guide: Guide, tolerance: float, enough: float = -math.inf
 ) -> Descent:
     """Stop once the predicted fall is below `tolerance`, or the height below `enough`."""
     if not surface.objective.migrad:
@@ -57,7 +57,7 @@ def minimise(
 
 
 def descend(
-    surface: Surface, point: Point, guide: Guide, tolerance: float, enough: float = -math.inf
+    surface: Surface, point: Evaluation, guide: Guide, tolerance: float, enough: float = -math.inf
 ) -> Descent:
     """Bounded Newton steps on the information, corrected by the secants of recent steps."""
     objective, moving = surface.objective, surface.moving
@@ -106,8 +106,8 @@ def _alike(before: Slope, after: Slope) -> bool:
 
 
 def line_search(
-    surface: Surface, point: Point, step: Floats, incline: float
-) -> tuple[Point | None, bool]:
+    surface: Surface, point: Evaluation, step: Floats, incline: float
+) -> tuple[Evaluation | None, bool]:
     """A lower point along the step, and whether an infinite height stood in the way."""
     best, length, walled = None, 1.0, False
     for _ in range(12):
@@ -131,7 +131,7 @@ def line_search(
     return best, walled
 
 
-def migrad(surface: Surface, point: Point, guide: Guide) -> Descent:
+def migrad(surface: Surface, point: Evaluation, guide: Guide) -> Descent:
     from iminuit import Minuit
 
     objective, moving = surface.objective, surface.moving
@@ -164,7 +164,7 @@ def migrad(surface: Surface, point: Point, guide: Guide) -> Descent:
     return descend(surface, ending.point, replace(guide, opaque=None), 1e-3)
 
 
-def onto_bounds(surface: Surface, point: Point, steps: Floats) -> Point:
+def onto_bounds(surface: Surface, point: Evaluation, steps: Floats) -> Evaluation:
     """The point with each parameter on a bound that is close by and no higher."""
     objective = surface.objective
     for index in surface.moving.tolist():

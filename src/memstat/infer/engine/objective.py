@@ -12,7 +12,7 @@ from memstat.support.types import Floats, Mask, Values
 
 
 @dataclass(frozen=True)
-class Point:
+class Evaluation:
     """One evaluation. `heights` and `parts` have one entry per term."""
 
     x: Floats
@@ -120,7 +120,7 @@ class Objective:
     def on_bound(self, x: Floats) -> Mask:
         return (x <= self.lower) | (x >= self.upper)
 
-    def at(self, x: Floats, base: Point | None = None, only: Mask | None = None) -> Point:
+    def at(self, x: Floats, base: Evaluation | None = None, only: Mask | None = None) -> Evaluation:
         """A term keeps its entry of `base` if its parameters are the same or `only` omits it."""
         terms = self.likelihood.terms
         if base is None:
@@ -138,7 +138,7 @@ class Objective:
             for index in indices:
                 twice_nll, parts[index] = _evaluated(terms[index], values, self.opaque[index])
                 heights[index] = twice_nll / self.unit
-        return Point(x, heights, tuple(parts))
+        return Evaluation(x, heights, tuple(parts))
 
 
 def _evaluated(term: Term, values: Values, opaque: bool) -> tuple[float, Observations | None]:

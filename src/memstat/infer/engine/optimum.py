@@ -19,7 +19,7 @@ from memstat.infer.engine.minimise import (
     minimise,
     onto_bounds,
 )
-from memstat.infer.engine.objective import Objective, Point, Tally
+from memstat.infer.engine.objective import Evaluation, Objective, Tally
 from memstat.infer.engine.starts import other_starts
 from memstat.infer.engine.surface import Surface
 from memstat.likelihood import GoodnessOfFit, Likelihood
@@ -73,7 +73,7 @@ class Optimum:
 
 def objective_at(
     likelihood: Likelihood, start: Values, *, migrad: bool = False, tally: Tally | None = None
-) -> tuple[Objective, Point]:
+) -> tuple[Objective, Evaluation]:
     """The objective, checked and adapted at the start, and its first point."""
     likelihood.check(start)
     objective = Objective(likelihood.adapted(start), start, migrad=migrad, tally=tally)
@@ -85,7 +85,7 @@ def objective_at(
 
 
 def locate(
-    objective: Objective, point: Point, doubt: Callable[[Optimum], int] | None = None
+    objective: Objective, point: Evaluation, doubt: Callable[[Optimum], int] | None = None
 ) -> Optimum:
     """The minimum from this point and, if it fails or `doubt` asks for them, from other starts."""
     guide = Guide(first_steps(objective))
@@ -126,7 +126,7 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
 
 
 def _adapted_minimum(
-    objective: Objective, point: Point, guide: Guide, tolerance: float = TOLERANCE
+    objective: Objective, point: Evaluation, guide: Guide, tolerance: float = TOLERANCE
 ) -> tuple[Objective, Descent, bool]:
     """Minimise, retune the integration there, and repeat until it needs no retuning."""
     for remaining in reversed(range(MOST_ADAPTATIONS)):
@@ -145,11 +145,11 @@ def _adapted_minimum(
 class _Inspection:
     """The curvature at `point`, the lowest point that it leads to, and the fall it predicts."""
 
-    point: Point
+    point: Evaluation
     bends: Curvature
     finite: bool
     covariance: Covariance
-    lower: Point
+    lower: Evaluation
     fall: float
 
     @property
@@ -215,8 +215,8 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
 
 
 def _lower_nearby(
-    surface: Surface, point: Point, gradient: Floats, covariance: Covariance
-) -> tuple[Point, float]:
+    surface: Surface, point: Evaluation, gradient: Floats, covariance: Covariance
+) -> tuple[Evaluation, float]:
     """The best of a Newton step and steps off each ridge, and the fall that Newton predicts."""
     step = -covariance.inverse @ gradient / 2
     fall = -float(gradient @ step) / 2
@@ -230,7 +230,7 @@ def _lower_nearby(
 
 
 def _with_bounds(
-    objective: Objective, point: Point, bends: Curvature, guide: Guide
+    objective: Objective, point: Evaluation, bends: Curvature, guide: Guide
 ) -> tuple[Floats, Floats, Floats]:
     """Metric, push and opaque Hessian, with the rows of the parameters on a bound filled in."""
     stuck = objective.on_bound(point.x)

@@ -11,7 +11,7 @@ from memstat.infer.engine.algebra import box_step, solve
 from memstat.infer.engine.crossing import crossing
 from memstat.infer.engine.derivatives import GRADIENT_STEP
 from memstat.infer.engine.minimise import Descent, descend, migrad
-from memstat.infer.engine.objective import Point
+from memstat.infer.engine.objective import Evaluation
 from memstat.infer.engine.optimum import Optimum, locate
 from memstat.infer.engine.starts import scattered
 from memstat.infer.engine.surface import Surface, surfaces
@@ -146,7 +146,7 @@ def profiled(
     return Slice(descent.x, descent.height - optimum.height, descent.converged)
 
 
-def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -> Point:
+def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -> Evaluation:
     def others() -> Iterator[Floats]:
         yield optimum.x
         yield from scattered(optimum.objective, optimum.x, 12 if len(surface.moving) else 0)

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from memstat.infer.engine.objective import Objective, Point
+from memstat.infer.engine.objective import Evaluation, Objective
 from memstat.support.types import Floats, Integers, Mask, Values
 
 
@@ -24,11 +24,11 @@ class Surface:
     def whole(cls, objective: Objective) -> "Surface":
         return cls(objective, np.flatnonzero(objective.spans > 0))
 
-    def at(self, x: Floats, base: Point | None = None, only: Mask | None = None) -> Point:
+    def at(self, x: Floats, base: Evaluation | None = None, only: Mask | None = None) -> Evaluation:
         """The point with the coordinates of `x`; infinitely high if the surface has none."""
         solved = self.solved(x)
         if solved is None:
-            return Point(x, np.full(len(self.objective.opaque), np.inf), ())
+            return Evaluation(x, np.full(len(self.objective.opaque), np.inf), ())
         return self.objective.at(solved, base, only)
 
     def solved(self, x: Floats) -> Floats | None:

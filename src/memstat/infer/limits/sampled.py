@@ -30,7 +30,7 @@ class Order:
 
 
 @dataclass
-class Sampler:
+class ToySampler:
     """Toys are drawn at the conditional fits to the data, with and without signal, as in pyhf.
 
     The toys of different μ share their seeds, which keeps the curve smooth.

@@ -12,7 +12,7 @@ from memstat.infer.engine.optimum import Optimum
 from memstat.infer.engine.profile import at_lowest
 from memstat.infer.fitting import best_fit, remarks
 from memstat.infer.limits.asymptotic import Asymptotics
-from memstat.infer.limits.sampled import Sampler, interpolated
+from memstat.infer.limits.sampled import ToySampler, interpolated
 from memstat.infer.limits.statistics import Ratios
 from memstat.infer.options import chosen_poi, require_choice, require_count
 from memstat.infer.parallel import workers
@@ -28,7 +28,7 @@ FEWEST_IN_TAIL = 10
 
 
 @dataclass(frozen=True)
-class Request:
+class LimitOptions:
     parameter: Parameter
     test_poi: float | None
     level: float
@@ -62,13 +62,13 @@ def limit(
     if not (isinstance(level, Real) and 0.5 < level < 1):
         raise UsageError(f"level must lie between 0.5 and 1, as 0.95 does, not {level!r}")
     parameter = _signal_strength(likelihood, poi, test_poi)
-    request = Request(parameter, test_poi, float(level), test_statistic, points)
+    request = LimitOptions(parameter, test_poi, float(level), test_statistic, points)
     with workers(jobs, scheduler) as pool:
         with progress("limit"):
             formulae, result = _asymptotic_within_reach(likelihood, request, toys is None)
         if toys is None:
             return result
-        return _from_toys(result, request, Sampler(formulae.observed, toys, seed, pool))
+        return _from_toys(result, request, ToySampler(formulae.observed, toys, seed, pool))
 
 
 def _signal_strength(likelihood: Likelihood, poi: str | None, test_poi: float | None) -> Parameter:
@@ -87,7 +87,7 @@ def _signal_strength(likelihood: Likelihood, poi: str | None, test_poi: float | 
 
 
 def _asymptotic_within_reach(
-    likelihood: Likelihood, request: Request, with_curve: bool
+    likelihood: Likelihood, request: LimitOptions, with_curve: bool
 ) -> tuple[Asymptotics, LimitResult]:
     name, (low, bound) = request.parameter.name, request.parameter.bounds
     stated, low = low, 0.0 if request.test_statistic == "qtilde" else low
@@ -124,7 +124,7 @@ def _asymptotic_within_reach(
     return formulae, result
 
 
-def _asymptotic(optimum: Optimum, request: Request) -> tuple[Asymptotics, LimitResult]:
+def _asymptotic(optimum: Optimum, request: LimitOptions) -> tuple[Asymptotics, LimitResult]:
     parameter, objective = request.parameter, optimum.objective
     scale = objective.unit * optimum.covariance.level(optimum.gradients((parameter.name,)))
     observed = Ratios(optimum, parameter.name, scale, strict=True)
@@ -184,7 +184,7 @@ def _finished(result: LimitResult) -> LimitResult:
     return replace(result, warnings=(*result.warnings, warning))
 
 
-def _from_toys(result: LimitResult, request: Request, sampler: Sampler) -> LimitResult:
+def _from_toys(result: LimitResult, request: LimitOptions, sampler: ToySampler) -> LimitResult:
     """The asymptotic limits say where to look."""
     objective, size = sampler.observed.optimum.objective, 1 - request.level
     if objective.weighted:

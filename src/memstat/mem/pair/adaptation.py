@@ -6,9 +6,9 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision
-from memstat.mem.pair.integrand import MASS_1, MASS_2, SHEETS
+from memstat.mem.pair.density import MASS_1, MASS_2, SHEETS
 from memstat.mem.pair.lattice import nearest_size
-from memstat.mem.pair.sampling import Sampler, axes_of, sheets_of
+from memstat.mem.pair.nodes import Sampler, axes_of, sheets_of
 from memstat.physics.pair.nodes import LANES
 from memstat.physics.point import Point
 from memstat.support.types import Floats, Integers

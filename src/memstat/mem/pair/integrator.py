@@ -7,10 +7,10 @@ import numpy as np
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision, Seen
 from memstat.mem.pair.adaptation import DEFAULT_ACCURACY, FIRST_MATRIX, choose_sizes, fit_maps
-from memstat.mem.pair.guesses import Guesses, recoil_moments
-from memstat.mem.pair.integrand import SHEETS
+from memstat.mem.pair.density import SHEETS
 from memstat.mem.pair.lattice import AXES, keys_of
-from memstat.mem.pair.sampling import Lattices, Sampler, sheets_of
+from memstat.mem.pair.nodes import Lattices, Sampler, sheets_of
+from memstat.mem.pair.radiation import Guesses, recoil_moments
 from memstat.physics.pair.amplitude import with_token_width
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.point import Point

@@ -1,18 +1,20 @@
-"""The densities of a list of single events: `bands` reads them, and `folding` places the nodes."""
+"""The densities of a list of single events."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision, Seen
-from memstat.mem.single import bands, folding
-from memstat.mem.single.bands import Bands, SingleEvents
+from memstat.mem.single import radiation
+from memstat.mem.single.density import direct, folded
+from memstat.mem.single.radiation import Bands, SingleEvents
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.physics.point import Point
-from memstat.physics.single.density import Leptons, step_for
 from memstat.physics.single.reaction import SingleReaction
+from memstat.physics.single.spectrum import step_for
 from memstat.support.recent import Recent
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
@@ -21,10 +23,6 @@ _ACCURACY = 1e-5
 _ACCURACY_WHEN_FOLDED = 3e-4
 #: The length in w of a typical event's range, which turns a count of points into a step.
 _TYPICAL_RANGE = 16.0
-#: The spacing of the fold and the inner integral's step, both in units of the step, and the
-#: Gaussian's reach. The errors of the inner integral alternate in sign along pT, so its step can be
-#: longer. A tail and the harder bands hold a few per cent each, and need less.
-_CORE, _TAIL, _BAND = (1.4, 1.3, 5.0), (1.65, 1.7, 5.0), (2.0, 2.1, 3.4)
 #: ln of the ratio of a band's ends, in units of the step.
 _BAND_LENGTH = 1.35
 #: A reading is dropped if it stands for less of its event than this.
@@ -52,11 +50,11 @@ class SingleReadings:
         self._kept: Integers = np.arange(len(pt))
         if detector.radiator:
             parts = [self._summed_up(start, detector) for start in self._starts]
-            weights = np.concatenate([part[..., bands.WEIGHT] for part in parts], axis=1)
+            weights = np.concatenate([part[..., radiation.WEIGHT] for part in parts], axis=1)
             matters = weights > _NEGLIGIBLE * weights.sum(axis=0)
             matters[0] = True
             self._kept = np.flatnonzero(matters)
-            whole = np.concatenate(parts, axis=1).reshape(-1, bands.COLUMNS)
+            whole = np.concatenate(parts, axis=1).reshape(-1, radiation.COLUMNS)
             self._tables.get(detector, lambda: whole[self._kept])
         self.owners = self._kept % len(pt)
 
@@ -64,7 +62,7 @@ class SingleReadings:
         if not detector.radiator:
             return np.ones(len(self.owners))
         table = self.table(detector)
-        chances = table[:, bands.WEIGHT] / table[:, bands.STRETCH]
+        chances = table[:, radiation.WEIGHT] / table[:, radiation.STRETCH]
         return np.asarray(chances / np.bincount(self.owners, chances)[self.owners])
 
     def recoils(self, detector: Detector) -> tuple[Floats, Floats]:
@@ -72,15 +70,17 @@ class SingleReadings:
             squares = (self.events.along**2 + self.events.across**2) / detector.recoil.scale**2
             return squares, np.zeros_like(squares)
         table = self.table(detector)
-        variances = table[:, bands.ALONG_VARIANCE] + table[:, bands.ACROSS_VARIANCE]
-        return table[:, bands.ALONG] ** 2 + table[:, bands.ACROSS] ** 2 + variances, variances
+        variances = table[:, radiation.ALONG_VARIANCE] + table[:, radiation.ACROSS_VARIANCE]
+        return table[:, radiation.ALONG] ** 2 + table[
+            :, radiation.ACROSS
+        ] ** 2 + variances, variances
 
     def integrator(self, reaction: object, rows: Integers) -> "SingleIntegrator":
         assert isinstance(reaction, SingleReaction)
         return SingleIntegrator(reaction, self, rows)
 
     def table(self, detector: Detector) -> Floats:
-        """One row of `bands.COLUMNS` per reading."""
+        """One row of `radiation.COLUMNS` per reading."""
         return self._tables.get(detector, lambda: self._table(detector))
 
     def step(self, detector: Detector) -> float:
@@ -101,11 +101,11 @@ class SingleReadings:
 
     def _summed_up(self, start: int, detector: Detector) -> Floats:
         rows, prior = slice(start, start + _EVENTS_PER_BATCH), self._seen.prior(detector)
-        return bands.summed_up(self.events.take(rows), self._bands.take(rows), detector, prior)
+        return radiation.summed_up(self.events.take(rows), self._bands.take(rows), detector, prior)
 
     def _table(self, detector: Detector) -> Floats:
         whole = np.concatenate([self._summed_up(start, detector) for start in self._starts], axis=1)
-        return np.asarray(whole.reshape(-1, bands.COLUMNS)[self._kept])
+        return np.asarray(whole.reshape(-1, radiation.COLUMNS)[self._kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,58 +130,26 @@ class SingleIntegrator:
     def _integrate(
         self, point: Point, detector: Detector, step: float, tilt: float = 0.0
     ) -> Floats:
+        spectrum, readings = partial(self.reaction.densities, point), self.readings
+        events, exp_eta = readings.events, readings.exp_eta
         if not (detector.smears or detector.blurs_recoil):
-            return self._direct(point, detector, step)
-        table, densities = self.readings.table(detector), np.empty(len(self.rows))
-        first_bands = int(np.searchsorted(self.rows, len(self.readings.exp_eta)))
+            rows = self.rows if len(self.rows) < len(exp_eta) else slice(None)
+            return direct(spectrum, detector, events.take(rows), exp_eta[rows], step)
+        table, densities = readings.table(detector), np.empty(len(self.rows))
+        first_bands = int(np.searchsorted(self.rows, len(exp_eta)))
+        highest = self.reaction.luminosity.collider.sqrt_s / 2
+        fold = partial(folded, spectrum, point, detector, step=step, highest_pt=highest)
 
         def work(start: int, stop: int) -> None:
-            ends = {
-                *range(start, stop, _EVENTS_PER_BATCH),
-                min(max(first_bands, start), stop),
-                stop,
-            }
-            for low, high in pairwise(sorted(ends)):
-                rows = self.rows[low:high]
-                own = bands.tilted(table[rows], tilt)
-                densities[low:high] = self._folded(
-                    point, detector, rows, own, step, low < first_bands
+            middle = min(max(first_bands, start), stop)
+            for low, high in pairwise(
+                sorted({*range(start, stop, _EVENTS_PER_BATCH), middle, stop})
+            ):
+                owners = readings.owners[self.rows[low:high]]
+                own = radiation.tilted(table[self.rows[low:high]], tilt)
+                densities[low:high] = fold(
+                    events.take(owners), exp_eta[owners], own, first_band=low < first_bands
                 )
 
         in_blocks(work, len(densities), smallest=400)
         return densities
-
-    def _direct(self, point: Point, detector: Detector, step: float) -> Floats:
-        events, exp_eta = self.readings.events, self.readings.exp_eta
-        if len(self.rows) < len(exp_eta):
-            events, exp_eta = events.take(self.rows), exp_eta[self.rows]
-        scale, recoil_scale = detector.smearing(events.abs_eta).scale, detector.recoil.scale
-        recoil_sq = (events.along**2 + events.across**2) / recoil_scale**2
-        leptons = Leptons(events.pt / scale, exp_eta, events.along / recoil_scale, recoil_sq)
-        return np.asarray(self.reaction.densities(point, leptons, step) / scale)
-
-    def _folded(
-        self,
-        point: Point,
-        detector: Detector,
-        rows: Integers,
-        table: Floats,
-        step: float,
-        first_band: bool,
-    ) -> Floats:
-        owners, events = self.readings.owners[rows], self.readings.events
-        smearing = detector.smearing(events.abs_eta[owners])
-        seen, exp_eta = events.pt[owners] / smearing.scale, self.readings.exp_eta[owners]
-        parts = zip(smearing.gaussians, (_CORE, _TAIL), strict=False)
-        peak = float(point.parent_mass), point.mu, point.gamma / (4 * point.mu)
-        highest, densities = self.reaction.luminosity.collider.sqrt_s / 2, np.zeros(len(rows))
-        for part, (spacing, coarser, reach) in parts if first_band else [(smearing.merged, _BAND)]:
-            fold = folding.Fold(*peak, highest, spacing * step, reach)
-            gaussians = folding.lepton_gaussians(seen, smearing, part)
-            for done, which, (pt, along, recoil_sq, weights) in folding.nodes(
-                fold, table, gaussians
-            ):
-                leptons = Leptons(pt, exp_eta[done][which], along, recoil_sq)
-                weights *= self.reaction.densities(point, leptons, coarser * step)
-                densities[done] += np.bincount(which, weights, done.stop - done.start)
-        return np.asarray(densities / smearing.scale)

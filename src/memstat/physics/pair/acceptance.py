@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from memstat.physics.compiled import inlined, kernel
-from memstat.physics.luminosity import Luminosity
+from memstat.numerics.compiled import inlined, kernel
+from memstat.numerics.elementary import asinh, exp, log
+from memstat.physics.four_vectors import boost_across_beam
 from memstat.physics.pair import nodes as layout
-from memstat.physics.pair.elementary import exp
-from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load
-from memstat.physics.pair.vectors import boost_across_beam
-from memstat.physics.vector_math import asinh, log
+from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, MEASURE, load
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.support.types import Floats, Integers
 
 #: The grids of ln(x / (1 − x)), with x = √(ŝ/s), and of Y / Y_max.
@@ -85,21 +84,24 @@ def _between_rows(table: Floats, place: float, column: int | np.uint64) -> float
 
 
 @kernel
-def integrate_rapidity(nodes: Floats, sqrt_s: float, log_total: Floats) -> None:
-    """Weight nodes at rest with ∫ dY Σ x₁f x₂f. The row X1 gets their place in the table."""
+def integrate_rapidity(nodes: Floats, sqrt_s: float, log_total: Floats) -> Floats:
+    """Weight nodes at rest with ∫ dY Σ x₁f x₂f. Returns their places in the table."""
+    places, logs = np.empty((len(nodes), LANES)), np.empty(LANES)
     for b in range(len(nodes)):
         block = nodes[b]
         for n in range(LANES):
             x = min(layout.system(block, n)[0] / sqrt_s, 1 - 1e-9)
-            block[X1 * LANES + n] = _place(log(x / (1 - x)), _LOGIT, _MASS_CELLS)
+            places[b, n] = _place(log(x / (1 - x)), _LOGIT, _MASS_CELLS)
         for n in range(LANES):
-            row = np.uint64(block[X1 * LANES + n])
-            t, value = block[X1 * LANES + n] - float(row), 0.0
+            row = np.uint64(places[b, n])
+            t, value = places[b, n] - float(row), 0.0
             for power in range(4):
                 value = value * t + log_total[row, power]
-            block[X2 * LANES + n] = value
+            logs[n] = value
         for n in range(LANES):
-            block[FORWARD * LANES + n] *= exp(max(block[X2 * LANES + n], -128.0) / 4) ** 4
+            block[FORWARD * LANES + n] = block[MEASURE * LANES + n] * exp(max(logs[n], -128.0))
+            block[BACKWARD * LANES + n] = 0.0
+    return places
 
 
 @inlined
@@ -130,6 +132,7 @@ def boosted_leptons(nodes: Floats, recoil: float) -> Floats:
 @kernel
 def over_rapidity(
     nodes: Floats,
+    places: Floats,
     leptons: Floats,
     sqrt_s: float,
     below: Floats,
@@ -154,7 +157,7 @@ def over_rapidity(
                 end1, end2 = edges[first + 1] - etas[n], edges[second + 1] - etas[LANES + n]
                 end, share = min(end1, end2) * etas[2 * LANES + n], 1.0
                 if step < 2 * len(edges) - 4:
-                    share = _share_below(below, block[X1 * LANES + n], end)
+                    share = _share_below(below, places[b, n], end)
                 if cells[first] >= 0 and cells[second] >= 0:
                     both = chances[node, 0, cells[first]] * chances[node, 1, cells[second]]
                     found[node] += (share - passed) * both

@@ -1,36 +1,39 @@
 """Matrix elements as the pair topology uses them: factors on the weights of nodes."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
-from memstat.physics.compiled import inlined
+from memstat.numerics.compiled import inlined
+from memstat.physics.constants import HARD_ALPHA
+from memstat.physics.four_vectors import Number, Vector
 from memstat.physics.kinematics import dot
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, load
-from memstat.physics.pair.vectors import Number, Vector
 from memstat.physics.point import Point
+from memstat.physics.process_type import OwnParameter
 from memstat.physics.reaction import MatrixElement
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Values
 
-#: e⁴, for α = 1/132.507.
-E_FOURTH = (4 * math.pi / 132.507) ** 2
+E_FOURTH = (4 * math.pi * HARD_ALPHA) ** 2
 #: Γ/M where a formula needs a width in the narrow-width limit.
 _TOKEN_WIDTH = 1e-6
 
-#: M, M_ν, Γ, strength and chirality.
-Numbers: TypeAlias = tuple[float, float, float, float, float]
+#: M, M_ν, Γ, the factor, and the process's other parameters.
+Numbers: TypeAlias = tuple[float, ...]
 #: |M|² from ℓ⁺, its parent, ℓ⁻ and its parent, with the quarks along the z axis.
 Formula: TypeAlias = Callable[[Vector, Vector, Vector, Vector, Numbers], Number]
 
 
-def pair_point(values: Mapping[str, float], chirality: float = 1.0) -> Point:
-    masses = values["parent_mass"], values["invisible_mass"], values["width"]
-    return Point(*masses, strength=values.get("g_l", 1.0) ** 4, chirality=chirality)
+def _strength(keys: Values) -> float:
+    return keys.get("g_l", 1.0) ** 4
+
+
+STRENGTH = OwnParameter("strength", _strength, "proportional")
 
 
 def squared_charge(quark: int) -> float:
@@ -116,8 +119,8 @@ def apply_matrix_element(matrix_element: MatrixElement, nodes: Floats, point: Po
 
 
 def _numbers(point: Point) -> Numbers:
-    masses = float(point.parent_mass), float(point.invisible_mass), float(point.width)
-    return *masses, float(point.strength), float(point.chirality)
+    masses = point.parent_mass, point.invisible_mass, point.width
+    return tuple(map(float, (*masses, point.factor, *dict(point.own).values())))
 
 
 def _rest_frame_axes(quark: Floats, antiquark: Floats) -> list[Floats]:

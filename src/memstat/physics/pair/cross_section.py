@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from memstat.physics.luminosity import Luminosity
+from memstat.numerics.gauss import legendre_rule
+from memstat.numerics.sobol import sobol_points
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair import phase_space as axes
 from memstat.physics.pair.acceptance import (
@@ -31,11 +32,11 @@ from memstat.physics.pair.amplitude import (
     with_token_width,
 )
 from memstat.physics.pair.nodes import FORWARD, LANES
-from memstat.physics.pair.phase_space import Scales, fill_at_rest, legendre_rule
+from memstat.physics.pair.phase_space import Scales, fill_at_rest
 from memstat.physics.pair.steering import Steering
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.reaction import MatrixElement, Near
-from memstat.physics.sobol import sobol_points
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
@@ -155,12 +156,12 @@ class CrossSection:
                 unit, jacobian = steering(units[rows])
                 nodes = layout.empty_nodes(len(unit))
                 fill_at_rest(nodes, unit, scales)
-                integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
+                places = integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
                 apply_matrix_element(self.matrix_element, nodes, point)
                 found[0, rows] = layout.rows(nodes)[FORWARD] * jacobian
                 if of_detector is not None:
                     leptons = boosted_leptons(nodes, float(self.recoil))
-                    fixed = nodes, leptons, scales.sqrt_s, table.below, intervals
+                    fixed = nodes, places, leptons, scales.sqrt_s, table.below, intervals
                     drawn = of_detector[rows.start * LANES : rows.stop * LANES]
                     found[1, rows] = self.detector.pair_chances(
                         self.point, leptons, self.recoil, drawn, partial(over_rapidity, *fixed)

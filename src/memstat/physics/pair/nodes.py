@@ -6,19 +6,19 @@ compiler sees that rows never overlap. The system has no transverse momentum.
 
 import numpy as np
 
-from memstat.physics.compiled import inlined
-from memstat.physics.luminosity import look_up_in_place
-from memstat.physics.pair.vectors import Vector, add
+from memstat.numerics.compiled import inlined
+from memstat.physics.four_vectors import Vector, add
+from memstat.physics.pdf.luminosity import look_up
 from memstat.support.types import Floats
 
 LANES = 32
 #: The first of four rows each: ℓ⁺ and its parent, ℓ⁻ and its parent.
 LEPTON_PLUS, PARENT_PLUS, LEPTON_MINUS, PARENT_MINUS = 0, 4, 8, 12
-#: The weights with the quark along +z and along −z.
-FORWARD, BACKWARD = 16, 17
-#: The momentum fractions, which `apply_luminosity` overwrites.
-X1, X2 = 18, 19
-ROWS = 20
+#: The phase-space weight, and the momentum fractions.
+MEASURE, X1, X2 = 16, 17, 18
+#: The weights with the quark along +z and along −z: the measure × luminosity, and then × |M|².
+FORWARD, BACKWARD = 19, 20
+ROWS = 21
 
 
 def empty_nodes(blocks: int) -> Floats:
@@ -40,7 +40,7 @@ def in_lanes(table: Floats) -> Floats:
 
 def final_state(nodes: Floats) -> tuple[Floats, Floats]:
     """The leptons and the invisibles, each of shape (n, 2, 4)."""
-    momenta = rows(nodes)[:FORWARD].reshape(2, 2, 4, -1).transpose(1, 3, 0, 2)
+    momenta = rows(nodes)[:MEASURE].reshape(2, 2, 4, -1).transpose(1, 3, 0, 2)
     return momenta[0], momenta[1] - momenta[0]
 
 
@@ -62,10 +62,14 @@ def system(block: Floats, n: int) -> Vector:
 
 
 @inlined
+def row_of(block: Floats, row: int) -> Floats:
+    return block[row * LANES : (row + 1) * LANES]
+
+
+@inlined
 def apply_luminosity(block: Floats, table: Floats) -> None:
-    """Turn the phase-space weight in the row FORWARD into the weights of both directions."""
-    look_up_in_place(table, block[X1 * LANES : X2 * LANES], block[X2 * LANES : (X2 + 1) * LANES])
+    forward, backward = row_of(block, FORWARD), row_of(block, BACKWARD)
+    look_up(table, row_of(block, X1), row_of(block, X2), forward, backward)
     for n in range(LANES):
-        weight = block[FORWARD * LANES + n]
-        block[FORWARD * LANES + n] = weight * block[X1 * LANES + n]
-        block[BACKWARD * LANES + n] = weight * block[X2 * LANES + n]
+        block[FORWARD * LANES + n] *= block[MEASURE * LANES + n]
+        block[BACKWARD * LANES + n] *= block[MEASURE * LANES + n]

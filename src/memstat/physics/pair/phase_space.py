@@ -9,20 +9,20 @@ parents have the masses √sᵢ and the momentum p; μᵢ = (sᵢ − M_ν²) / 
 from __future__ import annotations
 
 import math
-from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from memstat.physics.compiled import inlined, kernel
-from memstat.physics.kinematics import PICOBARN
+from memstat.numerics.compiled import inlined, kernel
+from memstat.numerics.elementary import asinh, circle, log, sinh_cosh
+from memstat.numerics.gauss import legendre_rule
+from memstat.numerics.peaks import peak_quantile, peak_share
+from memstat.physics.constants import PICOBARN
+from memstat.physics.four_vectors import boost_across_beam, boost_along_beam, turn_about_beam
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import with_token_width
-from memstat.physics.pair.elementary import circle, peak_quantile, peak_share, sinh_cosh
-from memstat.physics.pair.nodes import FORWARD, LANES, X1, X2, load, store
-from memstat.physics.pair.vectors import boost_across_beam, boost_along_beam, turn_about_beam
+from memstat.physics.pair.nodes import LANES, MEASURE, X1, X2, load, store
 from memstat.physics.point import Point
-from memstat.physics.vector_math import asinh, log
 from memstat.support.types import Floats
 
 if TYPE_CHECKING:
@@ -34,7 +34,6 @@ DIMENSIONS = 10
 
 #: The half-width of the sampled peak in z, where μᵢ = μ + (γ/4) sinh z.
 _SPREAD = 1.4
-_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 class Scales(NamedTuple):
@@ -80,11 +79,6 @@ class Scales(NamedTuple):
         return (shares - self.first_share) / self.shares, weights / (slopes * self.shares)
 
 
-def legendre_rule(count: int, start: float, stop: float) -> tuple[Floats, Floats]:
-    places, weights = _legendre(count)
-    return start + (stop - start) * (places + 1) / 2, (stop - start) * weights / 2
-
-
 @inlined
 def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
     """√sᵢ, μᵢ, and the Jacobian times μᵢ/√sᵢ."""
@@ -98,16 +92,16 @@ def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
 
 
 @inlined
-def _produce(block: Floats, unit: Floats, scales: Scales) -> None:
-    """Parents in the x-z plane. The rows of each lepton get what `_parent` returns."""
+def _produce(block: Floats, parents: Floats, unit: Floats, scales: Scales) -> None:
+    """Parents in the x-z plane. `parents` gets four rows each, for what `_parent` returns."""
     for side in range(2):
         for n in range(LANES):
             mass, mu, jacobian = _parent(scales, unit[(MASS_1 + side) * LANES + n])
-            store(block, side * layout.LEPTON_MINUS, n, (mass, mu, jacobian, 0.0))
+            store(parents, 4 * side, n, (mass, mu, jacobian, 0.0))
     s = scales.sqrt_s**2
     for n in range(LANES):
-        mass1, _, jacobian1, _ = load(block, layout.LEPTON_PLUS, n)
-        mass2, _, jacobian2, _ = load(block, layout.LEPTON_MINUS, n)
+        mass1, _, jacobian1, _ = load(parents, 0, n)
+        mass2, _, jacobian2, _ = load(parents, 4, n)
         triangle = max(s - (mass1 + mass2) ** 2, 0.0) * max(s - (mass1 - mass2) ** 2, 0.0)
         reach = asinh(math.sqrt(triangle) / (2 * scales.sqrt_s * scales.momentum))
         sinh, cosh = sinh_cosh(reach * unit[MOMENTUM * LANES + n])
@@ -118,8 +112,7 @@ def _produce(block: Floats, unit: Floats, scales: Scales) -> None:
         store(block, layout.PARENT_MINUS, n, (energy2, -p * sin, 0.0, -p * cos))
         # d ln ŝ = 2 p dp / (E₁E₂)
         production = p**2 * dp / (energy1 * energy2 * (energy1 + energy2) ** 3)
-        block[FORWARD * LANES + n] = scales.factor * jacobian1 * jacobian2 * production
-        block[layout.BACKWARD * LANES + n] = 0.0
+        block[MEASURE * LANES + n] = scales.factor * jacobian1 * jacobian2 * production
 
 
 @inlined
@@ -128,11 +121,14 @@ def _polar(unit: float) -> tuple[float, float]:
 
 
 @inlined
-def _decay(block: Floats, unit: Floats, side: int) -> None:
+def _decay(block: Floats, parents: Floats, unit: Floats, side: int) -> None:
     """The decay angle is taken from the parent's pT, so that it nearly fixes the lepton's pT."""
     row = side * layout.LEPTON_MINUS
     for n in range(LANES):
-        (mass, mu, _, _), parent = load(block, row, n), load(block, row + layout.PARENT_PLUS, n)
+        (mass, mu, _, _), parent = (
+            load(parents, 4 * side, n),
+            load(block, row + layout.PARENT_PLUS, n),
+        )
         cos, sin = _polar(unit[(DECAY_1 + side) * LANES + n])
         y, z = circle(unit[(TURN_1 + side) * LANES + n])
         lepton = mu, mu * cos * (1 - 2 * side), mu * sin * y, mu * sin * z
@@ -144,15 +140,16 @@ def _decay(block: Floats, unit: Floats, side: int) -> None:
 
 @kernel
 def fill_at_rest(nodes: Floats, units: Floats, scales: Scales) -> None:
-    """Momenta, and in the row FORWARD the weight that lacks ∫ dY Σ x₁f x₂f and |M|²."""
+    """Momenta, and in the row MEASURE the weight that lacks ∫ dY Σ x₁f x₂f and |M|²."""
+    parents = np.empty(8 * LANES)
     for b in range(len(nodes)):
         block, unit = nodes[b], units[b]
-        _produce(block, unit, scales)
-        _decay(block, unit, 0)
-        _decay(block, unit, 1)
+        _produce(block, parents, unit, scales)
+        _decay(block, parents, unit, 0)
+        _decay(block, parents, unit, 1)
         for n in range(LANES):
             cos, sin = circle(unit[AZIMUTH * LANES + n])
-            for row in range(0, FORWARD, 4):
+            for row in range(0, MEASURE, 4):
                 store(block, row, n, turn_about_beam(load(block, row, n), cos, sin))
 
 
@@ -165,8 +162,8 @@ def add_rapidity(nodes: Floats, units: Floats, sqrt_s: float, table: Floats) -> 
             x = layout.system(block, n)[0] / sqrt_s
             reach = max(-log(x), 0.0)
             sinh, cosh = sinh_cosh(reach * (2 * unit[RAPIDITY * LANES + n] - 1))
-            for row in range(0, FORWARD, 4):
+            for row in range(0, MEASURE, 4):
                 store(block, row, n, boost_along_beam(load(block, row, n), sinh, cosh))
-            block[FORWARD * LANES + n] *= 2 * reach
+            block[MEASURE * LANES + n] *= 2 * reach
             block[X1 * LANES + n], block[X2 * LANES + n] = x * (cosh + sinh), x * (cosh - sinh)
         layout.apply_luminosity(block, table)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from memstat.physics.collisions import Collisions
-from memstat.physics.luminosity import Luminosity
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element, with_token_width
 from memstat.physics.pair.cross_section import CrossSection
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, add_rapidity, fill_at_rest
 from memstat.physics.pair.steering import Steering
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.reaction import MatrixElement, Near
 from memstat.support.types import Floats

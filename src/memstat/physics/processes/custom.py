@@ -4,21 +4,21 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from memstat.errors import SpecError
 from memstat.physics.kinematics import on_shell
-from memstat.physics.luminosity import Luminosity
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
+from memstat.physics.process_type import Identity, OwnParameter, ProcessType
 from memstat.physics.processes.recognising import code_digest
-from memstat.physics.reaction import Identity, ProcessType, Reaction
+from memstat.physics.reaction import Reaction
 from memstat.support.digests import digest_of
 from memstat.support.types import Floats, Values
 
-#: The values that a process of any type has.
-COMMON_KEYS = frozenset(["parent_mass", "invisible_mass", "width", "g_q", "g_l"])
 #: Parent masses in GeV at which a function is probed.
 _PROBED_MASSES = np.geomspace(10, 20_000, 34).round()
 
@@ -57,7 +57,7 @@ class _MatrixElement:
     def __call__(
         self, quark: Floats, antiquark: Floats, leptons: Floats, invisibles: Floats, point: Point
     ) -> Floats:
-        values = dict(point.extras) | {
+        values = dict(point.own) | {
             key: getattr(point, key) for key in ("parent_mass", "invisible_mass", "width")
         }
         decays = [both[:, k] for k in range(len(self.charges)) for both in (leptons, invisibles)]
@@ -75,7 +75,7 @@ class _MatrixElement:
             initial=0
         ):
             raise SpecError(f"{whose} is negative or not finite at {values}")
-        return np.asarray(np.maximum(squared, 0) * point.strength)
+        return np.asarray(np.maximum(squared, 0) * point.factor)
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,14 @@ class _Definition:
     function: UserFunction
     defaults: Mapping[str, float]
 
-    def point(self, keys: Values) -> Point:
+    @property
+    def parameters(self) -> tuple[OwnParameter, ...]:
         """The couplings count as own keys, since |M|² may depend on them in any way."""
         own = {"g_q": 1.0, "g_l": 1.0, **self.defaults}
-        extras = tuple((key, keys.get(key, default)) for key, default in own.items())
-        return Point(keys["parent_mass"], keys["invisible_mass"], keys["width"], extras=extras)
+        return tuple(OwnParameter(key, methodcaller("get", key, x)) for key, x in own.items())
+
+    def point(self, keys: Values) -> Point:
+        return ProcessType(self.reaction, self.parameters).point(keys)
 
     def reaction(self, luminosity: Luminosity, charges: tuple[int, ...]) -> Reaction:
         matrix_element = _MatrixElement(self.name, self.function, charges)
@@ -110,15 +113,8 @@ def custom_type(
     flavour_weight: Callable[[int], float] | None,
 ) -> ProcessType:
     definition = _Definition(name, function, dict(defaults))
-    return ProcessType(
-        name,
-        topology,
-        definition.point,
-        definition.reaction,
-        flavour_weight,
-        definition.defaults,
-        _Identity(definition=definition, topology=topology, code=code_digest(function)),
-    )
+    identity = _Identity(definition=definition, topology=topology, code=code_digest(function))
+    return ProcessType(definition.reaction, definition.parameters, flavour_weight, identity)
 
 
 @dataclass(frozen=True, kw_only=True)

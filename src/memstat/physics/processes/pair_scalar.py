@@ -2,26 +2,26 @@
 
 from functools import partial
 
-from memstat.physics.compiled import inlined, kernel
+from memstat.numerics.compiled import inlined, kernel
+from memstat.physics.four_vectors import Number, Vector, add, dot, transverse_dot
 from memstat.physics.pair.amplitude import (
     E_FOURTH,
+    STRENGTH,
     CompiledMatrixElement,
     Numbers,
-    pair_point,
     propagators,
     squared_charge,
     weigh_with,
 )
 from memstat.physics.pair.reaction import PairReaction
-from memstat.physics.pair.vectors import Number, Vector, add, dot, transverse_dot
-from memstat.physics.reaction import Identity, ProcessType
+from memstat.physics.process_type import Identity, ProcessType
 from memstat.support.types import Floats
 
 
 @inlined
 def _squared(l1: Vector, q1: Vector, l2: Vector, q2: Vector, numbers: Numbers) -> Number:
     """⟨|M|²⟩ = (8/3) e⁴ g_l⁴ q_T² (ℓ₁·q₁)(ℓ₂·q₂) / (ŝ ∏ [(qᵢ² − M²)² + M²Γ²])."""
-    mass, _, width, strength, _ = numbers
+    mass, _, width, strength = numbers
     total = add(q1, q2)
     numerator = transverse_dot(q1, q1) * dot(l1, q1) * dot(l2, q2)
     denominator = dot(total, total) * propagators(dot(q1, q1), dot(q2, q2), mass, width)
@@ -39,10 +39,8 @@ def _weigh(nodes: Floats, numbers: Numbers) -> None:
 
 matrix_element = CompiledMatrixElement(_squared, _weigh)
 
-PAIR_SCALAR = ProcessType(
-    name="pair_scalar",
-    topology="pair",
-    point=pair_point,
+PROCESS = ProcessType(
+    parameters=(STRENGTH,),
     reaction=partial(PairReaction, matrix_element=matrix_element),
     flavour_weight=squared_charge,
     identity=Identity("1"),

@@ -18,21 +18,10 @@ V is real, so the ε terms meet only each other: |M|² is linear in cos² 2φ_l.
 """
 
 import math
-from collections.abc import Mapping
 from functools import partial
 
-from memstat.physics.compiled import inlined, kernel
-from memstat.physics.pair.amplitude import (
-    E_FOURTH,
-    CompiledMatrixElement,
-    Numbers,
-    pair_point,
-    propagators,
-    squared_charge,
-    weigh_with,
-)
-from memstat.physics.pair.reaction import PairReaction
-from memstat.physics.pair.vectors import (
+from memstat.numerics.compiled import inlined, kernel
+from memstat.physics.four_vectors import (
     Number,
     Vector,
     combine,
@@ -40,9 +29,18 @@ from memstat.physics.pair.vectors import (
     transverse_cross,
     transverse_dot,
 )
-from memstat.physics.point import Point
-from memstat.physics.reaction import Identity, ProcessType
-from memstat.support.types import Floats
+from memstat.physics.pair.amplitude import (
+    E_FOURTH,
+    STRENGTH,
+    CompiledMatrixElement,
+    Numbers,
+    propagators,
+    squared_charge,
+    weigh_with,
+)
+from memstat.physics.pair.reaction import PairReaction
+from memstat.physics.process_type import Identity, OwnParameter, ProcessType
+from memstat.support.types import Floats, Values
 
 
 @inlined
@@ -129,9 +127,8 @@ def _weigh(nodes: Floats, numbers: Numbers) -> None:
     _kernel(nodes, numbers)
 
 
-def _point(values: Mapping[str, float]) -> Point:
-    angle = math.radians(values.get("phi_l", 0.0))
-    return pair_point(values, math.cos(2 * angle) ** 2 if math.isfinite(angle) else math.nan)
+def _chirality(keys: Values) -> float:
+    return math.cos(2 * math.radians(keys.get("phi_l", 0.0))) ** 2
 
 
 def _notes(free_keys: frozenset[str]) -> list[str]:
@@ -142,10 +139,8 @@ def _notes(free_keys: frozenset[str]) -> list[str]:
 
 matrix_element = CompiledMatrixElement(_squared, _weigh)
 
-PAIR_VECTOR = ProcessType(
-    name="pair_vector",
-    topology="pair",
-    point=_point,
+PROCESS = ProcessType(
+    parameters=(STRENGTH, OwnParameter("chirality", _chirality, "linear")),
     reaction=partial(PairReaction, matrix_element=matrix_element),
     flavour_weight=squared_charge,
     identity=Identity("1"),

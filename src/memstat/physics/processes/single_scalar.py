@@ -5,25 +5,19 @@
 The decay is isotropic, whatever the chirality. The luminosity holds |V|².
 """
 
-from memstat.physics.luminosity import Luminosity
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
-from memstat.physics.reaction import ProcessType
-from memstat.physics.single.amplitude import Resonant, SpinSum
+from memstat.physics.process_type import ProcessType
+from memstat.physics.single.amplitude import STRENGTH, Resonant, SpinSum
 from memstat.physics.single.reaction import SingleReaction
-from memstat.support.types import Values
 
 
 def spin_sum(point: Point, charge: int) -> SpinSum:
-    return SpinSum(quark_antiquark=point.strength / 3)
-
-
-def _point(keys: Values) -> Point:
-    strength = (keys.get("g_q", 1) * keys.get("g_l", 1)) ** 2
-    return Point(keys["parent_mass"], keys["invisible_mass"], keys["width"], strength)
+    return SpinSum(quark_antiquark=point.factor / 3)
 
 
 def _reaction(luminosity: Luminosity, charges: tuple[int, ...]) -> SingleReaction:
     return SingleReaction(luminosity, charges, Resonant(spin_sum, charges[0]))
 
 
-SINGLE_SCALAR = ProcessType("single_scalar", "single", _point, _reaction)
+PROCESS = ProcessType(_reaction, (STRENGTH,))

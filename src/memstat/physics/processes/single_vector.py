@@ -9,31 +9,28 @@ where cos²φ_rel = (1 + cos 2φ_q cos 2φ_ℓ) / 2. The luminosity holds |V|².
 
 import math
 
-from memstat.physics.luminosity import Luminosity
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
-from memstat.physics.reaction import ProcessType
-from memstat.physics.single.amplitude import Resonant, SpinSum
+from memstat.physics.process_type import OwnParameter, ProcessType
+from memstat.physics.single.amplitude import STRENGTH, Resonant, SpinSum
 from memstat.physics.single.reaction import SingleReaction
 from memstat.support.types import Values
 
 
 def spin_sum(point: Point, charge: int) -> SpinSum:
-    same, opposite = (4 / 3 * point.strength * c for c in (point.chirality, 1 - point.chirality))
+    same, opposite = (
+        4 / 3 * point.factor * c for c in (point["chirality"], 1 - point["chirality"])
+    )
     # Equal chiralities pair the quark with the outgoing antifermion: ℓ⁺ of a W⁺, but ν̄ of a W⁻.
     if charge > 0:
         return SpinSum(quark_lepton=same, antiquark_lepton=opposite)
     return SpinSum(quark_lepton=opposite, antiquark_lepton=same)
 
 
-def _point(keys: Values) -> Point:
+def _chirality(keys: Values) -> float:
+    """cos²φ_rel."""
     cos_q, cos_l = (math.cos(2 * math.radians(keys.get(key, 0))) for key in ("phi_q", "phi_l"))
-    return Point(
-        keys["parent_mass"],
-        keys["invisible_mass"],
-        keys["width"],
-        strength=(keys.get("g_q", 1) * keys.get("g_l", 1)) ** 2,
-        chirality=keys.get("cos_sq_phi_rel", (1 + cos_q * cos_l) / 2),
-    )
+    return keys.get("cos_sq_phi_rel", (1 + cos_q * cos_l) / 2)
 
 
 def _reaction(luminosity: Luminosity, charges: tuple[int, ...]) -> SingleReaction:
@@ -46,4 +43,6 @@ def _notes(varying: frozenset[str]) -> list[str]:
     return []
 
 
-SINGLE_VECTOR = ProcessType("single_vector", "single", _point, _reaction, notes=_notes)
+PROCESS = ProcessType(
+    _reaction, (STRENGTH, OwnParameter("chirality", _chirality, "linear")), notes=_notes
+)

@@ -17,11 +17,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from memstat.physics.compiled import kernel
-from memstat.physics.luminosity import Collider
+from memstat.numerics.compiled import kernel
+from memstat.physics.pdf.luminosity import Collider
 from memstat.physics.point import Point
 from memstat.physics.single.cross_section import jacobian_peak, over_eta
-from memstat.physics.single.density import Leptons
+from memstat.physics.single.spectrum import TrueLeptons
 from memstat.support.types import Floats, Integers
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ _ROOT = 6
 
 
 def accepted_cross_section(
-    densities: Callable[[Leptons], Floats],
+    densities: Callable[[TrueLeptons], Floats],
     collider: Collider,
     point: Point,
     detector: Detector,
@@ -73,7 +73,7 @@ def accepted_cross_section(
 
 
 def _by_cell(
-    densities: Callable[[Leptons], Floats],
+    densities: Callable[[TrueLeptons], Floats],
     collider: Collider,
     detector: Detector,
     pt: Floats,
@@ -86,7 +86,7 @@ def _by_cell(
     count = _OPEN_ETA_NODES if longest > 2.6 else _ETA_NODES if longest > 1 else 4
     cells, flat = len(edges) - 1, pt.ravel()
     columns = flat, flat, along.repeat(pt.shape[1]), np.full(pt.size, float(recoil) ** 2)
-    leptons = Leptons(*(np.tile(column, cells) for column in columns))
+    leptons = TrueLeptons(*(np.tile(column, cells) for column in columns))
     ends = edges[:-1].repeat(pt.size), edges[1:].repeat(pt.size)
     return over_eta(densities, collider, leptons, ends, count).reshape(cells, *pt.shape)
 

@@ -6,10 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from memstat.physics.compiled import inlined
+from memstat.numerics.compiled import inlined
 from memstat.physics.point import Point
+from memstat.physics.process_type import OwnParameter
 from memstat.physics.reaction import MatrixElement
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Values
+
+
+def _strength(keys: Values) -> float:
+    return (keys.get("g_q", 1) * keys.get("g_l", 1)) ** 2
+
+
+STRENGTH = OwnParameter("strength", _strength, "proportional")
 
 
 class SpinSum(NamedTuple):

@@ -16,21 +16,20 @@ import math
 
 import numpy as np
 
-from memstat.physics.compiled import inlined, kernel
-from memstat.physics.kinematics import PICOBARN
-from memstat.physics.luminosity import look_up_in_place
-from memstat.physics.vector_math import asinh, exp_both, log
+from memstat.numerics.compiled import inlined, kernel
+from memstat.numerics.elementary import asinh, exp_both, log
+from memstat.physics.constants import PICOBARN
+from memstat.physics.pdf.luminosity import look_up
 from memstat.support.types import Floats, Integers
 
 #: √s, M², MΓ, M_ν², and the step h of a typical event.
 Setting = tuple[float, float, float, float, float]
 
-#: The rows of the nodes: ŝ; t = 2 p_q·p_ℓ for a quark along +z; the luminosities with the quark
-#: along +z and along −z; and what multiplies luminosity × |M|² / ŝ².
-S, T, FORWARD, BACKWARD, MEASURE = range(5)
-#: The rows of the events' plans.
-_MT, _A, _B, _HALF_STEP, _FIRST, _COUNT = range(6)
-
+#: The rows of the nodes: Δ; ŝ; t = 2 p_q·p_ℓ for a quark along +z; the momentum fractions; what
+#: multiplies luminosity × |M|² / ŝ²; and the luminosities with the quark along +z and along −z.
+_GAP, S, T, X1, X2, MEASURE, FORWARD, BACKWARD = range(8)
+#: The rows of the events' plans. The ends of the range are given in Δ and in w.
+_MT, _A, _B, _LOW, _HIGH, _W_LOW, _W_HIGH, _HALF_STEP, _FIRST, _COUNT = range(10)
 _LANES = 4
 _NORMALISATION = PICOBARN / (16 * math.pi**2)
 
@@ -48,7 +47,7 @@ def place_nodes(
     starts = np.zeros(len(pt) + 1, np.int64)
     for n in range(len(pt)):
         starts[n + 1] = starts[n] + int(plans[_COUNT, n])
-    nodes = np.empty((5, starts[-1] + _LANES))
+    nodes = np.empty((8, starts[-1] + _LANES))
     for n in range(len(pt)):
         event = (setting, pt[n], exp_eta[n], along[n], recoil_sq[n], plans[_MT, n])
         plan = (plans[_A, n], plans[_B, n], plans[_HALF_STEP, n], plans[_FIRST, n])
@@ -56,7 +55,8 @@ def place_nodes(
         count = (starts[n + 1] - starts[n] + _LANES - 1) // _LANES * _LANES
         _gaps(nodes, np.uint64(starts[n]), count, plan)
         _kinematics(nodes, np.uint64(starts[n]), count, event)
-    look_up_in_place(table, nodes[FORWARD, : starts[-1]], nodes[BACKWARD, : starts[-1]])
+    end = starts[-1]
+    look_up(table, nodes[X1, :end], nodes[X2, :end], nodes[FORWARD, :end], nodes[BACKWARD, :end])
     return starts, nodes
 
 
@@ -76,7 +76,7 @@ def _plans(
 ) -> Floats:
     """Each event's m_T, poles, and range of nodes: from x₂ = 1 to x₁ = 1."""
     sqrt_s, parent_sq, mass_width, invisible_sq, step = setting
-    plans = np.empty((6, len(pt)))
+    plans = np.empty((10, len(pt)))
     for n in range(len(pt)):
         mt = math.sqrt(max(invisible_sq + recoil_sq[n] + pt[n] * (pt[n] - 2 * along[n]), 1e-12))
         s_least, scale = invisible_sq + 2 * pt[n] * (pt[n] + mt - along[n]), 1 / (4 * pt[n] * mt)
@@ -85,13 +85,13 @@ def _plans(
     for n in range(len(pt)):
         highest = log(max((sqrt_s / exp_eta[n] - pt[n]) / plans[_MT, n], 1e-20))
         lowest = -log(max((sqrt_s * exp_eta[n] - pt[n]) / plans[_MT, n], 1e-20))
-        plans[_FIRST, n], plans[_COUNT, n] = lowest, highest
-    for end in (_FIRST, _COUNT):
+        plans[_LOW, n], plans[_HIGH, n] = lowest, highest
+    for end, in_w in ((_LOW, _W_LOW), (_HIGH, _W_HIGH)):
         for n in range(len(pt)):
             gap, a, inverse_b = plans[end, n], plans[_A, n], 1 / plans[_B, n]
-            plans[end, n] = asinh((gap - a) * inverse_b) + asinh((gap + a) * inverse_b)
+            plans[in_w, n] = asinh((gap - a) * inverse_b) + asinh((gap + a) * inverse_b)
     for n in range(len(pt)):
-        w_low, w_high = plans[_FIRST, n], plans[_COUNT, n]
+        w_low, w_high = plans[_W_LOW, n], plans[_W_HIGH, n]
         # The PDFs need nodes too: between distant poles, and where the range is short.
         density = math.sqrt(1 + (plans[_A, n] / 3) ** 2 + (12 / (w_high - w_low)) ** 2) / (
             1.3 * step
@@ -105,7 +105,7 @@ def _plans(
 
 @inlined
 def _gaps(nodes: Floats, start: np.uint64, count: int, plan: tuple[float, ...]) -> None:
-    """Δ, for now in the row of ŝ, and its step."""
+    """Δ, and its step as the first factor of the measure."""
     a, b, half_step, first = plan
     for k in range(count):
         growing, shrinking = exp_both((first + np.int32(k)) * half_step)
@@ -114,7 +114,7 @@ def _gaps(nodes: Floats, start: np.uint64, count: int, plan: tuple[float, ...]) 
         root = math.sqrt(root_sq)
         inverse = 1 / (root * cosh)
         node = start + np.uint64(k)
-        nodes[S, node] = sinh * root_sq * inverse
+        nodes[_GAP, node] = sinh * root_sq * inverse
         nodes[MEASURE, node] = half_step * (root_sq + (b * sinh * cosh) ** 2) * root * inverse**2
 
 
@@ -125,7 +125,7 @@ def _kinematics(
     count: int,
     event: tuple[Setting, float, float, float, float, float],
 ) -> None:
-    """ŝ and t from Δ, with x₁ and x₂ for now in the rows of the luminosities.
+    """ŝ, t, x₁ and x₂ from Δ.
 
     With recoil, x₁x₂s is still ŝ, and the quarks lie along the Collins-Soper axis.
     """
@@ -133,11 +133,11 @@ def _kinematics(
     plus, minus = exp_eta / sqrt_s, 1 / (exp_eta * sqrt_s)
     for k in range(count):
         node = start + np.uint64(k)
-        ahead, behind = exp_both(nodes[S, node])
+        ahead, behind = exp_both(nodes[_GAP, node])
         s = invisible_sq + 2 * pt * (pt - along) + pt * mt * (ahead + behind)
         mass_ratio = math.sqrt(s / (s + recoil_sq)) if recoil_sq > 0 else 1.0
         nodes[S, node] = s
         nodes[T, node] = (s - invisible_sq + mass_ratio * pt * mt * (ahead - behind)) / 2
-        nodes[FORWARD, node] = mass_ratio * plus * (pt + mt * ahead)
-        nodes[BACKWARD, node] = mass_ratio * minus * (pt + mt * behind)
+        nodes[X1, node] = mass_ratio * plus * (pt + mt * ahead)
+        nodes[X2, node] = mass_ratio * minus * (pt + mt * behind)
         nodes[MEASURE, node] *= _NORMALISATION * pt

@@ -1,0 +1,105 @@
+"""LHC Olympics files, as MadWeight, PGS and Delphes use them.
+
+An event is a row `0 number trigger`, perhaps with a weight at its end, then one row per object:
+`index type eta phi pt mass tracks btag had/em dummy dummy`.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.errors import DataError
+from memstat.io.batch import Batch, Candidates, Run, Span
+from memstat.io.columns.conversion import polar_momenta
+from memstat.io.readers.numbers import number_rows, quoted, to_number
+from memstat.io.readers.streams import numbered_lines
+from memstat.io.request import ReadRequest
+
+_BATCH_EVENTS = 5000
+_HEADER = re.compile(r"\s*(\w+\s+)?type?\s+eta\s", re.IGNORECASE)
+_ELECTRON, _MUON, _MISSING = 1, 2, 6
+
+
+class _Event(NamedTuple):
+    line: int
+    #: Number, trigger and weight; NaN for no weight.
+    head: str
+    objects: list[str]
+
+
+def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
+    events = islice(_events(path), request.max_events)
+    first, width, has_met, run = 0, 0, None, Run()
+    weighted = None
+    while chunk := list(islice(events, _BATCH_EVENTS)):
+        span = Span(str(path), first, len(chunk), np.array([event.line for event in chunk]))
+        width = width or next((len(e.objects[0].split()) for e in chunk if e.objects), 0)
+        batch = _batch(span, chunk, max(width, 7), has_met, request)
+        has_met = batch.met is not None
+        assert batch.weights is not None
+        absent = np.isnan(batch.weights)
+        weighted = not absent[0] if weighted is None else weighted
+        cause = "its weight is {}, but only some events have one"
+        span.refuse(absent == weighted, cause, batch.weights)
+        if weighted:
+            batch = replace(batch, run=run, guessed_weight="the event line's fourth number")
+        first += span.size
+        yield batch if weighted else replace(batch, weights=None)
+
+
+def _events(path: Path) -> Iterator[_Event]:
+    event = None
+    for number, line in numbered_lines(path):
+        row = line.partition("#")[0]
+        fields = row.split(None, 4)
+        if not fields or _HEADER.match(row):
+            continue
+        if fields[0] == "0" and len(fields) <= 4 and None not in map(to_number, fields):
+            if event:
+                yield event
+            event = _Event(
+                number, " ".join([*fields[1:], *("0", "0", "nan")[len(fields) - 1 :]]), []
+            )
+        elif event and fields[0] == str(len(event.objects) + 1):
+            event.objects.append(row)
+        else:
+            wanted = f"object {len(event.objects) + 1} or " if event else ""
+            raise DataError(
+                f"{path}, line {number}: expected {wanted}the start of an LHCO event "
+                f"(0, number, trigger, perhaps a weight), not {quoted(row)}"
+            )
+    if event:
+        yield event
+
+
+def _batch(
+    span: Span, chunk: list[_Event], width: int, has_met: bool | None, request: ReadRequest
+) -> Batch:
+    counts = np.array([len(event.objects) for event in chunk])
+    owners = np.repeat(np.arange(span.size), counts)
+    heads = number_rows([event.head for event in chunk], 3, span.where)
+    rows = [row for event in chunk for row in event.objects]
+    objects = number_rows(rows, width, lambda row: span.where(owners[row]))
+    kind, eta, phi, pt, _, tracks = objects[:, 1:7].T
+    momenta = polar_momenta(pt * request.to_gev, eta, phi, span, owners)
+    light, missing = (kind == _ELECTRON) | (kind == _MUON), kind == _MISSING
+    cause = "a lepton's track count, whose sign is its charge, is {}"
+    span.refuse(light & ~(np.abs(tracks) > 0), cause, tracks, owners)
+    found = np.bincount(owners[missing], minlength=span.size)
+    has_met = bool(missing.any()) if has_met is None else has_met
+    cause = "it has {} rows of missing energy, unlike other events; is the file cut off?"
+    span.refuse(found != has_met, cause, found.astype(float))
+    flavours = np.where(kind[light] == _ELECTRON, 11.0, 13.0)
+    return Batch(
+        span,
+        Candidates(owners[light], momenta[light], np.sign(tracks[light]), flavours),
+        momenta[missing, :2] if has_met else None,
+        heads[:, 2],
+        {"event": heads[:, 0], "trigger": heads[:, 1]},
+        notes=("`columns` does not apply to an LHCO file",) if request.columns else (),
+    )

@@ -1,0 +1,157 @@
+"""Les Houches event files, versions 1 to 3 (hep-ph/0609017)."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from memstat.errors import DataError
+from memstat.events.dataset import place
+from memstat.io.batch import Batch, Candidates, Span
+from memstat.io.readers.lhe_blocks import Scanner
+from memstat.io.readers.lhe_runs import LheRun
+from memstat.io.readers.numbers import number_rows, quoted
+from memstat.io.readers.particles import is_visible
+from memstat.io.request import ReadRequest
+from memstat.physics.constants import FLAVOURS
+
+_BATCH_PARTICLES = 20_000
+_TRIALS = re.compile(r"""\btrials\s*=\s*["']\s*([1-9]\d{0,15})""")
+
+
+@dataclass
+class _Pending:
+    """The rows of events whose numbers are not parsed yet."""
+
+    first: int
+    lines: list[int] = field(default_factory=list)
+    heads: list[str] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+    particles: list[str] = field(default_factory=list)
+    #: Sherpa states how many attempts each event stands for.
+    trials: list[int] = field(default_factory=list)
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.lines)
+
+
+def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
+    source, pending, run = str(path), _Pending(0), LheRun(0, np.empty((0, 4)))
+    notes = ["`columns` does not apply to an LHE file"] if request.columns else []
+    for tag, line, attributes, content in Scanner(path):
+        full = tag == "event" and len(pending.particles) >= _BATCH_PARTICLES
+        if pending.lines and (tag == "init" or full):
+            yield _batch(source, pending, run, notes, request, last=not full)
+            pending, notes = _Pending(pending.end), []
+        if tag == "init":
+            run = _run(content, f"{source}, line {line}", request, notes)
+        elif tag == "eventgroup":
+            notes.append("the events of an <eventgroup> are read as if they were independent")
+        else:
+            head, particles = _rows(content, 0, place(source, pending.end, line))
+            pending.lines.append(line)
+            pending.heads.append(head)
+            pending.counts.append(len(particles))
+            pending.particles += particles
+            trials = attributes and _TRIALS.search(attributes)
+            pending.trials.append(int(trials[1]) if trials else 1)
+            if pending.end == request.max_events:
+                break
+    if pending.lines:
+        yield _batch(source, pending, run, notes, request, last=True)
+
+
+def _rows(content: str, count_field: int, where: str) -> tuple[str, list[str]]:
+    """A block's first row, and exactly as many further rows as that announces."""
+    # Comments and tags nearly always follow the rows, and can then be cut off unread.
+    rows = list(filter(str.strip, content.partition("<")[0].partition("#")[0].split("\n")))
+    count = _announced(rows, count_field)
+    if count is None or len(rows) <= count:
+        rows = list(filter(str.strip, _without_markup(content).split("\n")))
+        count = _announced(rows, count_field)
+    if count is None:
+        raise DataError(f"{where}: the block's first row is not valid: {quoted(content[:200])}")
+    if len(rows) <= count:
+        raise DataError(f"{where}: {count} rows are announced, but only {len(rows) - 1} follow")
+    return rows[0], rows[1 : count + 1]
+
+
+def _announced(rows: list[str], count_field: int) -> int | None:
+    try:
+        return abs(int(rows[0].split()[count_field]))
+    except (IndexError, ValueError):
+        return None
+
+
+def _without_markup(content: str) -> str:
+    """Drop # comments, XML comments, and elements with all that they hold."""
+    kept, position = [], 0
+    unclosed: set[str] = set()
+    for match in re.finditer(r"#|<!--|<(/?[\w:.-]++)[^<>]*+>", content):
+        if match.start() < position:
+            continue
+        kept.append(content[position : match.start()])
+        position = match.end()
+        closing = {"#": "\n", "<!--": "-->"}.get(match[0], f"</{match[1]}>")
+        if match[0].endswith("/>") or closing in unclosed:
+            continue
+        if (end := content.find(closing, position)) >= 0:
+            position = end + len(closing.strip())
+        elif len(unclosed) < 100 and match[1]:
+            unclosed.add(closing)
+        else:
+            return "".join(kept)
+    return "".join(kept) + content[position:]
+
+
+def _run(content: str, where: str, request: ReadRequest, notes: list[str]) -> LheRun:
+    """Read <init>, and note where its collider is not the one requested."""
+    head, rows = _rows(content, 9, f"{where}, <init>")
+    numbers = number_rows([head], 10, lambda _: where)[0]
+    processes = number_rows(rows, 4, lambda _: where)
+    beams, energies, pdfs = numbers[:2], numbers[2:4], numbers[6:8]
+    if request.beams and tuple(beams) != tuple(request.beams):
+        ours = " and ".join(map(str, request.beams))
+        notes.append(f"its beams have PDG ids {beams[0]:.0f} and {beams[1]:.0f}, the spec's {ours}")
+    if request.sqrt_s and not np.allclose(energies, request.sqrt_s / 2, rtol=1e-4):
+        notes.append(
+            f"its beam energies are {energies[0]:g} and {energies[1]:g} GeV, "
+            f"but the spec has sqrt_s = {request.sqrt_s:g} GeV"
+        )
+    # Numbers below 10000 are not LHAPDF's, but a generator's own or "unknown".
+    if request.pdf_id and (others := [i for i in pdfs if i >= 10_000 and i != request.pdf_id]):
+        notes.append(f"its PDF has the LHAPDF id {others[0]:.0f}, the spec's {request.pdf_id}")
+    return LheRun(numbers[8], processes)
+
+
+def _batch(
+    source: str,
+    pending: _Pending,
+    run: LheRun,
+    notes: list[str],
+    request: ReadRequest,
+    *,
+    last: bool,
+) -> Batch:
+    span = Span(source, pending.first, len(pending.lines), np.array(pending.lines))
+    owners = np.repeat(np.arange(span.size), pending.counts)
+    heads = number_rows(pending.heads, 6, span.where)
+    particles = number_rows(pending.particles, 13, lambda row: span.where(owners[row]))
+    final = particles[:, 1] == 1
+    owners, particles = owners[final], particles[final]
+    ids, momenta = particles[:, 0], particles[:, 6:9] * request.to_gev
+    span.refuse(~np.isfinite(momenta).all(axis=1), "a momentum is ({}) GeV", momenta, owners)
+    seen = is_visible(np.abs(ids), request, particles[:, 4:6].any(axis=1))
+    met = [np.bincount(owners[seen], -momenta[seen, axis], span.size) for axis in (0, 1)]
+    if seen.all() and not pending.first:
+        notes = [*notes, "no particle is known to be invisible; `invisible_ids` can name one"]
+    light = seen & np.isin(np.abs(ids), list(FLAVOURS.values()))
+    leptons = Candidates(owners[light], momenta[light], -np.sign(ids[light]), np.abs(ids[light]))
+    columns = {"process": heads[:, 1], "scale": heads[:, 3]}
+    run.add(heads[:, 2], heads[:, 1], np.array(pending.trials))
+    if last:
+        notes = [*notes, *run.finish(whole=pending.end != request.max_events)]
+    return Batch(span, leptons, np.stack(met, axis=1), heads[:, 2], columns, run.run, tuple(notes))

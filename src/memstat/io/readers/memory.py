@@ -1,0 +1,118 @@
+"""Tables that are already in memory."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from memstat.errors import DataError
+from memstat.events.table import Events
+from memstat.io.batch import BATCH_EVENTS, Batch, Span
+from memstat.io.columns.conversion import Column, Converter
+from memstat.io.columns.layout import find_layout
+from memstat.io.columns.names import CARTESIAN
+from memstat.io.request import ReadRequest
+
+
+def batches_of(data: Any, source: str, request: ReadRequest) -> Iterator[Batch]:
+    if isinstance(data, Events):
+        # Events have their own names and are in GeV, whatever the spec says of its files.
+        data, request = table_columns(data), replace(request, columns={}, units=None)
+    names, table = _named(data, source, request)
+    layout = find_layout(list(map(str, names)), source, request)
+    arrays = {str(name): _array(table[name]) for name in names if str(name) in layout.needed}
+    sizes = {name: len(array) if array.ndim else None for name, array in arrays.items()}
+    if len(set(sizes.values())) > 1 or None in sizes.values():
+        raise DataError(f"{source}: the columns must be arrays of one length, but have {sizes}")
+    size = next(iter(sizes.values())) or 0
+    size = min(size, request.max_events or size)
+    for first in range(0, size, BATCH_EVENTS):
+        rows = slice(first, min(first + BATCH_EVENTS, size))
+        columns = {name: _column(array[rows], name, source) for name, array in arrays.items()}
+        yield Converter(layout, columns, Span(source, first, rows.stop - first), request).batch()
+
+
+def table_columns(events: Events) -> dict[str, Any]:
+    """The events under memstat's own column names."""
+    shape = np.shape(events.leptons)
+    if shape[1:] not in ((1, 3), (2, 3)):
+        raise DataError(f"leptons must have the shape (n, 1, 3) or (n, 2, 3), not {shape}")
+    stems = ["lepton"] if shape[1] == 1 else ["lepton_plus", "lepton_minus"]
+    columns: dict[str, Any] = {}
+    for prefix, leptons, met in (
+        ("", events.leptons, events.met),
+        ("true_", events.true_leptons, events.true_met),
+    ):
+        if leptons is not None:
+            names = [f"{prefix}{stem}_{component}" for stem in stems for component in CARTESIAN]
+            columns |= dict(zip(names, leptons.reshape(shape[0], len(names)).T, strict=True))
+        if met is not None:
+            columns |= {f"{prefix}met_px": met[:, 0], f"{prefix}met_py": met[:, 1]}
+    return columns if events.weights is None else columns | {"weight": events.weights}
+
+
+def _is_from(value: object, *libraries: str) -> bool:
+    """Recognise a library's types without importing it."""
+    return any(kind.__module__.partition(".")[0] in libraries for kind in type(value).__mro__)
+
+
+def _named(data: Any, source: str, request: ReadRequest) -> tuple[list[Any], Any]:
+    """The column names, and something that they index."""
+    if _is_from(data, "awkward", "pyarrow"):
+        import awkward as ak
+
+        from memstat.io.columns.nested import leaves
+
+        array = ak.from_arrow(data) if _is_from(data, "pyarrow") else ak.Array(data)
+        data = leaves(array) if ak.fields(array) else ak.to_list(array)
+    if isinstance(data, Mapping):
+        return list(data), data
+    if hasattr(data, "columns"):
+        return list(data.columns), data
+    try:
+        array = np.asanyarray(data)
+    except ValueError as error:
+        raise DataError(f"{source}: rows of unequal length need column names") from error
+    if array.dtype.names:
+        return list(array.dtype.names), array
+    columns = _unnamed(array, source, request)
+    return list(columns), columns
+
+
+def _unnamed(array: Any, source: str, request: ReadRequest) -> dict[str, Any]:
+    """A plain array is px, py, pz, unless `columns` gives positions."""
+    by_position = 'map its columns by position, from 1: "columns": {"lepton_pt": "1", ...}'
+    if array.dtype.kind not in "iuf" or array.ndim not in (2, 3):
+        raise DataError(f"{source} is not a table of events, but {array.dtype} {array.shape}")
+    if array.ndim == 2 and any(str(name).isdigit() for name in request.columns.values()):
+        return {str(i + 1): array[:, i] for i in range(array.shape[1])}
+    leptons = array[:, None] if array.ndim == 2 else array
+    if leptons.shape[1:] not in ((1, 3), (2, 3)):
+        raise DataError(f"{source}: an array of shape {array.shape} needs names, or {by_position}")
+    sample = leptons[:1000]
+    if len(sample) and np.all(sample[..., 0] > 0) and np.all(np.abs(sample[..., 1:]) < 10):
+        raise DataError(f"{source} looks like pt, eta, phi, not px, py, pz; {by_position}")
+    return table_columns(Events(leptons))
+
+
+def _array(values: Any) -> Any:
+    """Something with `ndim` that can be sliced by position."""
+    if isinstance(values, np.ndarray) or _is_from(values, "awkward"):
+        return values
+    if _is_from(values, "pandas") and values.ndim == 1 and values.dtype.kind in "biuf":
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    try:
+        return np.asarray(values)
+    except ValueError:
+        return np.fromiter(values, dtype=object)
+
+
+def _column(array: Any, name: str, source: str) -> Column:
+    if isinstance(array, np.ndarray) and array.dtype.kind in "biuf" and array.ndim <= 2:
+        values = np.ma.filled(array.astype(float), np.nan).ravel()
+        counts = np.full(len(array), array.shape[1]) if array.ndim == 2 else None
+        return Column(np.asarray(values), counts)
+    from memstat.io.columns.nested import as_column
+
+    return as_column(list(array) if isinstance(array, np.ndarray) else array, name, source)

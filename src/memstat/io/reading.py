@@ -1,0 +1,35 @@
+"""Events from files or from memory: the entry points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from memstat.events.dataset import Dataset
+from memstat.io.collecting import Collector, listed
+from memstat.io.paths import check_files
+from memstat.io.readers import read_batches
+from memstat.io.request import ReadRequest
+
+
+def read_events(paths: Sequence[Path], request: ReadRequest) -> Dataset:
+    """Read the files, in order, as one sample. Anything broken or ambiguous is a DataError."""
+    check_files(paths)
+    collector = Collector(request)
+    opened: list[Path] = []
+    for path in paths:
+        left = request.max_events and request.max_events - collector.cut_flow.read
+        if left == 0:
+            break
+        opened.append(path)
+        collector.add_source(read_batches(path, replace(request, max_events=left)))
+    return collector.dataset(listed([str(path) for path in opened]), tuple(opened))
+
+
+def events_from(data: object, request: ReadRequest) -> Dataset:
+    """Take `Events`, a dict of arrays, or a numpy, pandas, polars, awkward or Arrow table."""
+    from memstat.io.readers.memory import batches_of
+
+    source = "the data in memory"
+    collector = Collector(request)
+    collector.add_source(batches_of(data, source, request))
+    return collector.dataset(source)

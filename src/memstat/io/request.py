@@ -1,0 +1,75 @@
+"""What to take from an input."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from memstat.detector import Cuts
+from memstat.errors import DataError
+from memstat.physics.constants import FLAVOURS
+
+GEV_PER_UNIT = {"GeV": 1.0, "MeV": 1e-3}
+
+
+class Condition(Protocol):
+    """A condition on columns."""
+
+    @property
+    def names(self) -> Collection[str]:
+        """The columns that it reads."""
+
+    def __call__(self, columns: Mapping[str, Any], /) -> Any:
+        """One truth value per row."""
+
+
+@dataclass(frozen=True)
+class ReadRequest:
+    """Which events to read, how to understand them, and the collider to check them against."""
+
+    #: (1,), (-1,), (1, -1), or None for one lepton of either charge.
+    charges: tuple[int, ...] | None = None
+    cuts: Cuts = field(default_factory=Cuts)
+    #: The first so many of the input, counted before any selection and across files.
+    max_events: int | None = None
+    #: memstat's name to the file's. None or "" leaves an optional column unread.
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    tree: str | None = None
+    units: str | None = None
+    select: Condition | None = None
+    #: None tells the format from the content.
+    format: str | None = None
+    flavour: str | None = None
+    #: PDG ids that are invisible besides neutrinos. Empty: all but Standard Model particles.
+    invisible_ids: tuple[int, ...] = ()
+    need_met: bool = False
+    sqrt_s: float | None = None
+    beams: tuple[int, int] | None = None
+    pdf_id: int | None = None
+    #: Whether to read the columns true_lepton_* and true_met_*, where there are any.
+    truth: bool = False
+    #: The ΔR within which a HepMC file's photons are added to its leptons.
+    cone: float | None = None
+
+    def __post_init__(self) -> None:
+        choices: dict[str, list[Any]] = {
+            "charges": [(1,), (-1,), (1, -1)],
+            "units": list(GEV_PER_UNIT),
+            "flavour": list(FLAVOURS),
+        }
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) is not None and value not in allowed:
+                raise DataError(f"`{name}` must be one of {allowed}, not {value!r}")
+        if self.max_events is not None and self.max_events < 1:
+            raise DataError(f"`max_events` must be at least 1, not {self.max_events}")
+
+    @property
+    def pairs(self) -> bool:
+        return self.charges == (1, -1)
+
+    @property
+    def to_gev(self) -> float:
+        return GEV_PER_UNIT[self.units or "GeV"]
+
+    @property
+    def selected_names(self) -> list[str]:
+        return [] if self.select is None else sorted(self.select.names)

@@ -1,0 +1,1 @@
+"""The binned terms that a spec describes, and their export."""

@@ -1,0 +1,1 @@
+"""The unbinned terms that a spec describes, and their per-event densities."""

@@ -1,0 +1,22 @@
+"""A `mem` channel of a spec, as an unbinned term."""
+
+from dataclasses import replace
+
+from memstat.mem.integrator import Precision
+from memstat.mem.shapes import Settings
+from memstat.mem.term import UnbinnedTerm
+from memstat.model.channel import EventChannel
+from memstat.model.observables import channel_observables
+
+
+def unbinned_term(source: EventChannel) -> UnbinnedTerm:
+    channel = source.channel
+    precision = Precision(channel.integration.accuracy, channel.integration.points)
+    settings, observables = (
+        Settings(precision, channel.detector.recoil),
+        channel_observables(channel),
+    )
+    term = UnbinnedTerm(
+        source.name, source.mixture, source.events, settings, observables, source.truth()
+    )
+    return term if source.dataset is None else replace(term, where=source.dataset.where)

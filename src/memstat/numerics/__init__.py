@@ -1,0 +1,1 @@
+"""The compiler, fast elementary functions and integration rules. No physics."""

@@ -1,0 +1,14 @@
+"""Gauss-Legendre rules."""
+
+from functools import cache
+
+import numpy as np
+
+from memstat.support.types import Floats
+
+_legendre = cache(np.polynomial.legendre.leggauss)
+
+
+def legendre_rule(count: int, start: float = 0.0, stop: float = 1.0) -> tuple[Floats, Floats]:
+    places, weights = _legendre(count)
+    return start + (stop - start) * (places + 1) / 2, (stop - start) * weights / 2

@@ -1,0 +1,213 @@
+"""Parton luminosities: Σ weight × x₁f(x₁) x₂f(x₂), for both directions of the quark.
+
+The scale is a function of x₁x₂, so the whole sum is one surface over (x₁, x₂). It is tabulated
+once as a cubic spline in ξ = −ln x + 5 (1 − x), which spreads the knots where PDFs fall fast.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from memstat.numerics.compiled import inlined, kernel
+from memstat.numerics.elementary import log
+from memstat.numerics.patches import weighted_patch
+from memstat.physics.constants import GLUON, PROTON
+from memstat.physics.pdf.jet import jet_emissions
+from memstat.physics.pdf.member import Pdf
+from memstat.support.cache import cached_arrays
+from memstat.support.digests import digest_of
+from memstat.support.types import Floats, Integers
+
+_STRETCH = 5.0
+#: ξ at the smallest x, about 1e-9; below it the luminosity is frozen.
+_XI_RANGE = 25.7
+_CELLS = 448
+_CELLS_WITH_RECOIL = 192
+_BATCH = 264
+
+
+@dataclass(frozen=True)
+class Collider:
+    sqrt_s: float
+    pdf: Pdf
+    #: PDG ids of the beams that move along +z and −z.
+    beams: tuple[int, int] = (PROTON, PROTON)
+    #: The factorisation scale in GeV, or None for √ŝ; `scale_factor` multiplies either.
+    scale: float | None = None
+    scale_factor: float = 1.0
+
+    def scales(self, mass: Floats) -> Floats:
+        return self.scale_factor * (mass if self.scale is None else np.full_like(mass, self.scale))
+
+    def xf(self, beam: int, flavour: int, x: Floats, scales: Floats) -> Floats:
+        conjugate = self.beams[beam] != PROTON and flavour != GLUON
+        return self.pdf.xf(-flavour if conjugate else flavour, x, scales)
+
+
+@dataclass(frozen=True)
+class Luminosity:
+    """With `recoil` > 0, the luminosity of a system that recoils against a jet of that pT."""
+
+    collider: Collider
+    #: PDG ids of quark and antiquark, and their weight.
+    partons: tuple[tuple[int, int, float], ...]
+    recoil: float = 0.0
+
+    @property
+    def digest(self) -> str:
+        c = self.collider
+        inputs = (
+            c.sqrt_s,
+            c.pdf.digest,
+            c.pdf.rules,
+            c.beams,
+            c.scale,
+            c.scale_factor,
+            self.partons,
+        )
+        return digest_of(inputs, self.recoil)
+
+    @cached_property
+    def table(self) -> Floats:
+        """What `look_up` reads."""
+        if self.collider.pdf.member:  # a set's hundreds of members would fill the disk
+            return self._tabulate()
+        stored = cached_arrays("luminosity", self.digest, lambda: {"table": self._tabulate()})
+        return np.ascontiguousarray(stored["table"])
+
+    def __call__(self, x1: Floats, x2: Floats) -> tuple[Floats, Floats]:
+        """The luminosities with the quark along +z (it has x₁) and along −z; 0 where an x ≥ 1."""
+        x1, x2 = np.broadcast_arrays(x1, x2)
+        found = np.empty((2, x1.size))
+        look_up(self.table, x1.flatten(), x2.flatten(), *found)
+        return found[0].reshape(x1.shape), found[1].reshape(x1.shape)
+
+    def by_partons(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
+        """Straight from the PDFs, with one leading entry per pair of partons."""
+        scales = self.collider.scales(self.collider.sqrt_s * np.sqrt(x1 * x2))
+        terms = []
+        for quark, antiquark, weight in self.partons:
+            first, second = (quark, antiquark) if forward else (antiquark, quark)
+            xf1, xf2 = (
+                self.collider.xf(0, first, x1, scales),
+                self.collider.xf(1, second, x2, scales),
+            )
+            terms.append(weight * xf1 * xf2)
+        return np.array(terms)
+
+    def draw_partons(
+        self, fractions: Floats, forward_share: Floats, rng: np.random.Generator
+    ) -> Integers:
+        """PDG ids of the partons along +z and −z, in proportion to their share of each event."""
+        forward = rng.random(len(fractions)) < forward_share
+        x1, x2 = fractions.T
+        shares = np.where(
+            forward, self.by_partons(x1, x2, forward=True), self.by_partons(x1, x2, forward=False)
+        )
+        running = np.cumsum(np.maximum(shares, 0), axis=0)
+        chosen = np.argmax(running >= rng.random(len(fractions)) * running[-1], axis=0)
+        pairs = np.array([pair[:2] for pair in self.partons])[chosen]
+        partons: Integers = np.where(forward[:, None], pairs, pairs[:, ::-1])
+        return partons
+
+    def _with_jet(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
+        collider = self.collider
+        scales = collider.scales(collider.sqrt_s * np.sqrt(x1 * x2))
+        total = np.zeros(scales.shape)
+        for jet in jet_emissions(x1, x2, self.recoil / collider.sqrt_s):
+            gluon1, gluon2 = (
+                collider.xf(0, GLUON, jet.x1, scales),
+                collider.xf(1, GLUON, jet.x2, scales),
+            )
+            for quark, antiquark, weight in self.partons:
+                first, second = (quark, antiquark) if forward else (antiquark, quark)
+                xf1, xf2 = (
+                    collider.xf(0, first, jet.x1, scales),
+                    collider.xf(1, second, jet.x2, scales),
+                )
+                total += weight * (
+                    jet.annihilation * xf1 * xf2
+                    + jet.gluon_second * xf1 * gluon2
+                    + jet.gluon_first * gluon1 * xf2
+                )
+        return total
+
+    def _tabulate(self) -> Floats:
+        cells = _CELLS_WITH_RECOIL if self.recoil else _CELLS
+        x = _fractions_at(np.linspace(0, _XI_RANGE, cells + 1))
+        x1, x2 = np.meshgrid(x, x, indexing="ij")
+
+        def surface(*, forward: bool) -> Floats:
+            if self.recoil:
+                return self._with_jet(x1, x2, forward=forward)
+            summed: Floats = self.by_partons(x1, x2, forward=forward).sum(axis=0)
+            return summed
+
+        forward = surface(forward=True)
+        same_beams = self.collider.beams[0] == self.collider.beams[1]
+        backward = forward.T if same_beams else surface(forward=False)
+        to_spline = _spline_matrix(cells)
+        return np.stack([to_spline @ values @ to_spline.T for values in (forward, backward)], -1)
+
+
+def _fractions_at(xi: Floats) -> Floats:
+    """Invert ξ(x) by Newton's method in ln x, which converges from above."""
+    log_x = np.zeros_like(xi)
+    for _ in range(30):
+        x = np.exp(log_x)
+        log_x += (_STRETCH * (1 - x) - log_x - xi) / (1 + _STRETCH * x)
+    return np.exp(log_x)
+
+
+def _spline_matrix(cells: int) -> Floats:
+    """Turns values at the knots into B-spline coefficients, with not-a-knot ends."""
+    size = cells + 3
+    system = (np.eye(size, k=-1) + 4 * np.eye(size) + np.eye(size, k=1)) / 6
+    system[0, :5] = system[-1, -5:] = (1, -4, 6, -4, 1)
+    return np.linalg.inv(system)[:, 1:-1]
+
+
+@inlined
+def _position(table: Floats, x: float) -> float:
+    """Where a momentum fraction lies in the table; 0 for x ≥ 1. Loops over this vectorise."""
+    cells = table.shape[0] - 3
+    place = (_STRETCH * (1 - x) - log(x)) * (cells / _XI_RANGE)
+    place = place if place > 0 else 0.0  # NaN lands here too
+    return place if place < cells - 1e-9 else cells - 1e-9
+
+
+@inlined
+def _splines(place: float, cell: float) -> tuple[float, float, float, float]:
+    """The four cubic B-splines that cover a cell; all 0 at x = 1, where the PDFs end."""
+    t = place - cell
+    s = 1 - t
+    first, last, on = s * s * s / 6, t * t * t / 6, (1.0 if place > 0 else 0.0)
+    return on * first, on * (2 / 3 - t * t + 3 * last), on * (2 / 3 - s * s + 3 * first), last
+
+
+@kernel
+def look_up(table: Floats, x1: Floats, x2: Floats, forward: Floats, backward: Floats) -> None:
+    """Write the luminosities with the quark along +z and along −z. Negative ones count as 0.
+
+    Only the third pass is scalar, and it has little left to do.
+    """
+    w, corners = np.empty((8, _BATCH)), np.empty(_BATCH, np.int32)
+    places = np.empty((2, _BATCH))
+    for start in range(0, len(x1), _BATCH):
+        part = slice(start, start + _BATCH)
+        first, second, ahead, behind = x1[part], x2[part], forward[part], backward[part]
+        for n in range(len(first)):
+            places[0, n], places[1, n] = _position(table, first[n]), _position(table, second[n])
+        for n in range(len(first)):
+            row, column = np.floor(places[0, n]), np.floor(places[1, n])
+            corners[n] = np.int32(row * table.shape[1] + column)
+            w[0, n], w[1, n], w[2, n], w[3, n] = _splines(places[0, n], row)
+            w[4, n], w[5, n], w[6, n], w[7, n] = _splines(places[1, n], column)
+        for n in range(len(first)):
+            rows = w[0, n], w[1, n], w[2, n], w[3, n]
+            columns = w[4, n], w[5, n], w[6, n], w[7, n]
+            ahead[n], behind[n] = weighted_patch(table, corners[n], rows, columns)
+        for found in (ahead, behind):
+            for n in range(len(found)):
+                found[n] = found[n] if found[n] > 0 else 0.0

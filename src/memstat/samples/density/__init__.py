@@ -1,0 +1,1 @@
+"""The density of a sample that is known only from its events."""

@@ -1,0 +1,1 @@
+"""Pythia, between the generator and the detector."""

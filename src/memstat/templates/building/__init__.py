@@ -1,0 +1,1 @@
+"""From events at anchor points to a morph."""

@@ -1,0 +1,1 @@
+"""A sample's template, by where it comes from."""

@@ -1,0 +1,77 @@
+"""Two observables of which one is a function of the other. Their joint histogram is a staircase.
+
+Without recoil, M_T = h + √(h² + m²) for the test mass m, with h = P_lT in single production; so is
+M_T2, with h = M_CT / 2. A table of quantiles in slices would blur the staircase.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memstat.events.histogram import full_shape
+from memstat.events.observables import Observable
+from memstat.support.types import Floats, Integers, Values
+from memstat.templates.kinds.template import Template
+from memstat.templates.morphing.morph import FLOOR
+
+
+def common_axis(observables: tuple[Observable, ...], *, single: bool) -> Observable | None:
+    """One observable with the edges of both, if they are tied."""
+    if len(observables) != 2:
+        return None
+    first, second = (_underlying(observable, single) for observable in observables)
+    if replace(first, edges=()) != replace(second, edges=()):
+        return None
+    return replace(
+        first, edges=tuple(sorted({*first.edges, *second.edges} - {-math.inf})) or (0.0,)
+    )
+
+
+def _underlying(observable: Observable, single: bool) -> Observable:
+    """The simplest observable with the same bins."""
+    plain = replace(observable, name="", label="", flow=True)
+    if observable.variable not in ("M_T", "M_T2"):
+        return replace(plain, test_mass=0.0)
+    if observable.measured_met or (observable.variable == "M_T" and not single):
+        return plain
+    variable, factor = ("P_lT", 0.5) if observable.variable == "M_T" else ("M_CT", 1.0)
+    mass = observable.test_mass
+    edges = [factor * (e - mass**2 / e) if e > mass else -math.inf for e in observable.edges]
+    return replace(plain, variable=variable, edges=tuple(edges), test_mass=0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class TiedTemplate(Template):
+    #: Along the common axis.
+    inner: Template
+    #: For each of its bins, the flat index in the joint histogram.
+    cells: Integers
+    size: int
+
+    @classmethod
+    def of(
+        cls, inner: Template, axis: Observable, observables: tuple[Observable, ...], *, single: bool
+    ) -> "TiedTemplate":
+        lower_edges, shape = [-math.inf, *axis.edges], full_shape(observables)
+        places = [
+            np.searchsorted(_underlying(observable, single).edges, lower_edges, side="right")
+            for observable in observables
+        ]
+        return cls(inner, np.ravel_multi_index(places, shape), math.prod(shape))
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.inner.names
+
+    def at(self, values: Values) -> tuple[Floats, float]:
+        """Rounding can put an event on an edge just off the staircase, so no cell is empty."""
+        shape, total = self.inner.at(values)
+        return np.bincount(self.cells, shape, self.size) + FLOOR, total
+
+    def adapted(self, values: Values, events: float, *, check: bool) -> "TiedTemplate":
+        inner = self.inner.adapted(values, events, check=check)
+        return self if inner is self.inner else replace(self, inner=inner)
+
+    def notes(self, values: Values, events: float) -> list[str]:
+        return self.inner.notes(values, events)

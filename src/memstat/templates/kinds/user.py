@@ -1,0 +1,162 @@
+"""The template of a sample that the user supplies at several parameter points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from memstat.errors import SpecError, UnphysicalError
+from memstat.events.observables import Observable
+from memstat.support.types import Floats, Integers, Values
+from memstat.templates.building.sources import Source, tabulate
+from memstat.templates.kinds.template import Template
+from memstat.templates.morphing.morph import FLOOR
+from memstat.templates.morphing.quantiles import QuantileTable
+from memstat.templates.morphing.scattered import Interpolation
+
+#: A bin that is empty in the anchors keeps this share of what their smooth tables give it.
+_REMNANT = 0.01
+#: In events of an anchor, spread over all bins: the least that they expect.
+_STRAY = 0.5
+#: An anchor that the others miss by more σ than this, beyond its noise, is reported.
+_TOLERATED_MISS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class AnchorTemplate(Template):
+    """Quantile tables are interpolated. The arrays have a row per anchor."""
+
+    parameters: tuple[str, ...]
+    points: Floats
+    table: QuantileTable
+    #: In the observables' own units, so that a shift or a scaling with a parameter is exact.
+    tables: Floats
+    #: As in `Tabulated`. Adding them back gives an exact histogram at its point.
+    residuals: Floats
+    log_totals: Floats
+    #: (anchors, 2): `Template.noise` at each.
+    noises: Floats
+    is_noisy: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        observables: tuple[Observable, ...],
+        anchors: Sequence[tuple[Mapping[str, float], Source]],
+        *,
+        uncertain: bool,
+    ) -> "AnchorTemplate":
+        parameters = tuple(anchors[0][0])
+        points = np.array([[at[name] for name in parameters] for at, _ in anchors], dtype=float)
+        sources = [source for _, source in anchors]
+        lowest = np.min([[column.min() for column in s.columns] for s in sources], axis=0)
+        table = QuantileTable(observables, QuantileTable.scales_for(sources[0].columns), lowest)
+        tables, residuals, excesses = tabulate(table, sources, uncertain=uncertain)
+        noises = np.column_stack([[1 / source.effective for source in sources], excesses])
+        totals = np.log([source.total for source in sources])
+        noisy = uncertain and bool(noises.any())
+        template = cls(parameters, points, table, np.sinh(tables), residuals, totals, noises, noisy)
+        if not template._interpolation.spans_space:
+            raise SpecError(f"the anchors do not vary {', '.join(parameters)} independently")
+        return template
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset(self.parameters)
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """The lowest and the highest value of each parameter."""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    def at(self, values: Values) -> tuple[Floats, float]:
+        weights = self._interpolation.weights(self._place(values))
+        return self._shape(weights), float(np.exp(weights @ self.log_totals))
+
+    def noise(self, values: Values) -> tuple[float, float]:
+        weights = self._interpolation.weights(self._place(values))
+        inverse_size, excess = weights**2 @ self.noises * self.is_noisy
+        return inverse_size, excess
+
+    def notes(self, values: Values, events: float) -> list[str]:
+        place = self._place(values)
+        notes = self._held_out_notes(place, events)
+        if len(place) > 1 and not self._interpolation.surrounds(place):
+            notes.append("the point is not surrounded by anchors, so the template is extrapolated")
+        inflation = np.sqrt(1 + events * self.noise(values)[0])
+        if inflation > 1.2:
+            notes.append(f"the anchors have few events, which widens errors {inflation:.2g} times")
+        return notes
+
+    @cached_property
+    def _varied(self) -> Integers:
+        return np.flatnonzero(self.ranges[1] > self.ranges[0])
+
+    @cached_property
+    def _interpolation(self) -> Interpolation:
+        return Interpolation(self._scaled(self.points))
+
+    @cached_property
+    def _floor(self) -> float:
+        """One more event could have fallen anywhere, so a stray one must not pull the fit."""
+        return FLOOR + _STRAY * float(self.noises[:, 0].mean()) / len(self.residuals[0])
+
+    def _scaled(self, points: Floats) -> Floats:
+        low, high = self.ranges[:, self._varied]
+        scaled: Floats = (points[..., self._varied] - low) / (high - low)
+        return scaled
+
+    def _place(self, values: Values) -> Floats:
+        for name, low, high in zip(self.parameters, *self.ranges, strict=True):
+            slack = 1e-9 * max(abs(low), abs(high))
+            if not low - slack <= values[name] <= high + slack:
+                raise UnphysicalError(
+                    f"{name} = {values[name]:g} is outside the anchors ({low:g} to {high:g})"
+                )
+        return self._scaled(np.array([values[name] for name in self.parameters]))
+
+    def _shape(self, weights: Floats) -> Floats:
+        smooth = self.table.probabilities(np.arcsinh(weights @ self.tables))
+        exact, least = smooth + weights @ self.residuals, _REMNANT * smooth + self._floor
+        # Equal to `exact` above 2 × least, and with a continuous slope below.
+        shape: Floats = np.where(exact > 2 * least, exact, least + exact.clip(0) ** 2 / (4 * least))
+        return shape / shape.sum()  # type: ignore[no-any-return]
+
+    def _held_out_notes(self, place: Floats, events: float) -> list[str]:
+        """Of the anchors that others surround, the nearest is predicted without its help."""
+        points = self._interpolation.points
+        if len(points) == 1:
+            return []
+        for row in np.argsort(np.linalg.norm(points - place, axis=1)).tolist():
+            others = Interpolation(np.delete(points, row, axis=0))
+            if others.spans_space and others.surrounds(points[row]):
+                break
+        else:
+            return ["no anchor lies between others, so the morphing cannot be checked"]
+        miss = self._miss(row, np.insert(others.weights(points[row]), row, 0.0)) * np.sqrt(events)
+        if miss < _TOLERATED_MISS:
+            return []
+        at = ", ".join(
+            f"{n} = {v:g}" for n, v in zip(self.parameters, self.points[row], strict=True)
+        )
+        return [
+            f"leave-one-out check: without the anchor at {at}, a fit misses it by {miss:.2g}σ. "
+            "With it the error is smaller, but closer anchors or finer bins are safer"
+        ]
+
+    def _miss(self, row: int, weights: Floats) -> float:
+        """The shift of a fit to an anchor, with these weights of the others: in σ per √events."""
+        point, own = self._interpolation.points[row], np.eye(len(weights))[row]
+        shape, step = self._shape(own), 0.1
+        ends = [
+            [self._shape(self._interpolation.weights(point + move)) for move in (shift, -shift)]
+            for shift in step * np.eye(len(point))
+        ]
+        mean = np.mean([shape, *(end for pair in ends for end in pair)], axis=0)
+        slopes = np.array([up - down for up, down in ends]).T / np.sqrt(mean)[:, None]
+        deviation = (shape - self._shape(weights)) / np.sqrt(mean)
+        square = np.sum((slopes @ np.linalg.lstsq(slopes, deviation)[0]) ** 2)
+        # Three standard deviations of what the anchors' fluctuations explain.
+        noise = (len(point) + 8) * ((weights - own) ** 2 @ self.noises[:, 0])
+        return float(np.sqrt(max(square - noise, 0.0)))
