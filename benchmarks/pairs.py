@@ -86,7 +86,15 @@ def _by_vegas(events: int = 20) -> Row:
         table[:, integrand.JACOBIAN] = 1 / np.prod(unit * (1 - unit), axis=1)
         variables = layout.in_lanes(table)
         nodes, sheets = layout.empty_nodes(len(variables)), np.full((len(variables), 2), sheet)
-        integrand.fill_nodes(nodes, variables, sheets, described, setting, luminosity.table)
+        integrand.fill_nodes(
+            nodes,
+            variables,
+            sheets,
+            described,
+            (setting, setting),
+            np.empty((0, 2)),
+            luminosity.table,
+        )
         apply_matrix_element(case.reaction.matrix_element, nodes, point)
         rows = layout.rows(nodes)
         return (rows[layout.FORWARD] + rows[layout.BACKWARD]).ravel()[: len(unit)]

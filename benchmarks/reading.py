@@ -33,7 +33,9 @@ def make_record(count: int) -> Record:
     momenta = on_shell(leptons), on_shell(-leptons, 500.0)
     collisions = Collisions(np.full((count, 2), 0.1), ones, *momenta, ones)
     partons = np.tile([2, -1], (count, 1))
-    return Record(collisions, partons, 900 * ones, (1,), 500 * ones, 0.1, 13e3, (2212, 2212), 0)
+    return Record(
+        collisions, partons, 900 * ones, (1,), 500 * ones[:, None], 0.1, 13e3, (2212, 2212), 0
+    )
 
 
 def write(path: Path, record: Record) -> float | None:

@@ -61,6 +61,8 @@ def target(rule):
 
 def kind(rule):
     if name := target(rule):
+        if name == "process":
+            return "[built_in_process](#built_in_process) or [ufo_process](#ufo_process)"
         if "properties" in DEFINITIONS[name]:
             return f"[{name}](#{name})"
         return {"name": "text", "paths": "path or list of paths"}.get(name, name)

@@ -26,3 +26,10 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("needs the reference data in ../shared (or $MEMSTAT_SHARED)")
     return folder
+
+
+@pytest.fixture
+def reference_models(shared, tmp_path, monkeypatch):
+    from ufo_models import make_reference_model
+
+    monkeypatch.setenv("MEMSTAT_UFO_PATH", make_reference_model(shared, tmp_path))

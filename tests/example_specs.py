@@ -12,6 +12,7 @@ HARD_AND_CENTRAL = {"lepton_pt": [150, None], "lepton_abs_eta": [0, 1.5]}
 def example(name="single_production", *, process=None, collider=None, **channel):
     """An example with absolute paths, and with keys of its first process and channel replaced."""
     text = (SPECS / f"{name}.json").read_text().replace('"data/', f'"{SPECS.as_posix()}/data/')
+    text = text.replace('"models/', f'"{SPECS.as_posix()}/models/')
     spec = json.loads(text) | {"version": "1.1.0"}
     spec["collider"] |= collider or {}
     spec["processes"][0] |= process or {}

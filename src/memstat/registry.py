@@ -11,6 +11,7 @@ Topology: TypeAlias = Literal["single", "pair"]
 #: The values that every process has but a UFO's, and the other keys of each topology.
 COMMON_KEYS = ("parent_mass", "invisible_mass", "width", "g_q", "g_l")
 PRODUCTION_KEYS = {"single": ("charge", "partons"), "pair": ("quarks",)}
+UFO = "ufo"
 ENTRY_POINT_GROUP = "memstat.processes"
 
 

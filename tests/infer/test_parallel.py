@@ -110,7 +110,7 @@ def test_work_in_threads_of_this_process_leaves_its_limits_alone():
 
     run = partial(parallel._run, "key", parallel._packed(blas_threads, None), 1)
     with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
-        assert set(pool.map(run, range(9))) == {1}
+        assert set(pool.map(run, range(9))) == {2}
         assert blas_threads(None, None) == 2
 
 

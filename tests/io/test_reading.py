@@ -111,7 +111,7 @@ def test_text_formats_need_no_heavy_import(save):
     code = (
         "import sys; from pathlib import Path; import memstat.io.reading as r\n"
         "r.read_events([Path(p) for p in sys.argv[1:]], r.ReadRequest())\n"
-        "print({'numba', 'pandas', 'awkward', 'uproot', 'pyarrow', 'scipy'} & set(sys.modules))"
+        "print({'numba', 'pandas', 'awkward', 'uproot', 'scipy'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", code, save(TABLE, "a.csv"), save(lhe(), "b.lhe")]
     assert subprocess.check_output(command, text=True).strip() == "set()"

@@ -107,7 +107,7 @@ def test_an_interrupt_leaves_the_earlier_file(save, monkeypatch):
         raise KeyboardInterrupt
 
     path = save("earlier", "a.csv")
-    monkeypatch.setattr("memstat.events.writers.text.as_lines", interrupt)
+    monkeypatch.setattr("memstat.io.writers.text.as_lines", interrupt)
     with pytest.raises(KeyboardInterrupt):
         write_events(path, EVENTS, (1,))
     assert [file.read_text() for file in path.parent.iterdir()] == ["earlier"]

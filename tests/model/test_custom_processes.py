@@ -45,7 +45,7 @@ def test_a_function_reproduces_the_built_in_process(detector):
 def test_a_changed_function_does_not_reuse_cached_templates():
     digests = []
     for function in (
-        left_handed,
+        lambda p, v: left_handed(p, v),
         lambda p, v: left_handed(p, v),
         lambda p, v: 2 * left_handed(p, v),
     ):

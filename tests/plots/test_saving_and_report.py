@@ -109,7 +109,15 @@ def test_the_report_is_whole_self_contained_and_keeps_names_as_text(fitted):
     assert [kind for kind, _, _ in sources] == ["data:image/png;base64"] * 3
     assert all(base64.b64decode(data).startswith(PNG) for _, _, data in sources)
     # 28 events where 14 are expected at mu = 1: mu = 2 ± √28 / 14.
-    expected = {"2.00", "0.38", "+0.25", "1206", "Goodness of fit", f"warning {HOSTILE}", HOSTILE}
+    expected = {
+        "2.00",
+        "0.38 (hesse)",
+        "+0.25",
+        "1206",
+        "Goodness of fit",
+        f"warning {HOSTILE}",
+        HOSTILE,
+    }
     assert expected | {result.provenance["spec_sha256"]} <= set(page.texts)
 
 

@@ -1,13 +1,13 @@
 """What a calibration returns: the spec that holds it, and how it came about."""
 
-import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from memstat.spec.relocating import relocated
+from memstat.spec.writing import spec_text
 from memstat.support.files import check_output, write_text
 from memstat.support.types import Floats
 
@@ -47,23 +47,9 @@ class CalibratedSpec(dict[str, Any]):
 
     def text(self, folder: Path | None = None) -> str:
         """As JSON, with paths relative to this folder."""
-        return "".join(_lines(relocated(self, Path(), folder), "")) + "\n"
+        return spec_text(relocated(self, Path(), folder))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the spec so that it runs from its own folder."""
         check_output(path := Path(path))
         write_text(path, self.text(path.parent))
-
-
-def _lines(item: Any, indent: str) -> Iterator[str]:
-    """What is short, and any list of numbers, stays on one line."""
-    flat = json.dumps(item, allow_nan=False)
-    entries = [*item.values()] if isinstance(item, dict) else item if isinstance(item, list) else []
-    if len(flat) + len(indent) < 90 or all(isinstance(entry, int | float) for entry in entries):
-        yield flat
-        return
-    keys = [f"{json.dumps(key)}: " for key in item] if isinstance(item, dict) else [""] * len(item)
-    for place, (key, entry) in enumerate(zip(keys, entries, strict=True)):
-        yield f"{',' if place else flat[0]}\n{indent}  {key}"
-        yield from _lines(entry, indent + "  ")
-    yield f"\n{indent}{flat[-1]}"

@@ -285,7 +285,9 @@ def _as_json(correction: Correction, model: Model) -> dict[str, Any]:
         "points": rounded(correction.points),
         "error_factors": rounded(correction.error_factors.round(4)),
         "misfit": {name: round(excess, 6) for name, excess in correction.misfit.items()},
-        "made_for": digests(model.spec.document, correction.names, model.spec.shaping),
+        "made_for": digests(
+            model.spec.document, correction.names, model.spec.shaping, model.spec.processes
+        ),
         "warnings": [*correction.warnings],
     }
 

@@ -10,16 +10,35 @@ import click
 from memstat.cli.options import PATH, data_option, method_option, output_option, patch_option
 from memstat.cli.session import STANDARD_OUTPUT, Outputs
 from memstat.cli.terminal import printable, say
+from memstat.errors import UsageError
 
 
 @click.command()
-@click.argument("example", default="single_production")
+@click.argument("example", required=False)
 @click.argument("folder", metavar="[DIR]", type=PATH, required=False)
 @click.option("--list", "only_list", is_flag=True, help="Show the examples.")
-def init(example: str, folder: Path | None, only_list: bool) -> None:
+@click.option(
+    "--from", "events", metavar="LHE", type=PATH, help="Write a spec for this MadGraph run instead."
+)
+@click.option("--model", metavar="UFO", help="With --from: the run's model, by path or name.")
+def init(
+    example: str | None,
+    folder: Path | None,
+    only_list: bool,
+    events: Path | None,
+    model: str | None,
+) -> None:
     """Write an example as spec.json, with its data. Nothing is overwritten."""
     from memstat.api.examples import copy_example, descriptions
 
+    if events is not None:
+        if folder is not None or only_list:
+            raise UsageError("with --from, give only the folder for the spec")
+        _from_run(events, model, Path(example or ""))
+        return
+    if model is not None:
+        raise UsageError("--model needs --from, with the events that the model made")
+    example = example or "single_production"
     known = descriptions()
     if only_list:
         for name, description in known.items():
@@ -28,7 +47,19 @@ def init(example: str, folder: Path | None, only_list: bool) -> None:
     is_path = os.sep in example or "/" in example or Path(example).is_dir()
     if folder is None and example not in known and is_path:
         example, folder = "single_production", Path(example)
-    written = copy_example(example, folder or Path())
+    _report(copy_example(example, folder or Path()))
+
+
+def _from_run(events: Path, model: str | None, folder: Path) -> None:
+    from memstat.api.drafts.writing import write_draft
+
+    spec, notes = write_draft(events, model, folder)
+    for note in notes:
+        say(f"note: {note}")
+    _report([spec])
+
+
+def _report(written: list[Path]) -> None:
     for path in written:
         click.echo(printable(f"wrote {path}"))
     click.echo(printable(f"next: memstat infer {shlex.quote(str(written[-1]))}"))

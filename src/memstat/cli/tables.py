@@ -229,6 +229,14 @@ def inspection(found: Mapping[str, Any]) -> Blocks:
         ]
         header = ["sample", "type", "σ in the cuts [pb]", "expected events"]
         yield Table(title, header, rows) if rows else title
+        for sample, s in channel["samples"].items():
+            listed = [
+                (sub["process"] * (not place), diagram)
+                for sub in s.get("subprocesses", ())
+                for place, diagram in enumerate(sub["diagrams"])
+            ]
+            if listed:
+                yield Table(f"{sample}: {len(listed)} diagrams", ["subprocess", "diagram"], listed)
 
 
 def _role(parameter: Mapping[str, Any]) -> str:

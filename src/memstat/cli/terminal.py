@@ -58,7 +58,7 @@ def print_blocks(blocks: Iterable[Table | str], stream: TextIO) -> None:
             continue
         table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for place, name in enumerate(block.header):
-            words = place == 0 or name in ("", "unit", "note")
+            words = place == 0 or name in ("", "unit", "note", "diagram")
             table.add_column(cell(name), justify="left" if words else "right", overflow="fold")
         for row in block.rows:
             table.add_row(*map(cell, row))

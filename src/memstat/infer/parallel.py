@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 from memstat.errors import UsageError
 from memstat.infer.options import require_count
 from memstat.support.progress import progress
-from memstat.support.threads import limit_threads, serial_linear_algebra, thread_count
+from memstat.support.threads import limit_threads, thread_count
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -101,7 +101,7 @@ def _run(key: str, payload: bytes | Path, threads: int, item: object) -> Any:
         content = payload.read_bytes() if isinstance(payload, Path) else payload
         _local.work, _local.key = pickle.loads(content), key
     task, shared = _local.work
-    with limit_threads(threads), serial_linear_algebra():
+    with limit_threads(threads):
         return task(shared, item)
 
 
@@ -155,14 +155,18 @@ def _script_hidden(hidden: bool) -> Iterator[None]:
 
 
 def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+    """Leave Ctrl-C to the parent, do not outlive it, and start no threads for linear algebra."""
     from multiprocessing import parent_process
+
+    from threadpoolctl import threadpool_limits
 
     def follow() -> None:
         if (parent := parent_process()) is not None:
             parent.join()
             os._exit(1)
 
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a library that is not loaded yet
+    threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()
 

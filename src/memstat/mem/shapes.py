@@ -16,6 +16,7 @@ from memstat.mem.recoil_cut import RecoilCut
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.physics.recoil import gauss_recoils
+from memstat.registry import PROCESSES
 from memstat.samples.file_origin import FileOrigin
 from memstat.samples.origin import Origin
 from memstat.samples.process_origin import ProcessOrigin
@@ -137,7 +138,9 @@ class ProcessShape:
     def acceptance_error(self, values: Values) -> float:
         point, detector = self._state(values)
         # One lepton's acceptance is a quadrature, or nearly one.
-        if self._origin.topology == "single" or detector.keeps_all or not len(self._events):
+        if self._origin.topology == "single" or not len(self._events):
+            return 0.0
+        if detector.keeps_all and self._origin.name in PROCESSES:
             return 0.0
         groups = self._tuned(point, detector).groups
         changes = [

@@ -129,7 +129,7 @@ class EventChannel:
         origins: dict[str, Origin] = {}
         for sample in self.channel.samples:
             if sample.process:
-                narrow = sample.process.values["width"].constant == 0
+                narrow = not sample.process.ufo and sample.process.values["width"].constant == 0
                 if narrow and self.channel.luminosity and not sample.yield_:
                     raise SpecError(
                         f"sample {sample.name!r}: at fixed couplings a width of 0 has no finite "

@@ -81,6 +81,17 @@ def _sample(source: EventChannel, sample: types.SampleSpec, values: Values) -> d
         # At fixed couplings σ grows without limit as the width goes to 0.
         key = "cross_section" if origin.point(values).width else "cross_section_times_width"
         found[key] = origin.cross_section(values)
+        if sample.process and sample.process.ufo:
+            point = origin.point(values)
+            found["subprocesses"] = sample.process.ufo.described()
+            found["parents"] = [
+                {
+                    "mass": side.parent_mass,
+                    "width": side.width,
+                    "invisible_mass": side.invisible_mass,
+                }
+                for side in point.sides[: len(origin.reaction.charges)]
+            ]
     if sample.yield_:
         found["expected_events"] = sample.yield_(values)
     elif source.channel.luminosity and found["cross_section"] is not None:

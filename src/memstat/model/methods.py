@@ -30,8 +30,8 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
         return replace(channel, method="template", observables=observables)
 
     methods = {}
-    widths = [s.process.values["width"] for c in free.values() for s in c.samples if s.process]
-    if all(width(model.parameters.resolve()) > 0 for width in widths):
+    values = model.parameters.resolve()
+    if all(o.point(values).width for name in free for o in model.channels[name].processes):
         methods["mem"] = variant({name: replace(c, method="mem") for name, c in free.items()})
     for observable in model.spec.observables.values():
         chosen = {

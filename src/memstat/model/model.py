@@ -102,6 +102,7 @@ class Model:
     def files(self) -> list[Path]:
         """The data and workspace files that have been read."""
         files = [file for channel in self.channels.values() for file in channel.files]
+        files += [file for process in self.spec.processes.values() for file in process.files]
         return list(
             dict.fromkeys([*files, *(f for b in self._workspaces.values() for f in b.files)])
         )

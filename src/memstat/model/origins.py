@@ -42,11 +42,17 @@ def process_origin(
     parameters: ParameterSet,
     spectrum: RecoilSpectrum | None,
 ) -> ProcessOrigin:
-    kind = process_type(process.type)
-    keys = PROCESSES.get(process.type) or REGISTERED_KEYS[process.type]
-    _check_keys(process, keys)
-    charges = (1, -1) if keys.topology == "pair" else (process.charge or 1,)
-    reaction = kind.reaction(_luminosity(collider, _partons(process, kind)), charges)
+    if process.ufo:
+        from memstat.physics.ufo.process_type import ufo_type
+
+        kind: ProcessType = (ufo := ufo_type(process.ufo, collider.sqrt_s))
+        reaction = kind.reaction(ufo.luminosity(collider), process.ufo.charges)
+    else:
+        kind = process_type(process.type)
+        keys = PROCESSES.get(process.type) or REGISTERED_KEYS[process.type]
+        _check_keys(process, keys)
+        charges = (1, -1) if keys.topology == "pair" else (process.charge or 1,)
+        reaction = kind.reaction(_luminosity(collider, _partons(process, kind)), charges)
     free = {parameter.name for parameter in parameters.free}
     varying = frozenset(k for k, v in process.values.items() if parameters.roots(v.names) & free)
     return ProcessOrigin(

@@ -19,8 +19,8 @@ class Collisions:
 
     #: (n, 2): the momentum fractions of the partons that move along +z and −z.
     fractions: Floats
-    #: (n,): the part of each weight in which the quark, not the antiquark, moves along +z.
-    forward_share: Floats
+    #: (n, groups, 2): each weight's parts by the luminosity's groups, with the quark along ±z.
+    shares: Floats
     #: (n, k, 4)
     leptons: Floats
     #: (n, k, 4): the partner of each lepton.
@@ -47,6 +47,11 @@ class Collisions:
         return [field.name for field in fields(self) if getattr(self, field.name) is not None]
 
 
+def shares_of(parts: Floats) -> Floats:
+    """`Collisions.shares`, from weights of shape (groups, 2, n)."""
+    return np.asarray(parts / np.maximum(parts.sum(axis=(0, 1)), 1e-300)).transpose(2, 0, 1)
+
+
 @dataclass(frozen=True)
 class Record:
     """Unweighted collisions with what an LHE file says about them besides momenta."""
@@ -58,7 +63,7 @@ class Record:
     scales: Floats
     #: The charge of each of the k leptons.
     charges: tuple[int, ...]
-    #: (n,)
+    #: (n, k)
     invisible_masses: Floats
     #: In pb, inside the cuts.
     cross_section: float

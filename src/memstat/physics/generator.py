@@ -165,7 +165,9 @@ class Generator:
             invisibles = collisions.invisibles.copy()
             invisibles[..., 1:3] += met_shift[:, None] / true.shape[1]
             squares = np.sum(invisibles[..., 1:] ** 2, axis=-1)
-            invisibles[..., 0] = np.sqrt(squares + self.point.invisible_mass**2)
+            invisibles[..., 0] = np.sqrt(
+                squares + np.square(self.point.invisible_masses(true.shape[1]))
+            )
             collisions = replace(
                 collisions, leptons=true * ratios[..., None], invisibles=invisibles
             )

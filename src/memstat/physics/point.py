@@ -22,6 +22,8 @@ class Point:
     width: float
     factor: float = 1.0
     own: tuple[tuple[str, float], ...] = ()
+    #: The masses and the width on the side of a pair's ℓ⁻, if they are others.
+    second: "Point | None" = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.invisible_mass < self.parent_mass < math.inf:
@@ -39,6 +41,13 @@ class Point:
 
     def with_own(self, **values: float) -> "Point":
         return replace(self, own=tuple((dict(self.own) | values).items()))
+
+    @property
+    def sides(self) -> tuple["Point", "Point"]:
+        return self, self.second or self
+
+    def invisible_masses(self, leptons: int) -> list[float]:
+        return [float(side.invisible_mass) for side in self.sides[:leptons]]
 
     @property
     def unscaled(self) -> "Point":

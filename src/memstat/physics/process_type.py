@@ -68,8 +68,11 @@ class ProcessType:
                 own.append((name, value))
         return Point(keys["parent_mass"], keys["invisible_mass"], keys["width"], factor, tuple(own))
 
+    def coordinates(self, point: Point) -> dict[str, float]:
+        return point.coordinates()
+
     def point_at(self, coordinates: Mapping[str, float]) -> Point:
-        """The inverse of `Point.coordinates`, at unit factor."""
+        """The inverse of `coordinates`, at unit factor."""
         point = Point.from_coordinates(coordinates)
         names = [p.name for p in self.parameters if p.dependence != "proportional"]
         return replace(point, own=tuple((name, point[name]) for name in names))

@@ -84,7 +84,9 @@ class ProcessOrigin:
     def coordinates(self, values: Values) -> dict[str, float]:
         numbers = self._detector_numbers(values)
         self.detector.with_numbers(numbers)  # refuses unphysical ones
-        return self.point(values).coordinates() | {_DETECTOR + k: v for k, v in numbers.items()}
+        return self.kind.coordinates(self.point(values)) | {
+            _DETECTOR + k: v for k, v in numbers.items()
+        }
 
     def weighted(self, coordinates: Values, count: int, stream: int = 0) -> Events:
         numbers = {
@@ -182,10 +184,10 @@ class ProcessOrigin:
         collisions = self._generator(point, self.detector_at(values)).unweighted(count, rng)
         return Record(
             collisions,
-            luminosity.draw_partons(collisions.fractions, collisions.forward_share, *rng.spawn(1)),
+            luminosity.draw_partons(collisions.fractions, collisions.shares, *rng.spawn(1)),
             collider.scales(collider.sqrt_s * np.sqrt(collisions.fractions.prod(axis=1))),
             self.reaction.charges,
-            np.full(count, float(point.invisible_mass)),
+            np.tile(point.invisible_masses(len(self.reaction.charges)), (count, 1)),
             self.cross_section(values),
             collider.sqrt_s,
             collider.beams,

@@ -10,7 +10,7 @@ from memstat.spec.paths import portable
 from memstat.spec.samples import Context, read_event_files
 from memstat.spec.scope import Scope
 from memstat.spec.suggest import did_you_mean, shorten
-from memstat.spec.types import CalibrationSpec, DerivedParameter, Shower, Simulated
+from memstat.spec.types import CalibrationSpec, DerivedParameter, Process, Shower, Simulated
 
 _DEFAULT_EVENTS = 100_000
 _CHANGED = {
@@ -42,7 +42,9 @@ def read_simulation(channel: Entry, context: Context) -> tuple[Simulated, ...] |
     return tuple(entries)
 
 
-def read_calibration(root: Entry, scope: Scope, shaping: Collection[str]) -> CalibrationSpec | None:
+def read_calibration(
+    root: Entry, scope: Scope, shaping: Collection[str], processes: Mapping[str, Process]
+) -> CalibrationSpec | None:
     """`shaping` names the parameters on which the likelihood depends."""
     entry = root["calibration"]
     if not entry.sound:
@@ -51,7 +53,7 @@ def read_calibration(root: Entry, scope: Scope, shaping: Collection[str]) -> Cal
     if not _has_its_shapes(entry, names, along):
         return None
     if not root.report.problems:
-        made_for = digests(root.raw, names, shaping)
+        made_for = digests(root.raw, names, shaping, processes)
         for aspect in (a for a in _CHANGED if entry["made_for"].get(a) != made_for[a]):
             entry.complain(
                 f"it was made for {_CHANGED[aspect]}; run `memstat calibrate` again, or remove it"
@@ -101,11 +103,15 @@ def shaping_names(scope: Scope, derived: tuple[DerivedParameter, ...]) -> frozen
 
 
 def digests(
-    document: Mapping[str, Any], corrected: Collection[str], shaping: Collection[str]
+    document: Mapping[str, Any],
+    corrected: Collection[str],
+    shaping: Collection[str],
+    processes: Mapping[str, Process],
 ) -> dict[str, str]:
     """Of what a calibration holds for. Data, start values, bounds, wording and folders are free."""
     channels = {channel["name"]: channel for channel in document["channels"]}
     samples = [sample for channel in channels.values() for sample in channel.get("samples", ())]
+    used = [sample.get("process") for sample in samples]
     binned = [
         n for c in channels.values() if c["method"] != "mem" for n in c.get("observables", ())
     ]
@@ -120,7 +126,12 @@ def digests(
     aspects = {
         "model": [
             document.get("collider"),
-            named("processes", [sample.get("process") for sample in samples]),
+            *(
+                process.ufo.digest()
+                for name, process in sorted(processes.items())
+                if process.ufo and name in used
+            ),
+            named("processes", used),
             named("parameters", set(shaping) - set(corrected), "init", "expression", "constraint"),
             named("parameters", corrected, "constraint"),
             named("observables", binned, "variable", "bins", "flow", "test_mass", "lepton"),
@@ -141,7 +152,9 @@ def _essence(item: Any, key: str = "") -> Any:
     if isinstance(item, list):
         return [_essence(entry, key) for entry in item]
     if isinstance(item, str):
-        return _last_part(item) if key in ("path", "pdf", "workspace") else item
+        return (
+            _last_part(item) if key in ("path", "pdf", "workspace", "model", "param_card") else item
+        )
     return item if item is None or isinstance(item, bool) else float(item)
 
 

@@ -70,7 +70,7 @@ def load_spec(
     parameters, derived = read_parameters(root["parameters"], scope)
     collider = _collider(root["collider"], folder)
     processes = {
-        name: read_process(entry, scope, collider)
+        name: read_process(entry, scope, collider, folder)
         for name, entry in root["processes"].by_name().items()
     }
     observables = read_observables(root["observables"])
@@ -86,7 +86,7 @@ def load_spec(
     digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
     if not report.problems:
         root = Entry(_overridden(document, channels, context), (), report)
-    calibration = read_calibration(root, scope, shaping)
+    calibration = read_calibration(root, scope, shaping, processes)
     if report.problems:
         raise ProblemsError(*report.problems)
     return Spec(

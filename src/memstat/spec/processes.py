@@ -1,8 +1,17 @@
 """The `processes` of a spec."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
-from memstat.registry import ENTRY_POINT_GROUP, PROCESSES, REGISTERED_KEYS, ProcessKeys, Topology
+from memstat.registry import (
+    COMMON_KEYS,
+    ENTRY_POINT_GROUP,
+    PROCESSES,
+    REGISTERED_KEYS,
+    UFO,
+    ProcessKeys,
+    Topology,
+)
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
 from memstat.spec.schema import reject_key
@@ -22,7 +31,14 @@ _DEFAULT_PARTONS = {1: PartonPair("u", "dbar"), -1: PartonPair("d", "ubar")}
 _DEFAULT_QUARKS = ("u", "d", "s", "c")
 
 
-def read_process(entry: Entry, scope: Scope, collider: ColliderSpec | None) -> Process:
+def read_process(
+    entry: Entry, scope: Scope, collider: ColliderSpec | None, folder: Path
+) -> Process:
+    # Before there was such a type, a user may have registered one of this name.
+    if entry.get("type") == UFO and not all(key in entry for key in COMMON_KEYS[:3]):
+        from memstat.spec.ufo import read_ufo_process
+
+        return read_ufo_process(entry, scope, folder)
     topology = _topology(entry)
     values = {"g_q": ONE, "g_l": ONE}
     start = {}
@@ -56,7 +72,7 @@ def _topology(entry: Entry) -> Topology | None:
 
     installed = entry_points(group=ENTRY_POINT_GROUP).names
     if name not in installed:
-        hint = did_you_mean(name, [*PROCESSES, *REGISTERED_KEYS, *installed])
+        hint = did_you_mean(name, [*PROCESSES, UFO, *REGISTERED_KEYS, *installed])
         entry["type"].complain(f"unknown process type {shorten(name)!r}{hint}")
     return None
 

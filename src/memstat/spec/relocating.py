@@ -17,11 +17,15 @@ def relocated(document: Mapping[str, Any], old: Path, new: Path | None) -> dict[
 
     def pdf(text: str) -> str:
         if resolve_pdf(old.absolute(), text) == text and not Path(text).is_absolute():
-            return text  # a set's name
+            return text  # the name of a set or a model
         return found if "/" in (found := path(text)) else f"./{found}"
 
     owners = [(owner, key, path) for c in moved["channels"] for owner, key in _paths_of(c)]
     owners += [(moved.get("collider", {}), "pdf", pdf), (moved.get("theory", {}), "pdf_sets", pdf)]
+    for process in (
+        p for p in moved.get("processes", ()) if isinstance(p.get("process"), str | list)
+    ):
+        owners += [(process, "model", pdf), (process, "param_card", path)]
     for owner, key, change in owners:
         if key in owner:
             given = owner[key]

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from memstat.registry import PROCESSES, READERS, VARIABLES
+from memstat.registry import PROCESSES, READERS, UFO, VARIABLES
 from memstat.spec import limits
 from memstat.spec.entries import Report
 from memstat.spec.problems import Location
@@ -56,8 +56,8 @@ def _fill_lists(definitions: dict[str, Any]) -> None:
     for definition in definitions.values():
         if rule := definition.get("properties", {}).get("format"):
             rule["enum"] = [*READERS]
-    definitions["process"]["properties"]["type"]["examples"] = [*PROCESSES]
-    definitions["process"]["allOf"] = [
+    definitions["built_in_process"]["properties"]["type"]["examples"] = [*PROCESSES, UFO]
+    definitions["built_in_process"]["allOf"] = [
         {
             "if": {"properties": {"type": {"const": name}}, "required": ["type"]},
             "then": {
@@ -117,6 +117,8 @@ def check_schema(document: Any, report: Report) -> None:
     if not errors and (version := document["version"]) != VERSION:
         for error in islice(_validator(version).iter_errors(document), limits.PROBLEMS):
             location = tuple(error.absolute_path)
+            if location[:1] == ("processes",):  # only a UFO's can be new
+                location = (*location[:2], "type")
             for place in [(*location, key) for key, _ in _unknown_keys(error)] or [location]:
                 report.add(
                     place, f'format {version} does not have this; set "version": "{VERSION}"'

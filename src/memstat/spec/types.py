@@ -8,11 +8,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from memstat.registry import Topology
 from memstat.spec.expression import Expression, Selection
 from memstat.spec.paths import PathPattern
+
+if TYPE_CHECKING:
+    from memstat.physics.ufo.process import UfoProcess
 
 Range: TypeAlias = tuple[float, float]
 Method: TypeAlias = Literal["mem", "template", "histfactory"]
@@ -84,6 +87,10 @@ class Process:
     """Empty for pairs."""
     quarks: tuple[str, ...] = ()
     """Empty for single production."""
+    ufo: "UfoProcess | None" = None
+    """For the type `ufo`, whose `values` are those of its `set`."""
+    files: tuple[Path, ...] = ()
+    """Its model and card."""
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ def test_a_misspelt_set_gets_a_suggestion():
             lambda text: (
                 " ".join(text.rsplit("\n", 3)[:2]) + "\n" + "\n".join(text.rsplit("\n", 3)[2:])
             ),
-            "one per flavour",
+            "differ in length",
         ),
         (lambda text: "", "cut off"),
     ],

@@ -51,7 +51,7 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
         elif tag == "eventgroup":
             notes.append("the events of an <eventgroup> are read as if they were independent")
         else:
-            head, particles = _rows(content, 0, place(source, pending.end, line))
+            head, particles = rows_of(content, 0, place(source, pending.end, line))
             pending.lines.append(line)
             pending.heads.append(head)
             pending.counts.append(len(particles))
@@ -64,7 +64,7 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
         yield _batch(source, pending, run, notes, request, last=True)
 
 
-def _rows(content: str, count_field: int, where: str) -> tuple[str, list[str]]:
+def rows_of(content: str, count_field: int, where: str) -> tuple[str, list[str]]:
     """A block's first row, and exactly as many further rows as that announces."""
     # Comments and tags nearly always follow the rows, and can then be cut off unread.
     rows = list(filter(str.strip, content.partition("<")[0].partition("#")[0].split("\n")))
@@ -109,7 +109,7 @@ def _without_markup(content: str) -> str:
 
 def _run(content: str, where: str, request: ReadRequest, notes: list[str]) -> LheRun:
     """Read <init>, and note where its collider is not the one requested."""
-    head, rows = _rows(content, 9, f"{where}, <init>")
+    head, rows = rows_of(content, 9, f"{where}, <init>")
     numbers = number_rows([head], 10, lambda _: where)[0]
     processes = number_rows(rows, 4, lambda _: where)
     beams, energies, pdfs = numbers[:2], numbers[2:4], numbers[6:8]

@@ -45,7 +45,7 @@ def _events(record: Record, weights: Floats, rows: slice, lepton_id: int) -> Any
         origin = f"1 {3 + slot} {3 + slot} 0 0"
         particles.append(_row([f"{-charge * lepton_id} {origin}"], leptons[:, slot], "0"))
         labels = [f"{charge * INVISIBLE} {origin}"]
-        particles.append(_row(labels, invisibles[:, slot], record.invisible_masses[rows]))
+        particles.append(_row(labels, invisibles[:, slot], record.invisible_masses[rows, slot]))
     # The couplings are not in the record; −1 is the format's "unknown".
     head = joined([len(particles) + recoils, "1", weights[rows], record.scales[rows], "-1 -1"], " ")
     ending: Any = "</event>"

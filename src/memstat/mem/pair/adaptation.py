@@ -6,9 +6,9 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision
-from memstat.mem.pair.density import MASS_1, MASS_2, SHEETS
+from memstat.mem.pair.density import MASS_1, MASS_2
 from memstat.mem.pair.lattice import nearest_size
-from memstat.mem.pair.nodes import Sampler, axes_of, sheets_of
+from memstat.mem.pair.nodes import Sampler, axes_of
 from memstat.physics.pair.nodes import LANES
 from memstat.physics.point import Point
 from memstat.support.types import Floats, Integers
@@ -63,7 +63,7 @@ def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> None:
         searching = (evidence[sheets] == 0) & (number < _SEARCHES)
         sampler.matrices[sheets[searching], MASS_1 : MASS_2 + 1] *= _WIDENING
         if number + 1 >= _FEWEST_ROUNDS:
-            of_event = integrals.reshape(-1, SHEETS).sum(axis=1)[sheets // SHEETS]
+            of_event = integrals.reshape(-1, sampler.sheets).sum(axis=1)[sheets // sampler.sheets]
             needed = _SETTLED * axes * np.sqrt(total / np.maximum(of_event, 1e-300))
             sheets = sheets[(evidence[sheets] < needed) | searching | (of_event == 0)]
             if not len(sheets):
@@ -98,25 +98,25 @@ def _pilot(
 def choose_sizes(
     sampler: Sampler, precision: Precision, point: Point, detector: Detector
 ) -> Integers:
-    """The count of points on each sheet, of shape (events, SHEETS)."""
+    """The count of points on each sheet, of shape (events, sheets)."""
     stream = _FIRST_STREAM + _MOST_ROUNDS
 
     def errors_at(events: Integers, sizes: Integers, shifts: int) -> Floats:
         """Of each sheet, relative to the whole event."""
         nonlocal stream
-        sheets = sheets_of(events)
+        sheets = sampler.sheets_of(events)
         streams, stream = range(stream, stream + shifts), stream + shifts
         found = sampler.spread(sheets, sizes.ravel(), streams, point, detector)
-        means, errors = (values.reshape(-1, SHEETS) for values in found)
+        means, errors = (values.reshape(-1, sampler.sheets) for values in found)
         relative: Floats = errors / np.maximum(means.sum(axis=1, keepdims=True), 1e-300)
         return relative
 
     events = np.arange(len(sampler.keys))
-    trial = np.full((len(events), SHEETS), _TRIAL_POINTS)
+    trial = np.full((len(events), sampler.sheets), _TRIAL_POINTS)
     errors = errors_at(events, trial, _TRIAL_SHIFTS)
     if precision.points is not None:
         shares = _best_sizes(trial, errors, 1.0) + 1e-30
-        spare = max(precision.points - SHEETS * LANES / 2, 0)
+        spare = max(precision.points - sampler.sheets * LANES / 2, 0)
         return nearest_size(LANES / 2 + spare * shares / shares.sum(axis=1, keepdims=True))
     accuracy = precision.accuracy or DEFAULT_ACCURACY
     most = min(_MOST_AT_DEFAULT * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)

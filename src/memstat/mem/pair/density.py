@@ -19,14 +19,16 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.pair import radiation
+from memstat.mem.pair.resonant import first_parent, share_out
 from memstat.numerics.compiled import inlined, kernel
-from memstat.numerics.elementary import exp
+from memstat.numerics.elementary import asinh, exp, sinh_cosh
 from memstat.numerics.peaks import peak_quantile, peak_share
 from memstat.physics.constants import PICOBARN
 from memstat.physics.four_vectors import (
     Vector,
     boost_across_beam,
     boost_along_beam,
+    combine,
     turn_about_beam,
 )
 from memstat.physics.kinematics import pseudorapidity, transverse
@@ -52,12 +54,13 @@ _GAUSSIAN_SLOPE, _GAUSSIAN_BEND = 0.627, 1 / 16
 _LAG = 0.8
 #: The tails begin at this many half-widths.
 _CORE = 4.0
+_RAPIDITY_SCALE = 0.6
 #: Keeps a resolution that a fit has taken to 0 from dividing by it.
 _FINEST = 1e-7
 
 
 class Setting(NamedTuple):
-    """What the integrand needs of a point and a detector."""
+    """What the integrand needs of a detector, and of one side of a point."""
 
     sqrt_s: float
     invisible_mass: float
@@ -262,6 +265,51 @@ def _second_parent(
 
 
 @inlined
+def sheet_count(resonances: int) -> int:
+    return SHEETS + 2 * resonances
+
+
+@inlined
+def _from_system(
+    block: Floats,
+    work: Floats,
+    variables: Floats,
+    leptons: tuple[Vector, Vector],
+    guess: Floats,
+    sheet: tuple[float, float, float],
+    sides: tuple[Setting, Setting],
+) -> None:
+    """A sheet of `resonant`: ALONG is the logit of a share of the peak in ŝ, and ACROSS gives Y."""
+    (square, size, sign), (at, other) = sheet, sides
+    share, first_open, second_open = peak_share(-square / size), _open_share(at), _open_share(other)
+    middle = (asinh(leptons[0][2]) + asinh(leptons[1][2])) / 2
+    for n in range(LANES):
+        d1, jacobian1 = _first_mass(work[_SHARE_1 * LANES + n], first_open, at)
+        d2, jacobian2 = _first_mass(work[_SHARE_2 * LANES + n], second_open, other)
+        unit = 1 / (1 + exp(min(max(variables[ALONG * LANES + n], -25.0), 25.0)))
+        t, slope = peak_quantile(share * unit)
+        s = max(square + size * t, 1e-9 * square)
+        rapidity = middle + _RAPIDITY_SCALE * variables[ACROSS * LANES + n]
+        sinh, cosh = sinh_cosh(min(max(rapidity, -12.0), 12.0))
+        x, y = guess[radiation.RECOIL_X * LANES + n], guess[radiation.RECOIL_Y * LANES + n]
+        transverse_mass = math.sqrt(s + x * x + y * y)
+        system = transverse_mass * cosh, x, y, transverse_mass * sinh
+        pt1, pt2 = work[_PT_1 * LANES + n], work[_PT_2 * LANES + n]
+        l1 = _from_own_frame((pt1, pt1, 0.0, 0.0), leptons[0])
+        l2 = _from_own_frame((pt2, pt2, 0.0, 0.0), leptons[1])
+        squares = at.invisible_mass**2 + 2 * d1, other.invisible_mass**2 + 2 * d2
+        parent, inverse_volume = first_parent(l1, l2, system, (d1, d2), squares, sign)
+        store(block, layout.LEPTON_PLUS, n, l1)
+        store(block, layout.PARENT_PLUS, n, parent)
+        store(block, layout.LEPTON_MINUS, n, l2)
+        store(block, layout.PARENT_MINUS, n, combine(1.0, system, -1.0, parent))
+        of_system = size * slope * share * unit * (1 - unit) * _RAPIDITY_SCALE
+        block[MEASURE * LANES + n] *= (
+            jacobian1 * jacobian2 * of_system * pt1 * pt2 * inverse_volume / 2
+        )
+
+
+@inlined
 def _fractions(block: Floats, at: Setting) -> None:
     for n in range(LANES):
         energy, x, y, z = layout.system(block, n)
@@ -310,7 +358,8 @@ def fill_nodes(
     variables: Floats,
     places: Integers,
     events: tuple[Floats, Floats, Floats],
-    at: Setting,
+    sides: tuple[Setting, Setting],
+    resonances: Floats,
     table: Floats,
 ) -> None:
     """Momenta and weights, without |M|².
@@ -321,18 +370,25 @@ def fill_nodes(
     (flights, measured, guessed), work = events, np.empty(5 * LANES)
     for b in range(len(nodes)):
         block, own = nodes[b], variables[b]
-        event, sheet = places[b, 0] // SHEETS, places[b, 0] % SHEETS
-        first, guess = sheet // 2, guessed[event, places[b, 1] % guessed.shape[1]]
+        event, sheet = divmod(places[b, 0], sheet_count(len(resonances)))
+        first = sheet // 2 if sheet < SHEETS else 0
+        guess, sign = guessed[event, places[b, 1] % guessed.shape[1]], 1.0 - 2 * (sheet % 2)
+        at, other = sides[first], sides[1 - first]
         one, two = _response(measured[event, first]), _response(measured[event, 1 - first])
         _start(block, work, own, (one.seen, two.seen), at)
         if at.smears:
             _unsmear(block, work, own, 0, one)
             _unsmear(block, work, own, 1, two)
         _unradiate(block, work, guess, first, one.scale * two.scale)
-        _first_parent(block, work, own, _direction(flights[event, first]), at)
-        _second_parent(
-            block, work, _direction(flights[event, 1 - first]), guess, 1.0 - 2 * (sheet % 2), at
-        )
+        leptons = _direction(flights[event, first]), _direction(flights[event, 1 - first])
+        if sheet < SHEETS:
+            _first_parent(block, work, own, leptons[0], at)
+            _second_parent(block, work, leptons[1], guess, sign, other)
+        else:
+            peak = resonances[(sheet - SHEETS) // 2]
+            _from_system(block, work, own, leptons, guess, (peak[0], peak[1], sign), sides)
+        if len(resonances):
+            share_out(block, resonances, (sheet - SHEETS) // 2)
         _fractions(block, at)
         layout.apply_luminosity(block, table)
         if at.recoils:

@@ -7,11 +7,11 @@ import numpy as np
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision, Seen
 from memstat.mem.pair.adaptation import DEFAULT_ACCURACY, FIRST_MATRIX, choose_sizes, fit_maps
-from memstat.mem.pair.density import SHEETS
+from memstat.mem.pair.density import sheet_count
 from memstat.mem.pair.lattice import AXES, keys_of
-from memstat.mem.pair.nodes import Lattices, Sampler, sheets_of
+from memstat.mem.pair.nodes import Lattices, Sampler
 from memstat.mem.pair.radiation import Guesses, recoil_moments
-from memstat.physics.pair.amplitude import with_token_width
+from memstat.physics.pair.amplitude import resonances
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.point import Point
 from memstat.support.progress import progress
@@ -60,12 +60,12 @@ class PairIntegrator:
     def __init__(self, reaction: PairReaction, readings: PairReadings, rows: Integers) -> None:
         events, count = readings.guesses.take(rows), len(rows)
         precision, (point, detector) = readings.precision, readings.tuning
-        maps = np.zeros((SHEETS * count, AXES)), np.tile(FIRST_MATRIX, (SHEETS * count, 1, 1))
+        sheets = sheet_count(len(resonances(reaction.matrix_element, point, point)))
+        maps = np.zeros((sheets * count, AXES)), np.tile(FIRST_MATRIX, (sheets * count, 1, 1))
         keys = keys_of(events.leptons.reshape(count, 6))
-        gamma = with_token_width(point)[0].gamma
-        self._sampler = Sampler(reaction, gamma, events, readings.seen.prior, keys, *maps)
+        self._sampler = Sampler(reaction, point, events, readings.seen.prior, keys, *maps)
         self._tuning = point, detector
-        sizes = np.empty((count, SHEETS), dtype=np.int64)
+        sizes = np.empty((count, sheets), dtype=np.int64)
 
         def adapt(first: int, start: int, stop: int) -> None:
             start, stop = first + start, first + stop
@@ -84,10 +84,10 @@ class PairIntegrator:
     @property
     def points(self) -> Floats:
         """The count of points of each event."""
-        return _by_event(self._sizes.astype(float))
+        return self._by_event(self._sizes.astype(float))
 
     def densities(self, point: Point, detector: Detector, tilt: float = 0.0) -> Floats:
-        return _by_event(self._sampler.integrals(self._lattices, point, detector, tilt))
+        return self._by_event(self._sampler.integrals(self._lattices, point, detector, tilt))
 
     def errors(self, point: Point, detector: Detector) -> Floats:
         events = np.arange(len(self._sampler.keys))
@@ -115,12 +115,12 @@ class PairIntegrator:
     def _spread(
         self, events: Integers, shifts: int, point: Point, detector: Detector
     ) -> tuple[Floats, Floats]:
-        sheets = sheets_of(events)
+        sheets = self._sampler.sheets_of(events)
         streams = range(1, 1 + shifts)
         means, errors = self._sampler.spread(sheets, self._sizes[sheets], streams, point, detector)
-        return _by_event(means), np.hypot.reduce(errors.reshape(-1, SHEETS), axis=1)
+        return self._by_event(means), np.hypot.reduce(
+            errors.reshape(-1, self._sampler.sheets), axis=1
+        )
 
-
-def _by_event(of_sheets: Floats) -> Floats:
-    sums: Floats = of_sheets.reshape(-1, SHEETS).sum(axis=1)
-    return sums
+    def _by_event(self, of_sheets: Floats) -> Floats:
+        return np.asarray(of_sheets.reshape(-1, self._sampler.sheets).sum(axis=1))

@@ -29,7 +29,12 @@ from memstat.mem.pair.lattice import AXES
 from memstat.mem.pair.radiation import Guesses, tilted
 from memstat.numerics.compiled import inlined, kernel
 from memstat.numerics.elementary import log
-from memstat.physics.pair.amplitude import apply_matrix_element, batch_blocks, with_token_width
+from memstat.physics.pair.amplitude import (
+    batch_blocks,
+    resonances,
+    weigh,
+    with_token_width,
+)
 from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, empty_nodes
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.point import Point
@@ -59,8 +64,8 @@ class Lattices(NamedTuple):
 @dataclass(eq=False)
 class Sampler:
     reaction: PairReaction
-    #: The width, as `Point.gamma`, of the peaks that are sampled.
-    gamma: float
+    #: Says which peaks in ŝ have sheets, and how far the parents' tails are sampled.
+    tuning: Point
     events: Guesses
     #: The prior of the true recoil for a detector, if it takes one.
     prior: Callable[[Detector], RecoilPrior | None]
@@ -71,12 +76,20 @@ class Sampler:
     matrices: Floats
     _tables: Recent[Tables] = field(default_factory=lambda: Recent(2))
 
+    @property
+    def sheets(self) -> int:
+        """Of each event."""
+        return len(self.centres) // len(self.keys) if len(self.keys) else SHEETS
+
+    def sheets_of(self, events: Integers) -> Integers:
+        return (self.sheets * events[:, None] + np.arange(self.sheets)).ravel()
+
     def part(self, start: int, stop: int) -> "Sampler":
         """A view of some of the events."""
-        events, sheets = slice(start, stop), slice(SHEETS * start, SHEETS * stop)
+        events, sheets = slice(start, stop), slice(self.sheets * start, self.sheets * stop)
         maps = self.centres[sheets], self.matrices[sheets]
         own = self.events.take(events)
-        return Sampler(self.reaction, self.gamma, own, self.prior, self.keys[events], *maps)
+        return Sampler(self.reaction, self.tuning, own, self.prior, self.keys[events], *maps)
 
     def tables(self, detector: Detector) -> Tables:
         def made() -> Tables:
@@ -90,7 +103,9 @@ class Sampler:
 
     def lattices(self, sheets: Integers, sizes: Integers, stream: int) -> Lattices:
         """Different streams give independent estimates."""
-        shifts = lattice.shifts(self.keys[sheets // SHEETS], SHEETS * stream + sheets % SHEETS)
+        shifts = lattice.shifts(
+            self.keys[sheets // self.sheets], self.sheets * stream + sheets % self.sheets
+        )
         starts = np.concatenate([[0], np.cumsum(sizes // LANES)])
         return Lattices(sheets, sizes, lattice.steps(sizes), shifts, starts)
 
@@ -124,9 +139,12 @@ class Sampler:
         """Block numbers, variables, and both directions' weights; valid until the next batch."""
         luminosity, matrix_element = self.reaction.luminosity, self.reaction.matrix_element
         recoils = bool(self.events.recoil.any()) or self.prior(detector) is not None
-        setting = Setting.at(
-            point, detector, luminosity.collider.sqrt_s, self.gamma, recoils=recoils
+        sqrt_s, peaks = luminosity.collider.sqrt_s, resonances(matrix_element, point, self.tuning)
+        plus, minus = (
+            Setting.at(side, detector, sqrt_s, with_token_width(tuned)[0].gamma, recoils=recoils)
+            for side, tuned in zip(point.sides, self.tuning.sides, strict=True)
         )
+        sides = plus, minus
         point, _ = with_token_width(point)
         axes, size = axes_of(detector), batch_blocks(matrix_element)
         nodes, variables = empty_nodes(size), np.empty((size, VARIABLES * LANES))
@@ -136,14 +154,10 @@ class Sampler:
             if (left := blocks.stop - start) < size:
                 nodes, variables, places = nodes[:left], variables[:left], places[:left]
             _place(variables, places, start, first, lattices, (self.centres, self.matrices), axes)
-            fill_nodes(nodes, variables, places, tables, setting, luminosity.table)
-            apply_matrix_element(matrix_element, nodes, point)
+            fill_nodes(nodes, variables, places, tables, sides, peaks, luminosity.parts[0].table)
+            weigh(matrix_element, luminosity, nodes, point)
             weights = nodes[:, FORWARD * LANES : (BACKWARD + 1) * LANES]
             yield slice(start, start + len(nodes)), variables, weights
-
-
-def sheets_of(events: Integers) -> Integers:
-    return (SHEETS * events[:, None] + np.arange(SHEETS)).ravel()
 
 
 def axes_of(detector: Detector) -> int:

@@ -138,7 +138,10 @@ class SingleIntegrator:
         table, densities = readings.table(detector), np.empty(len(self.rows))
         first_bands = int(np.searchsorted(self.rows, len(exp_eta)))
         highest = self.reaction.luminosity.collider.sqrt_s / 2
-        fold = partial(folded, spectrum, point, detector, step=step, highest_pt=highest)
+        folds = [
+            partial(folded, partial(spectrum, peak=peak), peak.masses, detector)
+            for peak in self.reaction.peaks(point)
+        ]
 
         def work(start: int, stop: int) -> None:
             middle = min(max(first_bands, start), stop)
@@ -147,8 +150,10 @@ class SingleIntegrator:
             ):
                 owners = readings.owners[self.rows[low:high]]
                 own = radiation.tilted(table[self.rows[low:high]], tilt)
-                densities[low:high] = fold(
-                    events.take(owners), exp_eta[owners], own, first_band=low < first_bands
+                given = events.take(owners), exp_eta[owners], own
+                densities[low:high] = sum(
+                    fold(*given, step=step, highest_pt=highest, first_band=low < first_bands)
+                    for fold in folds
                 )
 
         in_blocks(work, len(densities), smallest=400)

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
-from memstat.numerics.compiled import inlined
+from memstat.numerics.compiled import inlined, kernel
 from memstat.physics.constants import HARD_ALPHA
 from memstat.physics.four_vectors import Number, Vector
 from memstat.physics.kinematics import dot
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.nodes import BACKWARD, FORWARD, LANES, load
+from memstat.physics.pdf.luminosity import Luminosity, look_up
 from memstat.physics.point import Point
 from memstat.physics.process_type import OwnParameter
 from memstat.physics.reaction import MatrixElement
@@ -22,6 +23,8 @@ from memstat.support.types import Floats, Values
 E_FOURTH = (4 * math.pi * HARD_ALPHA) ** 2
 #: Γ/M where a formula needs a width in the narrow-width limit.
 _TOKEN_WIDTH = 1e-6
+#: A peak in ŝ matters from this share of the parents' masses on, and is smooth from this Γ/M on.
+_FOLLOWED_MASS, _BROAD = 0.75, 0.15
 
 #: M, M_ν, Γ, the factor, and the process's other parameters.
 Numbers: TypeAlias = tuple[float, ...]
@@ -92,9 +95,69 @@ class CompiledMatrixElement:
         return np.asarray(self.formula(l1, q1, l2, q2, _numbers(point)))
 
 
-def batch_blocks(matrix_element: MatrixElement) -> int:
+class GroupedMatrixElement(Protocol):
+    """One |M|² for each group of the luminosity."""
+
+    def at_nodes(self, point: Point, rows: Floats) -> Floats:
+        """(groups, 2, blocks, lanes), for the quark along +z and along −z, at unit factor."""
+
+    def resonances(self, point: Point) -> list[tuple[float, float]]:
+        """The masses and widths of the s-channel propagators."""
+
+
+PairAmplitude: TypeAlias = MatrixElement | GroupedMatrixElement
+
+
+def resonances(matrix_element: PairAmplitude, point: Point, tuning: Point) -> Floats:
+    """M² and MΓ of those s-channel peaks that need nodes of their own at the `tuning`."""
+    if callable(matrix_element):
+        return np.empty((0, 2))
+    least = _FOLLOWED_MASS * sum(side.parent_mass for side in tuning.sides)
+    both = zip(matrix_element.resonances(point), matrix_element.resonances(tuning), strict=True)
+    followed = [own for own, (mass, width) in both if mass > least and width < _BROAD * mass]
+    if not all(width for _, width in followed):
+        raise UnphysicalError("an s-channel resonance needs a width above 0")
+    return np.array([(mass**2, mass * width) for mass, width in followed]).reshape(-1, 2)
+
+
+@kernel
+def _add_group(nodes: Floats, squares: Floats, table: Floats, factor: float, first: bool) -> None:
+    """The nodes have the first group's luminosity already."""
+    ahead, behind = np.empty(LANES), np.empty(LANES)
+    for b in range(len(nodes)):
+        block, forward, backward = nodes[b], squares[0, b], squares[1, b]
+        if first:
+            for n in range(LANES):
+                block[FORWARD * LANES + n] *= factor * forward[n]
+                block[BACKWARD * LANES + n] *= factor * backward[n]
+            continue
+        look_up(
+            table, layout.row_of(block, layout.X1), layout.row_of(block, layout.X2), ahead, behind
+        )
+        for n in range(LANES):
+            measure = factor * block[layout.MEASURE * LANES + n]
+            block[FORWARD * LANES + n] += measure * ahead[n] * forward[n]
+            block[BACKWARD * LANES + n] += measure * behind[n] * backward[n]
+
+
+def weigh(
+    matrix_element: PairAmplitude, luminosity: Luminosity, nodes: Floats, point: Point
+) -> None:
+    """Complete the weights of nodes that have the luminosity of the first group."""
+    if callable(matrix_element):
+        apply_matrix_element(matrix_element, nodes, point)
+        return
+    by_group = zip(
+        matrix_element.at_nodes(point, layout.rows(nodes)), luminosity.parts, strict=True
+    )
+    for number, (squares, part) in enumerate(by_group):
+        _add_group(nodes, squares, part.table, float(point.factor), not number)
+
+
+def batch_blocks(matrix_element: PairAmplitude) -> int:
     """How many blocks to take at once: kernels want them in the cache, numpy wants long arrays."""
-    return 64 if isinstance(matrix_element, CompiledMatrixElement) else 256
+    in_python = callable(matrix_element) and not isinstance(matrix_element, CompiledMatrixElement)
+    return 256 if in_python else 64
 
 
 def apply_matrix_element(matrix_element: MatrixElement, nodes: Floats, point: Point) -> None:

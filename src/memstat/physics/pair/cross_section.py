@@ -8,6 +8,7 @@ steer to where the kept events lie.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ from memstat.physics.pair import nodes as layout
 from memstat.physics.pair import phase_space as axes
 from memstat.physics.pair.acceptance import (
     EtaIntervals,
+    RapidityTable,
     boosted_leptons,
     integrate_rapidity,
     over_rapidity,
@@ -27,16 +29,18 @@ from memstat.physics.pair.acceptance import (
 )
 from memstat.physics.pair.amplitude import (
     CompiledMatrixElement,
+    PairAmplitude,
     apply_matrix_element,
     batch_blocks,
+    resonances,
     with_token_width,
 )
 from memstat.physics.pair.nodes import FORWARD, LANES
-from memstat.physics.pair.phase_space import Scales, fill_at_rest
+from memstat.physics.pair.phase_space import Scales, fill_at_rest, follow_resonances
 from memstat.physics.pair.steering import Steering
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
-from memstat.physics.reaction import MatrixElement, Near
+from memstat.physics.reaction import Near
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
@@ -47,6 +51,8 @@ if TYPE_CHECKING:
 _MASS_NODES = (10, 14)
 _MOMENTUM_NODES = 16
 _PILOT_POINTS, _PILOTS = 1 << 12, 3
+#: A pilot grows until it is worth so many even weights, lest it steer after a few heavy ones.
+_PILOT_WORTH = 60
 #: The fewest points: in all, and for one of several classes of recoil.
 _FEWEST_POINTS, _FEWEST_AT_A_RECOIL, _MOST_POINTS = 1 << 17, 1 << 13, 1 << 23
 _POINTS_PER_SET = 1 << 20
@@ -54,6 +60,9 @@ _POINTS_PER_SET = 1 << 20
 _POINTS_PER_EVENT = 200
 #: Cuts that keep less than this share get so many times the points.
 _TAIL, _FOR_A_TAIL = 0.3, 4
+_SLIVER, _FOR_A_SLIVER = 0.003, 8
+#: So do generated processes, whose total is not known from a Gauss rule.
+_WITHOUT_CONTROL = 2
 #: Enough blocks for the detector's arrays to repay numpy's calls.
 _DETECTED_BLOCKS = 256
 
@@ -69,7 +78,7 @@ _DECAYS = np.array(
 @dataclass(frozen=True)
 class CrossSection:
     luminosity: Luminosity
-    matrix_element: MatrixElement
+    matrix_element: PairAmplitude
     point: Point
     detector: Detector
     recoil: float
@@ -85,7 +94,9 @@ class CrossSection:
             replace(self, point=point, detector=detector, recoil=recoil)
         )
         fewest = _FEWEST_AT_A_RECOIL if self.recoil and self.events else _FEWEST_POINTS
+        fewest *= _FOR_A_SLIVER if acceptance < _SLIVER else 1
         per_event = _POINTS_PER_EVENT * (_FOR_A_TAIL if acceptance < _TAIL else 1)
+        per_event *= 1 if callable(self.matrix_element) else _WITHOUT_CONTROL
         wanted = 1 << round(math.log2(min(max(per_event * self.events, fewest), _MOST_POINTS)))
         sums = []
         for number in range(max(wanted // _POINTS_PER_SET, 1)):
@@ -108,7 +119,7 @@ class CrossSection:
 
     def _by_gauss_rule(self) -> float:
         """Swapping the parents changes nothing, so half of the pairs of masses suffice."""
-        masses, weights = self._scales.mass_rule(*_MASS_NODES)
+        masses, weights = self._scales.parents[0].mass_rule(*_MASS_NODES)
         first, second = np.triu_indices(len(masses))
         pairs = weights[first] * weights[second] * np.where(first == second, 1, 2)
         units, inner = _inner_rule()
@@ -121,16 +132,22 @@ class CrossSection:
     def pilots(self) -> tuple[Steering, float]:
         """The steering for this point, and about what share of the events is kept."""
         steering = Steering.under(self.detector, self.point)
-        units, acceptance = self._sobol_units(_PILOT_POINTS)[0], 0.0
+        count, acceptance = _PILOT_POINTS, 0.0
         for _ in range(_PILOTS):
-            weights, chances = self._on_sobol_points(_PILOT_POINTS, steering)
-            kept = weights * chances**2
+            while True:
+                weights, chances = self._on_sobol_points(count, steering)
+                kept = weights * chances**2
+                if kept.sum() ** 2 > _PILOT_WORTH * np.sum(kept**2) or count >= _FEWEST_POINTS:
+                    break
+                count *= 4
             if not kept.sum() > 0:
                 break
             acceptance = acceptance or float(kept.sum() / weights.sum())
             # The total needs its points only where it serves as a control.
             weights = math.tanh(3 * acceptance) * weights / weights.sum() + kept / kept.sum()
-            steering = steering.refitted(units, weights)
+            steering = steering.refitted(
+                self._sobol_units(count)[0], weights, polar=not callable(self.matrix_element)
+            )
         return steering, acceptance
 
     def _sobol_units(self, count: int) -> tuple[Floats, Floats]:
@@ -144,8 +161,9 @@ class CrossSection:
 
     def _evaluate(self, units: Floats, steering: Steering, of_detector: Floats | None) -> Floats:
         """Weights and, given the detector's uniform numbers, the chances to be kept."""
-        scales, table = self._scales, rapidity_table(self.luminosity, symmetric=self._built_in)
-        point, _ = with_token_width(self.point)
+        scales, point = self._scales, with_token_width(self.point)[0]
+        tables = [rapidity_table(part, symmetric=self._built_in) for part in self.luminosity.parts]
+        peaks = resonances(self.matrix_element, point, self.near.point)
         intervals = EtaIntervals.of(self.detector.cells()[1])
         size = batch_blocks(self.matrix_element) if of_detector is None else _DETECTED_BLOCKS
         found = np.empty((2, len(units), LANES))
@@ -155,20 +173,50 @@ class CrossSection:
                 rows = slice(first, min(first + size, stop))
                 unit, jacobian = steering(units[rows])
                 nodes = layout.empty_nodes(len(unit))
+                if len(peaks):
+                    jacobian = jacobian * follow_resonances(unit, scales, peaks)
                 fill_at_rest(nodes, unit, scales)
-                places = integrate_rapidity(nodes, scales.sqrt_s, table.log_total)
-                apply_matrix_element(self.matrix_element, nodes, point)
-                found[0, rows] = layout.rows(nodes)[FORWARD] * jacobian
-                if of_detector is not None:
-                    leptons = boosted_leptons(nodes, float(self.recoil))
-                    fixed = nodes, places, leptons, scales.sqrt_s, table.below, intervals
-                    drawn = of_detector[rows.start * LANES : rows.stop * LANES]
-                    found[1, rows] = self.detector.pair_chances(
-                        self.point, leptons, self.recoil, drawn, partial(over_rapidity, *fixed)
-                    ).reshape(-1, LANES)
+                places, by_group = self._weighed(nodes, point, tables)
+                found[0, rows] = by_group.sum(axis=0) * jacobian
+                if of_detector is None or self.detector.keeps_all:
+                    found[1, rows] = self.detector.efficiencies[0][0] ** 2
+                    continue
+                leptons = boosted_leptons(nodes, float(self.recoil))
+                shares = by_group / (by_group.sum(axis=0) + 1e-300)
+                fixed = partial(over_rapidity, nodes, places, leptons, scales.sqrt_s)
+                drawn = of_detector[rows.start * LANES : rows.stop * LANES]
+                average = partial(_over_groups, fixed, tables, intervals, shares)
+                chances = self.detector.pair_chances(
+                    self.point, leptons, self.recoil, drawn, average
+                )
+                found[1, rows] = chances.reshape(-1, LANES)
 
         in_blocks(work, len(units), smallest=size // 2)
         return found
+
+    def _weighed(
+        self, nodes: Floats, point: Point, tables: list[RapidityTable]
+    ) -> tuple[Floats, Floats]:
+        """The nodes' places in the tables, and their weights in each group."""
+        rows, weights = layout.rows(nodes), []
+        for table in tables:
+            places = integrate_rapidity(nodes, self.luminosity.collider.sqrt_s, table.log_total)
+            weights.append(rows[FORWARD].copy())
+        if callable(self.matrix_element):
+            apply_matrix_element(self.matrix_element, nodes, point)
+            return places, rows[None, FORWARD]
+        return places, self.matrix_element.at_nodes(point, rows)[:, 0] * weights * point.factor
+
+
+def _over_groups(
+    average: Callable[..., Floats],
+    tables: list[RapidityTable],
+    intervals: EtaIntervals,
+    shares: Floats,
+    chances: Floats,
+) -> Floats:
+    both = zip(tables, shares, strict=True)
+    return np.sum([s.ravel() * average(t.below, intervals, chances) for t, s in both], axis=0)  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=128)

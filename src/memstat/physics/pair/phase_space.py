@@ -36,35 +36,24 @@ DIMENSIONS = 10
 _SPREAD = 1.4
 
 
-class Scales(NamedTuple):
-    """The numbers that shape the map."""
-
-    sqrt_s: float
+class ParentScales(NamedTuple):
     invisible_mass: float
     mu: float
-    #: Of the peak in μᵢ; 0 keeps the parents on shell.
+    #: Of the peak in μᵢ; 0 keeps the parent on shell.
     half_width: float
-    #: The range of `peak_share` that is open to a parent.
+    #: The range of `peak_share` that is open to it.
     first_share: float
     shares: float
-    #: p is sampled evenly below this, and evenly in ln p above.
-    momentum: float
-    factor: float
 
     @classmethod
-    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> Scales:
+    def at(cls, point: Point, sqrt_s: float) -> ParentScales:
         m, mu, half_width = float(point.invisible_mass), point.mu, point.gamma / 4
-        momentum = math.hypot(point.parent_mass / 2, detector.true_pt_cut)
-        factor = PICOBARN / (4 * math.pi) ** 3 / (2 * math.pi) ** 2
         if point.width == 0:
-            # At its peak, a Breit-Wigner times πMΓ is its integral.
-            token, limit = with_token_width(point)
-            factor *= limit * (math.pi * point.parent_mass * token.width) ** 2
-            return cls(float(sqrt_s), m, mu, 0.0, 0.25, 0.5, momentum, factor)
+            return cls(m, mu, 0.0, 0.25, 0.5)
         heaviest = max(sqrt_s - m, 2 * m)
         ends = (heaviest**2 - m**2) / (2 * heaviest), 0.0
         first, last = (peak_share(math.asinh((end - mu) / half_width) / _SPREAD) for end in ends)
-        return cls(float(sqrt_s), m, mu, half_width, first, last - first, momentum, factor)
+        return cls(m, mu, half_width, first, last - first)
 
     def mass_rule(self, below: int, above: int) -> tuple[Floats, Floats]:
         """Places on a mass axis and their weights: Gauss rules in z on each side of the peak."""
@@ -79,8 +68,29 @@ class Scales(NamedTuple):
         return (shares - self.first_share) / self.shares, weights / (slopes * self.shares)
 
 
+class Scales(NamedTuple):
+    """The numbers that shape the map."""
+
+    sqrt_s: float
+    parents: tuple[ParentScales, ParentScales]
+    #: p is sampled evenly below this, and evenly in ln p above.
+    momentum: float
+    factor: float
+
+    @classmethod
+    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> Scales:
+        momentum = math.hypot(point.parent_mass / 2, detector.true_pt_cut)
+        factor = PICOBARN / (4 * math.pi) ** 3 / (2 * math.pi) ** 2
+        if point.width == 0:
+            # At its peak, a Breit-Wigner times πMΓ is its integral.
+            token, limit = with_token_width(point)
+            factor *= limit * (math.pi * point.parent_mass * token.width) ** 2
+        first, second = (ParentScales.at(side, sqrt_s) for side in point.sides)
+        return cls(float(sqrt_s), (first, second), momentum, factor)
+
+
 @inlined
-def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
+def _parent(scales: ParentScales, unit: float) -> tuple[float, float, float]:
     """√sᵢ, μᵢ, and the Jacobian times μᵢ/√sᵢ."""
     t, slope = peak_quantile(scales.first_share + scales.shares * unit)
     sinh, cosh = sinh_cosh(_SPREAD * t)
@@ -92,18 +102,53 @@ def _parent(scales: Scales, unit: float) -> tuple[float, float, float]:
 
 
 @inlined
+def _momentum(s: float, mass1: float, mass2: float) -> float:
+    triangle = max(s - (mass1 + mass2) ** 2, 0.0) * max(s - (mass1 - mass2) ** 2, 0.0)
+    return math.sqrt(triangle / (4 * s))
+
+
+@kernel
+def follow_resonances(units: Floats, scales: Scales, resonances: Floats) -> Floats:
+    """Give each row of M² and MΓ an equal stretch of the axis MOMENTUM, in place, and the plain map
+    the last one. Returns the Jacobian."""
+    jacobians, count, highest = np.zeros((len(units), LANES)), len(resonances), scales.sqrt_s**2
+    for b, n in np.ndindex(jacobians.shape):
+        mass1 = _parent(scales.parents[0], units[b, MASS_1 * LANES + n])[0]
+        mass2 = _parent(scales.parents[1], units[b, MASS_2 * LANES + n])[0]
+        lowest, place = (mass1 + mass2) ** 2, units[b, MOMENTUM * LANES + n] * (count + 1)
+        if lowest >= highest:
+            continue
+        reach = math.asinh(_momentum(highest, mass1, mass2) / scales.momentum)
+        chosen = min(int(place), count)
+        unit = place - chosen
+        if chosen < count:
+            square, size = resonances[chosen]
+            low, high = math.atan((lowest - square) / size), math.atan((highest - square) / size)
+            s = square + size * math.tan(low + (high - low) * unit)
+            unit = math.asinh(_momentum(s, mass1, mass2) / scales.momentum) / reach
+        p = scales.momentum * math.sinh(reach * unit)
+        energy1, energy2 = math.hypot(p, mass1), math.hypot(p, mass2)
+        s, density = (energy1 + energy2) ** 2, 1.0
+        slope = 2 * s * p / (energy1 * energy2) * reach * math.hypot(p, scales.momentum)
+        for square, size in resonances:
+            angle = math.atan((highest - square) / size) - math.atan((lowest - square) / size)
+            density += slope * size / (((s - square) ** 2 + size**2) * angle)
+        units[b, MOMENTUM * LANES + n], jacobians[b, n] = unit, (count + 1) / density
+    return jacobians
+
+
+@inlined
 def _produce(block: Floats, parents: Floats, unit: Floats, scales: Scales) -> None:
     """Parents in the x-z plane. `parents` gets four rows each, for what `_parent` returns."""
     for side in range(2):
+        own = scales.parents[side]
         for n in range(LANES):
-            mass, mu, jacobian = _parent(scales, unit[(MASS_1 + side) * LANES + n])
+            mass, mu, jacobian = _parent(own, unit[(MASS_1 + side) * LANES + n])
             store(parents, 4 * side, n, (mass, mu, jacobian, 0.0))
-    s = scales.sqrt_s**2
     for n in range(LANES):
         mass1, _, jacobian1, _ = load(parents, 0, n)
         mass2, _, jacobian2, _ = load(parents, 4, n)
-        triangle = max(s - (mass1 + mass2) ** 2, 0.0) * max(s - (mass1 - mass2) ** 2, 0.0)
-        reach = asinh(math.sqrt(triangle) / (2 * scales.sqrt_s * scales.momentum))
+        reach = asinh(_momentum(scales.sqrt_s**2, mass1, mass2) / scales.momentum)
         sinh, cosh = sinh_cosh(reach * unit[MOMENTUM * LANES + n])
         p, dp = scales.momentum * sinh, scales.momentum * cosh * abs(reach)
         energy1, energy2 = math.sqrt(p**2 + mass1**2), math.sqrt(p**2 + mass2**2)

@@ -18,6 +18,8 @@ _DECAYS = (axes.DECAY_1, axes.DECAY_2)
 _MASSES = (axes.MASS_1, axes.MASS_2)
 #: The momentum is sampled this much wider than the pilot finds it, in its logit.
 _MARGIN = 1.3 * math.sqrt(3) / math.pi
+#: Less would leave the weights of the tails without a variance.
+_NARROWEST = 0.5
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,8 @@ class Steering:
                 rows[axes.TURN_1 + side] = 0.5 + np.arctan2(z, y) / (2 * math.pi)
         return units, jacobian
 
-    def refitted(self, units: Floats, weights: Floats) -> "Steering":
-        """To the weights that these points had under this steering."""
+    def refitted(self, units: Floats, weights: Floats, *, polar: bool) -> "Steering":
+        """To the weights that these points had under this steering. `polar` is for t-channels."""
         rows = layout.rows(self.placed(units)[0])
         moves, pinches = [], []
         for axis in (axes.MOMENTUM, *_MASSES, *(() if self.about_beam else _DECAYS)):
@@ -82,9 +84,14 @@ class Steering:
             centre = float(np.average(logits, weights=weights))
             if axis == axes.MOMENTUM:
                 variance = np.average((logits - centre) ** 2, weights=weights)
-                moves.append((axis, centre, _MARGIN * math.sqrt(variance + 0.01)))
+                moves.append((axis, centre, max(_MARGIN * math.sqrt(variance), _NARROWEST)))
             elif abs(centre) > 0.2:  # less is the pilot's noise
                 moves.append((axis, centre, 1.0))
+        if polar:
+            logits = np.log(rows[axes.POLAR] / (1 - rows[axes.POLAR]))
+            centre = float(np.average(logits, weights=weights))
+            variance = np.average((logits - centre) ** 2, weights=weights)
+            moves.append((axes.POLAR, centre, max(_MARGIN * math.sqrt(variance), 1.0)))
         for axis in (*_DECAYS, axes.TURN_2) if self.about_beam else ():
             # The mean distance from the middle is ¼ for even points.
             distance = float(np.average(np.abs(rows[axis] - 0.5), weights=weights))

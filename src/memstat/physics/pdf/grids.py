@@ -71,10 +71,8 @@ def _subgrids(block: str) -> Iterator[Subgrid]:
     flavours = tuple(int(word) or GLUON for word in head[2].split())
     if values.size != (expected := x.size * q.size * len(flavours)):
         raise ValueError(f"a subgrid holds {values.size} values instead of {expected}")
-    if any(len(row.split()) not in (0, len(flavours)) for row in body.split("\n")):
-        raise ValueError(
-            f"a row of a subgrid does not hold {len(flavours)} values, one per flavour"
-        )
+    if len({len(row.split()) for row in body.split("\n")[:-1]} - {0}) > 1:
+        raise ValueError("the rows of a subgrid differ in length")
     if len(set(flavours)) < len(flavours):
         raise ValueError("a subgrid lists a flavour twice")
     if not all((np.abs(numbers) < 1e30).all() for numbers in (x, q, values)):

@@ -4,8 +4,10 @@ The scale is a function of x₁x₂, so the whole sum is one surface over (x₁,
 once as a cubic spline in ξ = −ln x + 5 (1 − x), which spreads the knots where PDFs fall fast.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise, repeat
 
 import numpy as np
 
@@ -53,6 +55,34 @@ class Luminosity:
     #: PDG ids of quark and antiquark, and their weight.
     partons: tuple[tuple[int, int, float], ...]
     recoil: float = 0.0
+    #: The lengths of the runs of `partons` that each have an |M|² of their own; else one run.
+    groups: tuple[int, ...] = ()
+    #: For each of `partons`, 1 or −1 if its quark moves only that way along z; else all 0.
+    one_way: tuple[int, ...] = ()
+
+    @cached_property
+    def parts(self) -> "tuple[Luminosity, ...]":
+        """One for each group."""
+        if len(self.groups) < 2:
+            return (self,)
+        runs = (slice(*ends) for ends in pairwise(accumulate(self.groups, initial=0)))
+        return tuple(
+            replace(self, partons=self.partons[run], groups=(), one_way=self.one_way[run])
+            for run in runs
+        )
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether both directions along the beam are alike."""
+        return self.collider.beams[0] == self.collider.beams[1] and not any(self.one_way)
+
+    def _directed(self, *, forward: bool) -> Iterator[tuple[int, int, float]]:
+        """The partons along +z and −z, and their weight."""
+        for (quark, antiquark, weight), way in zip(
+            self.partons, self.one_way or repeat(0), strict=False
+        ):
+            weight *= way != (-1 if forward else 1)
+            yield (quark, antiquark, weight) if forward else (antiquark, quark, weight)
 
     @property
     def digest(self) -> str:
@@ -66,7 +96,7 @@ class Luminosity:
             c.scale_factor,
             self.partons,
         )
-        return digest_of(inputs, self.recoil)
+        return digest_of(inputs, self.recoil, self.groups, self.one_way)
 
     @cached_property
     def table(self) -> Floats:
@@ -87,8 +117,7 @@ class Luminosity:
         """Straight from the PDFs, with one leading entry per pair of partons."""
         scales = self.collider.scales(self.collider.sqrt_s * np.sqrt(x1 * x2))
         terms = []
-        for quark, antiquark, weight in self.partons:
-            first, second = (quark, antiquark) if forward else (antiquark, quark)
+        for first, second, weight in self._directed(forward=forward):
             xf1, xf2 = (
                 self.collider.xf(0, first, x1, scales),
                 self.collider.xf(1, second, x2, scales),
@@ -96,16 +125,14 @@ class Luminosity:
             terms.append(weight * xf1 * xf2)
         return np.array(terms)
 
-    def draw_partons(
-        self, fractions: Floats, forward_share: Floats, rng: np.random.Generator
-    ) -> Integers:
-        """PDG ids of the partons along +z and −z, in proportion to their share of each event."""
-        forward = rng.random(len(fractions)) < forward_share
-        x1, x2 = fractions.T
-        shares = np.where(
-            forward, self.by_partons(x1, x2, forward=True), self.by_partons(x1, x2, forward=False)
-        )
-        running = np.cumsum(np.maximum(shares, 0), axis=0)
+    def draw_partons(self, fractions: Floats, shares: Floats, rng: np.random.Generator) -> Integers:
+        """PDG ids of the partons along +z and −z. `shares` as in `Collisions`."""
+        forward, by_group = rng.random(len(fractions)) < shares[..., 0].sum(axis=1), []
+        for part, share in zip(self.parts, shares.swapaxes(0, 1), strict=True):
+            both = (part.by_partons(*fractions.T, forward=way) for way in (True, False))
+            own = np.maximum(np.where(forward, *both), 0)
+            by_group.append(own / (own.sum(axis=0) + 1e-300) * np.where(forward, *share.T))
+        running = np.cumsum(np.concatenate(by_group), axis=0)
         chosen = np.argmax(running >= rng.random(len(fractions)) * running[-1], axis=0)
         pairs = np.array([pair[:2] for pair in self.partons])[chosen]
         partons: Integers = np.where(forward[:, None], pairs, pairs[:, ::-1])
@@ -120,8 +147,7 @@ class Luminosity:
                 collider.xf(0, GLUON, jet.x1, scales),
                 collider.xf(1, GLUON, jet.x2, scales),
             )
-            for quark, antiquark, weight in self.partons:
-                first, second = (quark, antiquark) if forward else (antiquark, quark)
+            for first, second, weight in self._directed(forward=forward):
                 xf1, xf2 = (
                     collider.xf(0, first, jet.x1, scales),
                     collider.xf(1, second, jet.x2, scales),
@@ -145,8 +171,7 @@ class Luminosity:
             return summed
 
         forward = surface(forward=True)
-        same_beams = self.collider.beams[0] == self.collider.beams[1]
-        backward = forward.T if same_beams else surface(forward=False)
+        backward = forward.T if self.is_mirrored else surface(forward=False)
         to_spline = _spline_matrix(cells)
         return np.stack([to_spline @ values @ to_spline.T for values in (forward, backward)], -1)
 

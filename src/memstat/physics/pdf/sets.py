@@ -79,7 +79,7 @@ def load_pdf(reference: str = DEFAULT_SET, base: Path = Path()) -> Pdf:
 
 
 def find_set(reference: str, base: Path = Path()) -> tuple[PdfSet, int]:
-    """The set and member of `NAME`, `NAME/MEMBER`, or a path to a set's folder or to its files."""
+    """The set and member of `NAME`, `NAME/MEMBER`, an LHAPDF id, or a path."""
     reference = os.path.expanduser(reference.replace("\\", "/").rstrip("/"))  # noqa: PTH111
     name, member = reference, 0
     if (with_member := re.fullmatch(r"(.+)/(\d+)", reference)) and not (base / reference).is_dir():
@@ -90,8 +90,12 @@ def find_set(reference: str, base: Path = Path()) -> tuple[PdfSet, int]:
     for folder in folders:
         if info := _info_in(folder / name):
             return _read_info(info), member
-    known = [info.stem for folder in folders[1:] for info in folder.glob("*/*.info")]
-    close = get_close_matches(name, known, n=1)
+    known = [info for folder in folders[1:] for info in sorted(folder.glob("*/*.info"))]
+    for info in known if re.fullmatch(r"[0-9]{5,9}", reference) else ():
+        with suppress(DataError):
+            if 0 <= int(name) - (found := _read_info(info)).lhapdf_id < found.members:
+                return found, int(name) - found.lhapdf_id
+    close = get_close_matches(name, [info.stem for info in known], n=1)
     hint = f"did you mean {close[0]!r}?" if close else "give its folder, or set LHAPDF_DATA_PATH"
     raise SpecError(f"collider.pdf: there is no LHAPDF6 set {name!r} on this machine; {hint}")
 

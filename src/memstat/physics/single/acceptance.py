@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from memstat.numerics.compiled import kernel
-from memstat.physics.pdf.luminosity import Collider
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.single.cross_section import jacobian_peak, over_eta
 from memstat.physics.single.spectrum import TrueLeptons
@@ -38,13 +38,13 @@ _ROOT = 6
 
 def accepted_cross_section(
     densities: Callable[[TrueLeptons], Floats],
-    collider: Collider,
+    luminosity: Luminosity,
     point: Point,
     detector: Detector,
     recoil: float,
     events: int,
 ) -> float:
-    steps = detector.thresholds(float(recoil), collider.sqrt_s, events)
+    steps = detector.thresholds(float(recoil), luminosity.collider.sqrt_s, events)
     if not len(steps.jumps):
         return 0.0
     # Azimuths are even in the angle at rest, so they crowd where the boost sends the leptons.
@@ -55,14 +55,14 @@ def accepted_cross_section(
     cos = np.cos(steps.azimuths)
     own_peaks = jacobian_peak(point, recoil * cos, np.array(recoil**2))[0]
     places = np.arcsinh((steps.log_pts - np.log(own_peaks)) / width)
-    highest = math.asinh(math.log(collider.sqrt_s / 2 / peaks.min()) / width)
+    highest = math.asinh(math.log(luminosity.collider.sqrt_s / 2 / peaks.min()) / width)
     lowest = min(float(places.min()), highest - 1)
 
     w = np.linspace(lowest, highest, _PT_NODES)
-    pt = np.minimum(peaks[:, None] * np.exp(width * np.sinh(w)), collider.sqrt_s)
+    pt = np.minimum(peaks[:, None] * np.exp(width * np.sinh(w)), luminosity.collider.sqrt_s)
     # Per unit of w and of the azimuth at rest.
     jacobians = pt * width * np.cosh(w) / (1 + speed * at_rest[:, None])
-    rising = _by_cell(densities, collider, detector, pt, along, recoil) * jacobians
+    rising = _by_cell(densities, luminosity, detector, pt, along, recoil) * jacobians
     fine = np.maximum(rising ** (1 / _ROOT) @ _interpolation(), 0) ** _ROOT
     fine = np.einsum("ka,caw->cwk", to_series, fine, order="C")
     spacing = (highest - lowest) / (fine.shape[1] - 1)
@@ -74,7 +74,7 @@ def accepted_cross_section(
 
 def _by_cell(
     densities: Callable[[TrueLeptons], Floats],
-    collider: Collider,
+    luminosity: Luminosity,
     detector: Detector,
     pt: Floats,
     along: Floats,
@@ -88,7 +88,7 @@ def _by_cell(
     columns = flat, flat, along.repeat(pt.shape[1]), np.full(pt.size, float(recoil) ** 2)
     leptons = TrueLeptons(*(np.tile(column, cells) for column in columns))
     ends = edges[:-1].repeat(pt.size), edges[1:].repeat(pt.size)
-    return over_eta(densities, collider, leptons, ends, count).reshape(cells, *pt.shape)
+    return over_eta(densities, luminosity, leptons, ends, count).reshape(cells, *pt.shape)
 
 
 @cache

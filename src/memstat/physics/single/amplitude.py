@@ -1,8 +1,9 @@
 """|M|² of single production, as a function of ŝ and t = 2 p_q·p_ℓ."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -42,8 +43,27 @@ def numerator(spin_sum: SpinSum, invisible_sq: float, s: float, t: float) -> flo
     )
 
 
+class Amplitude(Protocol):
+    def squares(self, point: Point, s: Floats, t: Floats) -> Floats:
+        """(groups, 2, n): for each group of the luminosity, with the quark along +z and −z."""
+
+    def resonances(self, point: Point) -> list[tuple[float, float]]:
+        """Masses and widths of peaks in ŝ. The point's own need not be among them."""
+
+
+class _OfOneGroup(ABC):
+    @abstractmethod
+    def __call__(self, point: Point, s: Floats, t: Floats) -> Floats: ...
+
+    def squares(self, point: Point, s: Floats, t: Floats) -> Floats:
+        return np.array([[self(point, s, t), self(point, s, s - point.invisible_mass**2 - t)]])
+
+    def resonances(self, point: Point) -> list[tuple[float, float]]:
+        return []
+
+
 @dataclass(frozen=True)
-class Resonant:
+class Resonant(_OfOneGroup):
     """A spin sum over a Breit-Wigner denominator, which the compiled kernels evaluate."""
 
     spin_sum: Callable[[Point, int], SpinSum]
@@ -57,7 +77,7 @@ class Resonant:
 
 
 @dataclass(frozen=True)
-class FromMomenta:
+class FromMomenta(_OfOneGroup):
     """Any function of the four-momenta. It is called in the rest frame, the quark along +z."""
 
     matrix_element: MatrixElement
@@ -72,6 +92,3 @@ class FromMomenta:
         lepton = np.stack([energy, pt, zero, pz], axis=-1)
         invisible = quark + antiquark - lepton
         return self.matrix_element(quark, antiquark, lepton[:, None], invisible[:, None], point)
-
-
-Amplitude = Resonant | FromMomenta

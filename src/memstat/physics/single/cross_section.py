@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from memstat.numerics.gauss import legendre_rule
-from memstat.physics.pdf.luminosity import Collider
+from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.single.spectrum import TrueLeptons
 from memstat.support.types import Floats
@@ -34,38 +34,43 @@ def jacobian_peak(point: Point, recoil_along: Floats, recoil_sq: Floats) -> tupl
 
 
 def visible_cross_section(
-    densities: Callable[[TrueLeptons], Floats], collider: Collider, point: Point, detector: Detector
+    densities: Callable[[TrueLeptons], Floats],
+    luminosity: Luminosity,
+    point: Point,
+    detector: Detector,
+    fineness: int = 1,
 ) -> float:
     """For a detector that cuts on the lepton alone, and where it does not radiate."""
     eta_edges = detector.cells()[1]
-    pt, pt_weights = _pt_nodes(point, detector, collider.sqrt_s / 2)
+    pt, pt_weights = _pt_nodes(point, detector, luminosity.collider.sqrt_s / 2, fineness)
     weights = pt_weights[:, None] * detector.acceptance(pt)
     node, cell = np.nonzero(weights > 1e-12 * pt_weights[:, None].clip(0))
     none, count = np.zeros(len(node)), _ETA_NODES if len(eta_edges) < 4 else _ETA_NODES // 2
     ends = eta_edges[cell], eta_edges[cell + 1]
-    found = over_eta(densities, collider, TrueLeptons(pt[node], none, none, none), ends, count)
+    found = over_eta(densities, luminosity, TrueLeptons(pt[node], none, none, none), ends, count)
     return 2 * math.pi * float(found @ weights[node, cell])
 
 
 def over_eta(
     densities: Callable[[TrueLeptons], Floats],
-    collider: Collider,
+    luminosity: Luminosity,
     leptons: TrueLeptons,
     ends: tuple[Floats, Floats],
     count: int,
 ) -> Floats:
     """Each lepton's density, integrated between its ends in |η| on both sides."""
     unit, unit_weights = legendre_rule(count)
-    low, high = (np.minimum(end, np.log(collider.sqrt_s / leptons.pt)) for end in ends)
+    low, high = (np.minimum(end, np.log(luminosity.collider.sqrt_s / leptons.pt)) for end in ends)
     exp_eta = np.exp(low[:, None] + (high - low)[:, None] * unit).ravel()
     leptons = TrueLeptons(*(column.repeat(count) for column in leptons))._replace(exp_eta=exp_eta)
     ahead = densities(leptons)
-    mirrored = collider.beams[0] == collider.beams[1]
-    behind = ahead if mirrored else densities(leptons._replace(exp_eta=1 / exp_eta))
+    behind = ahead if luminosity.is_mirrored else densities(leptons._replace(exp_eta=1 / exp_eta))
     return np.asarray((ahead + behind).reshape(-1, count) @ unit_weights * (high - low))
 
 
-def _pt_nodes(point: Point, detector: Detector, highest: float) -> tuple[Floats, Floats]:
+def _pt_nodes(
+    point: Point, detector: Detector, highest: float, fineness: int
+) -> tuple[Floats, Floats]:
     """Panels in asinh((pT − peak) / width) that end at the peak and at each edge."""
     cuts = detector.cells()[0]
     cuts, edges = cuts[(cuts > 0) & (cuts < math.inf)], []
@@ -76,7 +81,7 @@ def _pt_nodes(point: Point, detector: Detector, highest: float) -> tuple[Floats,
     peak, relative_width = point.mu, point.gamma / (4 * point.mu)
     ends = np.sort(np.clip([peak, 0, *edges, highest], 0, highest))
     ends = np.arcsinh((ends / peak - 1) / relative_width)
-    unit, unit_weights = legendre_rule(_PT_NODES if len(edges) < 7 else _PT_NODES // 2)
+    unit, unit_weights = legendre_rule(fineness * _PT_NODES // (1 if len(edges) < 7 else 2))
     lengths = np.diff(ends)[:, None]
     w = (ends[:-1, None] + lengths * unit).ravel()
     weights = (lengths * unit_weights).ravel() * peak * relative_width * np.cosh(w)

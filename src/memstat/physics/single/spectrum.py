@@ -6,16 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.numerics.compiled import kernel
-from memstat.physics.pdf.luminosity import Luminosity
+from memstat.physics.pdf.luminosity import Luminosity, look_up
 from memstat.physics.point import Point
-from memstat.physics.single.amplitude import Amplitude, Resonant, SpinSum, numerator
-from memstat.physics.single.nodes import BACKWARD, FORWARD, MEASURE, S, Setting, T, place_nodes
+from memstat.physics.single.amplitude import Amplitude, FromMomenta, Resonant, SpinSum, numerator
+from memstat.physics.single.nodes import (
+    BACKWARD,
+    FORWARD,
+    MEASURE,
+    X1,
+    X2,
+    S,
+    Setting,
+    T,
+    place_nodes,
+)
+from memstat.physics.single.peaks import Peak
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
 
 #: Events whose nodes stay in the cache, and enough to repay a call of Python.
 _COMPILED_BATCH = 32
-_PYTHON_BATCH = 512
+_PYTHON_BATCH = 256
+#: A factor on the step: the shares of several peaks bend between them.
+_BESIDE_OTHERS = 0.6
 
 
 class TrueLeptons(NamedTuple):
@@ -35,12 +48,20 @@ def step_for(accuracy: float) -> float:
 
 
 def true_densities(
-    luminosity: Luminosity, amplitude: Amplitude, point: Point, leptons: TrueLeptons, step: float
+    luminosity: Luminosity,
+    amplitude: Amplitude,
+    point: Point,
+    peak: Peak,
+    leptons: TrueLeptons,
+    step: float,
 ) -> Floats:
-    """dσ/(dpT dη dφ) in pb/GeV."""
-    mass, invisible_sq = float(point.parent_mass), float(point.invisible_mass) ** 2
-    setting = (float(luminosity.collider.sqrt_s), mass**2, mass * point.width, invisible_sq, step)
-    table, densities = luminosity.table, np.empty(len(leptons.pt))
+    """The peak's share of dσ/(dpT dη dφ) in pb/GeV."""
+    mass, invisible_sq = float(peak.masses.parent_mass), float(point.invisible_mass) ** 2
+    step *= _BESIDE_OTHERS if peak.others else 1
+    sqrt_s = float(luminosity.collider.sqrt_s)
+    setting = sqrt_s, mass**2, mass * peak.masses.width, invisible_sq, step
+    table, *further = (part.table for part in luminosity.parts)
+    densities = np.empty(len(leptons.pt))
     if isinstance(amplitude, Resonant):
         spin_sum = np.array(amplitude.spin_sum(point, amplitude.charge), dtype=float)
 
@@ -50,17 +71,36 @@ def true_densities(
 
         in_blocks(work, len(densities), smallest=400)
         return densities
-    for start in range(0, len(densities), _PYTHON_BATCH):
-        rows = slice(start, start + _PYTHON_BATCH)
-        starts, nodes = place_nodes(table, setting, *leptons.take(rows))
-        used = np.flatnonzero(nodes[FORWARD, : starts[-1]] + nodes[BACKWARD, : starts[-1]] > 0)
-        s, t, forward, backward = (nodes[row, used] for row in (S, T, FORWARD, BACKWARD))
-        terms = forward * amplitude(point, s, t) + backward * amplitude(
-            point, s, s - invisible_sq - t
-        )
-        owners = np.searchsorted(starts, used, side="right") - 1
-        densities[rows] = np.bincount(owners, terms * nodes[MEASURE, used] / s**2, len(starts) - 1)
+
+    def in_python(start: int, stop: int) -> None:
+        for first in range(start, stop, _PYTHON_BATCH):
+            rows = slice(first, min(first + _PYTHON_BATCH, stop))
+            starts, padded = place_nodes(table, setting, *leptons.take(rows))
+            nodes = padded[:, : starts[-1]]
+            if isinstance(amplitude, FromMomenta):  # a user's function sees only what can happen
+                used = np.flatnonzero(nodes[FORWARD] + nodes[BACKWARD] > 0)
+                starts, nodes = np.searchsorted(used, starts), nodes.take(used, axis=1)
+            squares = amplitude.squares(point, nodes[S], nodes[T])
+            terms = nodes[FORWARD] * squares[0, 0] + nodes[BACKWARD] * squares[0, 1]
+            for other, (ahead, behind) in zip(further, squares[1:], strict=True):
+                look_up(other, nodes[X1], nodes[X2], nodes[FORWARD], nodes[BACKWARD])
+                terms += nodes[FORWARD] * ahead + nodes[BACKWARD] * behind
+            terms *= nodes[MEASURE] * peak.share(nodes[S]) / nodes[S] ** 2
+            _sum_by_event(terms, starts, densities[rows])
+
+    # A user's function may not be safe in threads.
+    serial = isinstance(amplitude, FromMomenta)
+    in_blocks(in_python, len(densities), smallest=len(densities) + 1 if serial else 2000)
     return densities
+
+
+@kernel
+def _sum_by_event(terms: Floats, starts: Integers, sums: Floats) -> None:
+    for n in range(len(starts) - 1):
+        total = 0.0
+        for k in range(starts[n], starts[n + 1]):
+            total += terms[k]
+        sums[n] = total
 
 
 @kernel
@@ -93,8 +133,4 @@ def _sum_resonant(
                 )
                 / (((s - parent_sq) ** 2 + mass_width**2) * s * s)
             )
-        for n in range(len(starts) - 1):
-            total = 0.0
-            for k in range(starts[n], starts[n + 1]):
-                total += terms[k]
-            densities[first + n] = total
+        _sum_by_event(terms, starts, densities[rows])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from memstat.errors import UnphysicalError
 from memstat.events.histogram import bin_sums
 from memstat.events.observables import Observable
 from memstat.events.table import Events
@@ -98,9 +99,16 @@ class _Builder:
         more = np.random.default_rng(0).random((count, dimensions - even.shape[1]))
         return -np.cos(np.pi * np.hstack([even, more]))
 
+    def _events(self, units: Floats, side: int, count: int, stream: int) -> Events:
+        """None in a corner that a model's other parameters rule out."""
+        try:
+            return self.origin.weighted(self.box.point(units, side), count, stream)
+        except UnphysicalError:
+            return Events(np.empty((0, 1, 3)))
+
     def _pilot(self, places: Floats) -> Events | None:
         for units in (np.zeros(len(self.box.axes)), *places[:, :-1]):
-            events = self.origin.weighted(self.box.point(units, 0), _PILOT_POINTS)
+            events = self._events(units, 0, _PILOT_POINTS, 0)
             if len(events) >= _FEWEST_EVENTS // 2:
                 return events
         return None
@@ -122,7 +130,7 @@ class _Builder:
     def _anchor(self, table: QuantileTable, place: Floats, stream: int) -> _Anchor | None:
         """Each has its own stream, so that their noise averages out."""
         units, side = place[:-1], int(bool(self.box.linear) and place[-1] > 0)
-        events = self.origin.weighted(self.box.point(units, side), self.points, stream)
+        events = self._events(units, side, self.points, stream)
         weights = events.weights_or_ones
         if len(events) < _FEWEST_EVENTS or not weights.sum() > 0:
             return None

@@ -1,0 +1,1 @@
+"""A first spec for the events of a MadGraph run."""

@@ -1,0 +1,114 @@
+"""The values of a model's parameters and couplings, as those that a spec sets move."""
+
+import cmath
+import random
+from collections.abc import Callable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from memstat.errors import SpecError, UnphysicalError
+from memstat.physics.ufo.formulas import Tree, evaluate, names_in, parse_formula
+from memstat.physics.ufo.model import UfoModel
+from memstat.support.types import Values
+
+ValueOf = Callable[[str], complex]
+_PROBES = 4
+
+
+class ModelParameters:
+    """`inputs` are the externals that move, at their start values. `twins` equal an input.
+
+    An expression is parsed when first needed, so a fault in one that no diagram uses is none.
+    """
+
+    def __init__(
+        self, model: UfoModel, values: Values, inputs: Values, twins: Mapping[str, str]
+    ) -> None:
+        self.inputs, self.twins = dict(inputs), dict(twins)
+        self._formulas, self._functions = model.formulas, model.functions
+        self._constants = {name: complex(value) for name, value in values.items()}
+        self._trees: dict[str, Tree] = {}
+        self._reads = dict.fromkeys(values, frozenset[str]())
+        self._reads |= {name: frozenset([twins.get(name, name)]) for name in (*inputs, *twins)}
+        rng = random.Random(0)
+        #: Arbitrary points, which show what vanishes, is real or is equal at every point.
+        self.probes = [
+            {
+                name: (value or 0.4) * rng.uniform(0.9, 1.1) ** (k + 1)
+                for name, value in inputs.items()
+            }
+            for k in range(_PROBES)
+        ]
+        self._probed: dict[str, tuple[complex, ...]] = {}
+
+    def reads(self, name: str) -> frozenset[str]:
+        """The inputs that it depends on."""
+        if name not in self._reads:
+            needs, waiting = dict[str, set[str]](), [name]
+            while waiting:
+                if (next_one := waiting.pop()) not in self._reads and next_one not in needs:
+                    needs[next_one] = names_in(self._tree(next_one))
+                    waiting += sorted(needs[next_one])
+            try:
+                for each in filter(needs.__contains__, TopologicalSorter(needs).static_order()):
+                    self._reads[each] = frozenset().union(
+                        *map(self._reads.__getitem__, needs[each])
+                    )
+            except CycleError as error:
+                raise SpecError(f"the model defines {error.args[1][0]} by itself") from None
+        return self._reads[name]
+
+    def at(self, inputs: Values) -> ValueOf:
+        moved = {name: complex(value) for name, value in inputs.items()}
+        moved |= {twin: moved[name] for twin, name in self.twins.items()}
+
+        def value_of(name: str) -> complex:
+            if name not in moved:
+                known = moved if self.reads(name) else self._constants
+                if name not in known:
+                    known[name] = self._computed(name, value_of)
+                return known[name]
+            return moved[name]
+
+        return value_of
+
+    def probed(self, name: str) -> tuple[complex, ...]:
+        if name not in self._probed:
+            self._probed[name] = tuple(self.at(probe)(name) for probe in self.probes)
+        return self._probed[name]
+
+    def vanishes(self, name: str) -> bool:
+        return not any(self.probed(name))
+
+    def definitions(self, names: list[str]) -> list[tuple[str, object]]:
+        """Of these and of all that they read: the input, the expression or the constant."""
+        found, waiting, value_of = dict[str, object](), list(names), self.at(self.inputs)
+        while waiting:
+            if (name := waiting.pop()) in found:
+                continue
+            if not self.reads(name):
+                found[name] = value_of(name)
+            elif name in self._trees:
+                found[name] = self._trees[name]
+                waiting += names_in(self._trees[name])
+            else:
+                found[name] = self.twins.get(name, name)
+        return sorted(found.items())
+
+    def _tree(self, name: str) -> Tree:
+        if name not in self._trees:
+            if name not in self._formulas:
+                raise SpecError(f"the model uses {name!r}, but does not define it")
+            try:
+                self._trees[name] = parse_formula(self._formulas[name][0], self._functions)
+            except SpecError as error:
+                raise SpecError(f"the model's {name}: {error}") from None
+        return self._trees[name]
+
+    def _computed(self, name: str, value_of: ValueOf) -> complex:
+        try:
+            value = evaluate(self._trees[name], value_of)
+        except (ArithmeticError, ValueError, TypeError, RecursionError) as error:
+            raise UnphysicalError(f"the model's {name} has no value: {error}") from None
+        if not cmath.isfinite(value):
+            raise UnphysicalError(f"the model's {name} is not finite")
+        return complex(value.real) if self._formulas[name][1] else value

@@ -1,0 +1,157 @@
+"""A UFO process as a `ProcessType`. Its own parameters are the externals that a spec sets."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
+
+from memstat.errors import UnphysicalError
+from memstat.physics.pair.reaction import PairReaction
+from memstat.physics.pdf.luminosity import Collider, Luminosity
+from memstat.physics.point import OWN, Point
+from memstat.physics.process_type import Identity, OwnParameter, ProcessType
+from memstat.physics.reaction import Reaction
+from memstat.physics.single.reaction import SingleReaction
+from memstat.physics.ufo.amplitude import UfoAmplitude
+from memstat.physics.ufo.model import Particle
+from memstat.physics.ufo.process import UfoProcess
+from memstat.support.types import Values
+
+_MASSES = ("parent_mass", "width", "invisible_mass")
+#: Where no resonance lies above threshold, nodes gather around this share of √s above it.
+_CONTINUUM = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class UfoType(ProcessType):
+    amplitude: UfoAmplitude
+    #: For each lepton. None if it has no resonant parent.
+    parents: tuple[Particle | None, ...]
+    #: By input: the first of `_MASSES` that it is.
+    roles: Mapping[str, str]
+    sqrt_s: float
+
+    def point(self, keys: Values) -> Point:
+        if not all(map(math.isfinite, keys.values())):
+            raise UnphysicalError("a parameter of the model is not a finite number")
+        factor = math.prod(p.value(keys) for p in self.parameters if p.dependence != "any")
+        own = tuple((p.name, p.value(keys)) for p in self.parameters if p.dependence == "any")
+        return replace(self._point(own), factor=factor)
+
+    def coordinates(self, point: Point) -> dict[str, float]:
+        return {
+            k: x for k, x in point.coordinates().items() if k.removeprefix(OWN) not in self.roles
+        }
+
+    def point_at(self, coordinates: Mapping[str, float]) -> Point:
+        masses = Point.from_coordinates(coordinates)
+        given = dict(masses.own) | {key: getattr(masses, role) for key, role in self.roles.items()}
+        return self._point(
+            tuple((p.name, given[p.name]) for p in self.parameters if p.name in given)
+        )
+
+    def luminosity(self, collider: Collider) -> Luminosity:
+        groups, directions = self.amplitude.groups, self.amplitude.process.directions
+        partons = tuple(member for group in groups for member in group)
+        one_way = tuple(directions[member[:2]] for member in partons)
+        return Luminosity(collider, partons, 0.0, tuple(map(len, groups)), one_way * any(one_way))
+
+    def _point(self, own: tuple[tuple[str, float], ...]) -> Point:
+        if negative := [name for name, value in own if name in self.roles and value < 0]:
+            raise UnphysicalError(f"{negative[0]} must not fall below 0")
+        value_of, sides = self.amplitude.values(own), []
+        for side, parent in enumerate(self.parents):
+            invisible = abs(value_of(self.amplitude.process.invisible(side).mass))
+            if parent is None:
+                mass = invisible + _CONTINUUM * self.sqrt_s
+                sides.append(Point(mass, invisible, mass - invisible))
+                continue
+            sides.append(Point(abs(value_of(parent.mass)), invisible, abs(value_of(parent.width))))
+            if not sides[-1].width:
+                raise UnphysicalError(f"{parent.name} needs a width: set {parent.width} above 0")
+        return replace(sides[0], own=own, second=sides[-1] if sides[-1] != sides[0] else None)
+
+
+def ufo_type(process: UfoProcess, sqrt_s: float) -> UfoType:
+    inputs, parameters = process.parameters.inputs, []
+    for name in (name for name in process.used_inputs if name not in process.decays):
+        if power := process.power_of(name):
+            parameters.append(OwnParameter(name, partial(_power, name, 2 * power), "proportional"))
+        else:
+            parameters.append(OwnParameter(name, itemgetter(name)))
+    held = inputs | {p.name: 1.0 for p in parameters if p.dependence == "proportional"}
+    amplitude, parents = UfoAmplitude(process, held), _parents(process)
+    names = (
+        parents[0] and parents[0].mass,
+        parents[0] and parents[0].width,
+        process.invisible(0).mass,
+    )
+    roles: dict[str, str] = {}
+    for role, symbol in zip(_MASSES, names, strict=True):
+        key = process.parameters.twins.get(symbol or "", symbol or "")
+        if inputs.get(key, -1) >= 0 and key not in process.decays:
+            roles.setdefault(key, role)
+    return UfoType(
+        partial(_reaction, amplitude),
+        tuple(parameters),
+        identity=_Content(digest=process.digest()),
+        notes=partial(_notes, process),
+        amplitude=amplitude,
+        parents=parents,
+        roles=roles,
+        sqrt_s=sqrt_s,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Content(Identity):
+    digest: str
+
+    def for_caches(self) -> str:
+        return self.digest
+
+    def for_toys(self) -> tuple[str, ...]:
+        return (self.digest,)
+
+
+def _power(name: str, power: int, keys: Values) -> float:
+    try:
+        return float(keys[name]) ** power
+    except ArithmeticError:
+        return math.inf
+
+
+def _reaction(
+    amplitude: UfoAmplitude, luminosity: Luminosity, charges: tuple[int, ...]
+) -> Reaction:
+    return (PairReaction if len(charges) == 2 else SingleReaction)(luminosity, charges, amplitude)
+
+
+def _parents(process: UfoProcess) -> tuple[Particle | None, ...]:
+    """Of several resonances in single production, the heaviest of those that the spec moves."""
+    if len(process.charges) == 2:
+        return process.parents(0)[0], process.parents(1)[0]
+    reads, value_of = process.parameters.reads, process.parameters.at(process.parameters.inputs)
+    least = abs(value_of(process.invisible(0).mass))
+    ranks = {
+        particle: (bool(reads(particle.mass) | reads(particle.width)), mass)
+        for particle in process.s_channel
+        if (mass := abs(value_of(particle.mass))) > least
+    }
+    return (max(ranks, key=ranks.__getitem__, default=None),)
+
+
+def _notes(process: UfoProcess, varying: frozenset[str]) -> list[str]:
+    twins, used = process.parameters.twins, process.used_inputs
+    notes = [
+        f"the UFO process does not depend on {name}"
+        for name in sorted(varying)
+        if twins.get(name, name) not in used
+    ]
+    if any(process.directions.values()):
+        notes.append(
+            "as in MadGraph, the first parton of `process` comes from the first beam only. Real "
+            "collisions have both orders: write 'p p', or a multiparticle for both partons"
+        )
+    return notes

@@ -1,0 +1,105 @@
+"""A particle's width from its two-body decays.
+
+Γ = Σ p / (8π M²) × Σ |M|² / (its spins × its colours × 2 for equal daughters)
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from memstat.errors import SpecError, UnphysicalError
+from memstat.numerics.graph import Graph, Symbol
+from memstat.numerics.program import LANES, Program
+from memstat.physics.ufo.helicity import Amplitudes, outgoing_leg
+from memstat.physics.ufo.inputs import ProgramInputs
+from memstat.physics.ufo.lorentz import check_lorentz, colour_sum
+from memstat.physics.ufo.model import Interaction, Particle
+from memstat.physics.ufo.parameters import ModelParameters, ValueOf
+from memstat.physics.ufo.trees import Branch, Diagram, Leaf
+
+
+class AutomaticWidth:
+    def __init__(
+        self, particle: Particle, vertices: Sequence[Interaction], parameters: ModelParameters
+    ) -> None:
+        self._particle, self._inputs = particle, ProgramInputs(parameters)
+        value_of = self._inputs.symbols(graph := Graph())
+        self._daughters: list[list[Particle]] = []
+        outputs = []
+        for _, group in groupby(sorted(vertices, key=_names), _names):
+            own = list(group)
+            daughters = list(own[0].particles)
+            daughters.remove(particle.anti)
+            moving = any(parameters.reads(p.mass) for p in own[0].particles)
+            if moving or self._is_open(daughters, parameters.at(parameters.inputs)):
+                self._daughters.append(daughters)
+                outputs.append(self._partial_width(graph, value_of, daughters, own))
+        self._program = Program(outputs or [graph.constant(0)])
+
+    def __call__(self, value_of: ValueOf) -> float:
+        found = self._program(self._inputs.values(value_of), np.empty((0, 1, LANES)))[:, 0, 0]
+        pairs = zip(found.tolist(), self._daughters, strict=False)
+        if not (width := sum(x for x, daughters in pairs if self._is_open(daughters, value_of))):
+            raise UnphysicalError(f"{self._particle.name} has no two-body decay to give its width")
+        return float(width)
+
+    def _is_open(self, daughters: Sequence[Particle], value_of: ValueOf) -> bool:
+        return sum(abs(value_of(p.mass)) for p in daughters) < abs(value_of(self._particle.mass))
+
+    def _partial_width(
+        self,
+        graph: Graph,
+        value_of: Callable[[str], Symbol],
+        daughters: Sequence[Particle],
+        vertices: Sequence[Interaction],
+    ) -> Symbol:
+        parent, zero = self._particle, graph.constant(0)
+        mass, first, second = (value_of(p.mass) for p in (parent, *daughters))
+        if not mass:
+            return zero
+        size = mass.norm().sqrt()
+        energy = (mass.norm() + first.norm() - second.norm()) * size.inverse() * 0.5
+        p = (energy.norm() - first.norm()).sqrt()
+        legs = [
+            outgoing_leg(parent, (size * -1, zero, zero, zero), mass),
+            outgoing_leg(daughters[0], (energy, p, zero, zero), first),
+            outgoing_leg(daughters[1], (size - energy, p * -1, zero, zero), second),
+        ]
+        # A spinor of negative energy comes with a negative weight.
+        legs[0] = legs[0]._replace(weight=legs[0].weight.norm().sqrt())
+        amplitudes, total = Amplitudes(graph, value_of, dict(enumerate(legs)), {}), zero
+        try:
+            for colour, diagrams in _by_colour(parent, daughters, vertices):
+                total += amplitudes.squared(diagrams) * colour_sum(colour, vertices[0])
+        except SpecError as error:
+            raise SpecError(
+                f"the width of {parent.name} needs its decay to {daughters[0].name} "
+                f"{daughters[1].name}, which is not supported: {error}. Give the width instead"
+            ) from None
+        states = parent.spin * abs(parent.colour) * (1 + (daughters[0] == daughters[1]))
+        return total * p * mass.norm().inverse() * (1 / (8 * math.pi * states))
+
+
+def _names(vertex: Interaction) -> list[str]:
+    return sorted(particle.name for particle in vertex.particles)
+
+
+def _by_colour(
+    parent: Particle, daughters: Sequence[Particle], vertices: Sequence[Interaction]
+) -> Iterator[tuple[str, list[Diagram]]]:
+    diagrams: dict[str, list[Diagram]] = {}
+    for vertex in vertices:
+        waiting = [Leaf(label, particle) for label, particle in enumerate(daughters, 1)]
+        slots: list[Leaf | None] = []
+        for particle in vertex.particles:
+            slots.append(next((leaf for leaf in waiting if leaf.particle == particle), None))
+            waiting = [leaf for leaf in waiting if leaf is not slots[-1]]
+        for structure in vertex.structures:
+            check_lorentz(structure, vertex)
+            branch = Branch(vertex._replace(structures=(structure,)), tuple(slots))
+            # Identity(1,2) and Identity(2,1) are one structure.
+            colour = "1" if structure.colour.startswith("Identity") else structure.colour
+            diagrams.setdefault(colour, []).append(Diagram(branch, Leaf(0, parent.anti)))
+    return iter(diagrams.items())

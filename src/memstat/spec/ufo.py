@@ -1,0 +1,128 @@
+"""A process of the type `ufo`. Its model and card are a part of the spec, and are read with it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from memstat.errors import MemstatError
+from memstat.physics.ufo.cards import parse_card, read_card
+from memstat.physics.ufo.files import ModelFiles, find_model
+from memstat.physics.ufo.model import UfoModel, read_model
+from memstat.physics.ufo.parameters import ModelParameters
+from memstat.physics.ufo.process import resolve_process
+from memstat.spec.entries import Entry
+from memstat.spec.expression import Expression
+from memstat.spec.paths import portable, resolve
+from memstat.spec.scope import Scope
+from memstat.spec.suggest import did_you_mean, shorten
+from memstat.spec.types import Process
+
+_AUTO = "auto"
+
+
+class _ReportedError(Exception):
+    """The problem is in the report, and hides what would follow."""
+
+
+@contextmanager
+def _reported(entry: Entry) -> Iterator[None]:
+    try:
+        yield
+    except MemstatError as error:
+        entry.complain(str(error))
+        raise _ReportedError from None
+
+
+def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
+    settings = {name: member for name, member in entry["set"].fields().items() if member.sound}
+    automatic = {n for n, member in settings.items() if str(member.raw).strip().lower() == _AUTO}
+    parsed = {n: scope.parse(member) for n, member in settings.items() if n not in automatic}
+    values = {name: expression for name, expression in parsed.items() if expression}
+    start = {name: scope.check(settings[name], value) for name, value in values.items()}
+    unresolved = Process(entry.get("name"), "ufo", None, values)
+    if not all(
+        entry[key].sound or key not in entry for key in ("model", "process", "define", "param_card")
+    ):
+        return unresolved
+    try:
+        with _reported(entry["model"]):
+            files = find_model(portable(entry.get("model")), folder)
+            model = model_of(files)
+        card = resolve(folder, entry.get("param_card")) if "param_card" in entry else None
+        with _reported(entry["param_card"] if card else entry["model"]):
+            given = card_values(files, model, card)
+        automatic |= {name for name, value in given.items() if value is None} - settings.keys()
+        known = {name: value for name, value in given.items() if value is not None}
+        for name, member in settings.items():
+            _check_setting(member, name, model, is_automatic=name in automatic)
+        values = {name: value for name, value in values.items() if name in model.externals}
+        parameters = _parameters(model, known, values, start, automatic & model.externals.keys())
+        texts = entry.get("process")
+        define = {
+            name: words if isinstance(words := member.raw, str) else " ".join(words)
+            for name, member in entry["define"].fields().items()
+        }
+        with _reported(entry["process"]):
+            listed = [texts] if isinstance(texts, str) else texts
+            ufo = resolve_process(model, parameters, listed, define, automatic)
+    except _ReportedError:
+        return unresolved
+    is_pair = len(ufo.charges) == 2
+    if not (entry.report.problems or None in start.values()):
+        for problem in ufo.problems_at_start():
+            entry.complain(problem)
+    return Process(
+        entry.get("name"),
+        "ufo",
+        "pair" if is_pair else "single",
+        values,
+        None if is_pair else ufo.charges[0],
+        ufo=ufo,
+        files=(*files.paths, *filter(None, [card])),
+    )
+
+
+def model_of(files: ModelFiles) -> UfoModel:
+    return read_model(
+        tuple(item for item in sorted(files.texts.items()) if item[0].endswith(".py"))
+    )
+
+
+def card_values(files: ModelFiles, model: UfoModel, card: Path | None) -> dict[str, float | None]:
+    """The card's, else the restriction's, else the model's own."""
+    values: dict[str, float | None] = {name: own.value for name, own in model.externals.items()}
+    if name := files.restriction:
+        values |= parse_card(files.texts[name], name).values(model, restricts=True)
+    return values | (read_card(card).values(model) if card else {})
+
+
+def _check_setting(entry: Entry, name: str, model: UfoModel, *, is_automatic: bool) -> None:
+    if name in model.formulas:
+        formula = shorten(model.formulas[name][0], 120)
+        entry.complain(f"{name} is internal, and follows from {formula}; set what that reads")
+    elif name not in model.externals:
+        hint = did_you_mean(name, model.externals)
+        entry.complain(f"the model has no parameter {shorten(name)!r}{hint}")
+    elif is_automatic and name not in {particle.width for particle in model.particles.values()}:
+        entry.complain(f"only a width can be {_AUTO!r}, and {name} is none")
+
+
+def _parameters(
+    model: UfoModel,
+    card: dict[str, float],
+    values: dict[str, Expression],
+    start: dict[str, float | None],
+    automatic: set[str],
+) -> ModelParameters:
+    """Externals with the same expression are one input."""
+    constants = {name: external.value for name, external in model.externals.items()} | card
+    inputs, twins, firsts = dict.fromkeys(sorted(automatic), 1.0), {}, dict[str, str]()
+    for name, expression in values.items():
+        value = constants[name] if (found := start[name]) is None else found
+        if not expression.names:
+            constants[name] = value
+        elif (first := firsts.setdefault("".join(expression.text.split()), name)) == name:
+            inputs[name] = value
+        else:
+            twins[name] = first
+    return ModelParameters(model, constants, inputs, twins)

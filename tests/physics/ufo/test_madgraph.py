@@ -1,0 +1,68 @@
+"""UFO processes against MadGraph's matrix elements, cross sections, widths and events."""
+
+import numpy as np
+import pytest
+from example_specs import assert_recovers
+from ufo_models import REFERENCES, cross_section, reference_spec, ufo_spec
+
+import memstat
+from memstat.physics.pair import nodes
+from memstat.physics.ufo.process_type import ufo_type
+from memstat.spec import load_spec
+
+pytestmark = pytest.mark.usefixtures("reference_models")
+
+
+def at_the_card(shared, name):
+    spec = reference_spec(shared, name) | {"parameters": []}
+    del spec["processes"][0]["set"], spec["channels"][0]["data"]
+    return spec
+
+
+def resolved(spec):
+    (process,) = load_spec(spec).processes.values()
+    return process.ufo
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_matrix_element_is_madgraphs(shared, name):
+    process = resolved(at_the_card(shared, name))
+    kind, partons = ufo_type(process, 13000), (2, -1 if name == "interference" else -2)
+    path = shared / "data" / "ufo" / f"{name}.matrix_element.csv"
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    quark, antiquark, *out = table[:, :-1].reshape(len(table), -1, 4).swapaxes(0, 1)
+    if name == "interference":
+        s, t = 2 * memstat.dot(quark, antiquark), 2 * memstat.dot(quark, out[0])
+        found = kind.amplitude.squares(kind.point({}), s, t)
+    else:
+        lanes = nodes.in_lanes(np.hstack([out[0], out[0] + out[1], out[2], out[2] + out[3]]))
+        found = kind.amplitude.at_nodes(kind.point({}), nodes.rows(lanes))[:, :, 0, :30]
+    (squares,) = [
+        member[2] * found[number, 0]
+        for number, group in enumerate(kind.amplitude.groups)
+        for member in group
+        if member[:2] == partons
+    ]
+    np.testing.assert_allclose(squares, table[:, -1], rtol=1e-9)
+    (own,) = [s for s in process.subprocesses if (s.quark.pdg, s.antiquark.pdg) == partons]
+    assert len(own.diagrams) == REFERENCES[name][2]
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_cross_section_is_madgraphs(shared, name):
+    assert cross_section(at_the_card(shared, name)) == pytest.approx(REFERENCES[name][1], rel=0.015)
+
+
+@pytest.mark.parametrize(("name", "events"), [("interference", 10_000), ("chargino", 500)])
+def test_a_fit_finds_the_truth(shared, name, events):
+    spec = reference_spec(shared, name)
+    spec["channels"][0]["data"]["max_events"] = events
+    assert_recovers(memstat.fit(spec, intervals="hesse"), REFERENCES[name][0])
+
+
+def test_the_automatic_width_of_the_w_is_madgraphs():
+    """Its card has 2.0476 GeV, for massless daughters."""
+    massless = dict.fromkeys(["MC", "MTA", "MM", "Me"], 0)
+    spec = ufo_spec("p p > mu+ vm", "ufo_sm", WW="auto", **massless)
+    kind = ufo_type(resolved(spec), 13000)
+    assert kind.point({}).width == pytest.approx(2.0476, rel=2e-4)
