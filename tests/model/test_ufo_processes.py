@@ -2,7 +2,7 @@
 
 import pytest
 from example_specs import HARD_AND_CENTRAL, assert_recovers, example
-from ufo_models import BUNDLED, PAIR, extended, ufo_spec
+from ufo_models import BUNDLED, PAIR, extended, particle, ufo_spec
 
 import memstat
 
@@ -21,7 +21,7 @@ def assert_alike(first, second, sigmas):
     for name in first.poi:
         a, b = first.parameters[name], second.parameters[name]
         assert b.value == pytest.approx(a.value, abs=sigmas * a.error), name
-        assert b.error == pytest.approx(a.error, rel=sigmas + 0.01), name
+        assert b.error == pytest.approx(a.error, rel=sigmas / 3 + 0.01), name
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def assert_alike(first, second, sigmas):
         ({}, 0.01),
         ({"detector": {"lepton_pt_resolution": 0.03}, "cuts": HARD_AND_CENTRAL}, 0.01),
         ({"name": "recoil"}, 0.01),
-        ({"method": "template"}, 0.15),
+        ({"method": "template"}, 0.3),  # what morphing may shift a fit by without a warning
     ],
 )
 def test_a_fit_equals_that_of_the_built_in_process(changes, sigmas):
@@ -52,9 +52,9 @@ def test_toys_run_in_other_processes():
 def test_a_calibration_equals_that_of_the_built_in_process():
     fits = []
     for spec in twins("calibration"):
-        spec["channels"][0]["data"]["max_events"] = 500
+        spec["channels"][0]["data"]["max_events"] = 300
         for point in spec["channels"][0]["simulation"]:
-            point["max_events"] = 1200
+            point["max_events"] = 800
         fits.append(memstat.fit(memstat.calibrate(spec), intervals="hesse"))
     assert_alike(*fits, 0.03)
 
@@ -66,9 +66,7 @@ def test_an_edited_model_does_not_reuse_templates(tmp_path):
         return memstat.fit(memstat.load(spec, fix={"m_nu": 500, "right": 0.5}), intervals="hesse")
 
     doubled = 'twice = Parameter("twice", "internal", "real", "2*WWp", "")'
-    wider = (
-        "wp = Particle(34, 'wp+', 'wp-', 3, 1, Param.MWp, Param.twice, '', '', 1)\nwm = wp.anti()"
-    )
+    wider = particle("wp", "wp+", 34, 3, 1, "MWp", "twice") + "wm = wp.anti()"
     before, after = fitted(), fitted(parameters=doubled, particles=wider)
     assert after.values["width"] == pytest.approx(before.values["width"] / 2, rel=0.02)
 

@@ -8,6 +8,7 @@ from example_specs import fixed_point
 from ufo_models import PAIR, cross_section, extended, external, particle, ufo_spec, vertex
 
 import memstat
+from memstat.physics.pdf.sets import load_pdf
 from memstat.physics.ufo.process_type import ufo_type
 from memstat.spec import load_spec
 
@@ -78,14 +79,12 @@ def heavy_lepton_model(folder):
 
 
 def test_a_narrow_fermion_that_decays_to_a_vector_has_the_drell_yan_cross_section(tmp_path):
-    """σ̂ = 4πα²/(9ŝ) Q² β (3 − β²)/2, times the branching ratios, which an automatic width makes 1."""
+    """σ̂ = 4πα²/(9ŝ) Q² β (3 − β²)/2. An automatic width makes the branching ratio 1."""
     process = "p p > e+ e-, e+ > mu+ v, e- > mu- v"
     spec = ufo_spec(process, heavy_lepton_model(tmp_path), WE="auto", gl=0.03)
     ratio = (350 / 600) ** 2
     width = 0.03**2 * 600 / (32 * math.pi) * (1 - ratio) ** 2 * (2 + 1 / ratio)
     assert kind_of(spec).point({}).width == pytest.approx(width, rel=1e-9)
-    from memstat.physics.pdf.sets import load_pdf
-
     nodes, weights = np.polynomial.legendre.leggauss(60)
     beta, dy = 0.49 * (nodes[:, None] + 1), weights
     s = 4 * 600**2 / (1 - beta**2)
@@ -142,7 +141,6 @@ def unequal_parents(folder):
     ("keys", "pt", "events"),
     [
         (second_resonance, (100, 420), 20_000),
-        (z_prime, (150, 350), 1000),
         (unequal_parents, (120, 260), 1000),
     ],
 )
@@ -156,6 +154,21 @@ def test_densities_integrate_to_the_cross_section(tmp_path, keys, pt, events):
     box = ((pt[1] - pt[0]) * 4 * math.pi) ** drawn.leptons.shape[1]
     assert error < 0.04 * box
     assert volumes.mean() == pytest.approx(box, abs=3.5 * error)
+
+
+def test_the_sheets_of_a_z_prime_give_what_many_plain_points_do(tmp_path, monkeypatch):
+    spec = ufo_spec(**z_prime(tmp_path))
+    events = memstat.simulate(spec, events=12)
+    followed, total = (
+        memstat.weights(memstat.load(spec, data=events)).samples[0],
+        cross_section(spec),
+    )
+    monkeypatch.setattr("memstat.physics.pair.amplitude._BROAD", 0)
+    spec["channels"][0]["integration"] = {"accuracy": 0.004}
+    plain = memstat.weights(memstat.load(spec, data=events)).samples[0]
+    pulls = (followed.density - plain.density) / np.hypot(followed.error, plain.error)
+    assert 0 < np.abs(pulls).max() < 4
+    assert cross_section(spec) == pytest.approx(total, rel=0.01)
 
 
 def test_two_peaks_are_integrated_as_a_fine_rule_does_it(tmp_path):

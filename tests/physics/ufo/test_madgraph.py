@@ -60,9 +60,9 @@ def test_a_fit_finds_the_truth(shared, name, events):
     assert_recovers(memstat.fit(spec, intervals="hesse"), REFERENCES[name][0])
 
 
-def test_the_automatic_width_of_the_w_is_madgraphs():
-    """Its card has 2.0476 GeV, for massless daughters."""
-    massless = dict.fromkeys(["MC", "MTA", "MM", "Me"], 0)
-    spec = ufo_spec("p p > mu+ vm", "ufo_sm", WW="auto", **massless)
-    kind = ufo_type(resolved(spec), 13000)
-    assert kind.point({}).width == pytest.approx(2.0476, rel=2e-4)
+def test_the_automatic_width_of_the_w_is_the_textbooks():
+    """Nine channels of G_F M³ / (6√2 π) each, for massless daughters."""
+    point = ufo_type(resolved(ufo_spec("p p > mu+ vm", "ufo_sm", WW="auto", MTA=0)), 13000).point(
+        {}
+    )
+    assert point.width == pytest.approx(9 * 1.16639e-5 * point.parent_mass**3 / (72**0.5 * np.pi))

@@ -42,7 +42,7 @@ def test_python_2_functions_and_loop_counterterms_are_read(tmp_path):
         function_library="print 'loading'\n"
         "twice = Function(name='twice', arguments=('z',), expression='2*z')",
         parameters="try:\n\tprint 'x'\nexcept IOError, error:\n\tpass\n"
-        "g = Parameter(name='g', nature='internal', type='real', value='twice(gq)', texname='\\xi')",
+        "g = Parameter('g', 'internal', type='real', value='twice(gq)', texname='\\xi')",
         couplings="QUARK = Coupling(name='QUARK', value='g*complex(0,1)', order={'NP': 1L})\n"
         "UV = Coupling(name='UV', value={-1: 'g', 0: 'g'}, order={'QCD': 2})",
         CT_vertices="raise SystemExit",
@@ -116,6 +116,7 @@ def test_validate_names_the_problem(spec, words):
 
 def test_madgraphs_names_work_in_the_mssm():
     spec = ufo_spec("p p > ER+ er- / h1 h2 h3, er+ > e+ n1, er- > e- n1", "ufo_mssm")
-    (subprocess, *_) = memstat.inspect(spec)["processes"]["w"]["subprocesses"]
+    sample = memstat.inspect(spec)["channels"]["plus"]["samples"]["signal"]
+    subprocess = sample["subprocesses"][0]
     assert subprocess["process"] == "u u~ > e+ n1 e- n1"
     assert len(subprocess["diagrams"]) == 2
