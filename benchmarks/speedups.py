@@ -70,7 +70,7 @@ class Bench:
         patch = [{"op": "add", "path": "/channels/0/data/max_events", "value": events}]
         (path := self.folder / "few.json").write_text(json.dumps(patch))
         for tree in trees:
-            timed(tree, "inspect" if spec.stem == "lhe" else "infer", spec, "-p", path)
+            timed(tree, "inspect" if spec.stem == "lhe" else "infer", spec, "--patch", path)
 
     def beside_old(self, work: str, *words: object) -> Row:
         """With the largest differences of the values, in σ, and of the errors."""

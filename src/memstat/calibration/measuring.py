@@ -10,7 +10,7 @@ from memstat.calibration.points import described
 from memstat.errors import DataError
 from memstat.events.table import Events
 from memstat.infer.engine.derivatives import slope
-from memstat.infer.engine.optimum import Optimum, locate, objective_at
+from memstat.infer.engine.optimum import Optimum, locate, lowest, objective_at
 from memstat.infer.engine.surface import Surface
 from memstat.infer.goodness import goodness
 from memstat.likelihood import Likelihood
@@ -99,7 +99,7 @@ def _fitted(likelihood: Likelihood, trial: Trial) -> Optimum:
     """A fit that a bound stops would hide the bias, so it goes on beyond."""
     where = f"the fit of the simulation at {described(trial.point)}"
     try:
-        optimum = locate(*objective_at(likelihood, {}))
+        optimum = lowest(likelihood)
         stuck = np.flatnonzero(optimum.objective.on_bound(optimum.x))
         if len(stuck):
             objective = optimum.objective

@@ -63,7 +63,10 @@ class Cuts:
 
     def keeps(self, leptons: Floats, met: Floats | None) -> Mask:
         """For each event, whether it passes every cut."""
-        inside = self.passes(transverse(leptons), pseudorapidity(leptons)).all(axis=1)
+        pt = transverse(leptons)
+        inside = self.passes(pt, pt if self.abs_eta == OPEN else pseudorapidity(leptons)).all(
+            axis=1
+        )
         return np.asarray(inside & self.passes_event_cuts(leptons, met))
 
 

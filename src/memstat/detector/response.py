@@ -138,6 +138,7 @@ class Detector:
             edges += [end + k * math.hypot(noise, 0.02 * end) for k in (-4, -1.5, 0, 1.5, 4)]
         return edges
 
+    @cached_property
     def balanced(self) -> "Detector | None":
         """For one lepton without recoil: the same detector, with every cut as one on its pT.
 
@@ -162,7 +163,10 @@ class Detector:
 
         The response, too, is the same throughout a cell.
         """
+        return self._cells
 
+    @cached_property
+    def _cells(self) -> tuple[Floats, Floats, Floats]:
         def edges(limits: Range, steps: Any) -> Floats:
             inner = sorted({step for step in steps if limits[0] < step < limits[1]})
             return np.array([limits[0], *inner, limits[1]])

@@ -52,7 +52,7 @@ class Events:
     @property
     def balance(self) -> Floats:
         """(n, 2): the missing momentum that there would be without recoil."""
-        return np.asarray(-self.leptons[:, :, :2].sum(axis=1))
+        return -np.einsum("nki->ni", self.leptons[:, :, :2])  # type: ignore[no-any-return]
 
     @property
     def weights_or_ones(self) -> Floats:
@@ -66,6 +66,8 @@ class Events:
     def take(self, rows: Integers | Mask | slice) -> "Events":
         columns = {name: getattr(self, name) for name in _OPTIONAL}
         taken = {name: column[rows] for name, column in columns.items() if column is not None}
+        if isinstance(rows, slice) and self.index is None:
+            return Events(self.leptons[rows], index=np.arange(*rows.indices(len(self))), **taken)
         return Events(self.leptons[rows], index=self.numbers[rows], **taken)
 
     @staticmethod

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import DataError, UnphysicalError, UsageError
-from memstat.infer.engine.optimum import Optimum, locate, objective_at
+from memstat.infer.engine.optimum import Optimum, lowest
 from memstat.infer.engine.profile import at_lowest, insist_on_lowest, profiled
 from memstat.infer.estimates import estimate, worth_profiling
 from memstat.infer.options import ignored_events, require_count, units_and_labels, varying
@@ -146,8 +146,11 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
     toy = Toy(number=number, seed=experiment.seed)
     for again in (False, True):
         try:
-            objective, point = objective_at(experiment.likelihood.with_data(data), {}, migrad=again)
-            optimum = locate(objective, point, (lambda _: 4) if again else None)
+            likelihood, doubt = (
+                experiment.likelihood.with_data(data),
+                (lambda _: 4) if again else None,
+            )
+            optimum = lowest(likelihood, doubt, abridge=not again, migrad=again)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:
             failure = str(error) or type(error).__name__

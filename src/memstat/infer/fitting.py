@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.infer.engine.objective import Tally
-from memstat.infer.engine.optimum import Optimum, locate, objective_at
+from memstat.infer.engine.optimum import Optimum, lowest
 from memstat.infer.engine.profile import at_lowest
 from memstat.infer.estimates import estimate, fitted, pulls, worth_profiling
 from memstat.infer.goodness import POOR, chi_squared_tail, goodness, is_poor
@@ -55,7 +55,9 @@ def fit(
 
     with progress("fit") as advance:
         tally = Tally(advance=advance)
-        optimum = best_fit(likelihood, starts=starts, migrad=minimiser == "migrad", tally=tally)
+        optimum = best_fit(
+            likelihood, starts=starts, abridge=True, migrad=minimiser == "migrad", tally=tally
+        )
         optimum, (estimates, warnings) = at_lowest(optimum, estimates_at)
         tally.advance = None
     return _result(optimum, estimates, warnings)
@@ -65,12 +67,13 @@ def best_fit(
     likelihood: Likelihood,
     *,
     starts: int | None = None,
+    abridge: bool = False,
     migrad: bool = False,
     tally: Tally | None = None,
 ) -> Optimum:
     """The minimum from the start values, however poor they are."""
-    objective, point = objective_at(likelihood, {}, migrad=migrad, tally=tally)
-    return locate(objective, point, _doubt if starts is None else lambda _: starts - 1)
+    doubt = _doubt if starts is None else lambda _: starts - 1
+    return lowest(likelihood, doubt, abridge=abridge, migrad=migrad, tally=tally)
 
 
 def remarks(optimum: Optimum) -> list[str]:

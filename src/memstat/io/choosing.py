@@ -52,28 +52,36 @@ def choose(batch: Batch, request: ReadRequest) -> Choice:
         eligible = np.isin(leptons.flavours, (0, FLAVOURS[request.flavour]))
     wanted = request.charges or (0,)
     picks = np.stack([_hardest(leptons, eligible, charge, size) for charge in wanted], axis=1)
-    enough = int(np.sum(np.bincount(leptons.rows[eligible], minlength=size) >= len(wanted)))
+    counts = np.bincount(leptons.rows[eligible], minlength=size)
+    enough = int(np.sum(counts >= len(wanted)))
     rows = np.flatnonzero((picks >= 0).all(axis=1))
     picks = picks[rows]
-    found = Events(leptons.momenta[picks], index=rows)
+    found = Events(leptons.momenta.take(picks, axis=0), index=rows)
     for name in ("met", "weights", "true_leptons", "true_met"):
         if (column := getattr(batch, name)) is not None:
-            found = replace(found, **{name: column[rows]})
+            found = replace(found, **{name: column.take(rows, axis=0)})
     chosen = _selected(batch, found, picks, request)
-    selected, rest = found.take(chosen), found.take(~chosen)
+    selected, rest = _kept(found, chosen), found.take(np.flatnonzero(~chosen))
     _check(batch, selected, request)
-    used = selected.take(np.flatnonzero(request.cuts.keeps(selected.leptons, selected.met)))
-    inside = request.cuts.passes(transverse(leptons.momenta), pseudorapidity(leptons.momenta))
-    counts = np.bincount(leptons.rows[eligible & inside], minlength=size)
+    used = _kept(selected, request.cuts.keeps(selected.leptons, selected.met))
+    if counts.max(initial=0) > len(wanted):
+        inside = request.cuts.passes(transverse(leptons.momenta), pseudorapidity(leptons.momenta))
+        counts = np.bincount(leptons.rows[eligible & inside], minlength=size)
     stages = [size, enough, len(found), len(selected), len(used)]
     cut_flow = CutFlow(size, *(-np.diff([*stages, 0])).tolist())
     crowded = int(np.sum(counts[used.numbers] > len(wanted)))
     return Choice(used, cut_flow, crowded, rest.take(request.cuts.keeps(rest.leptons, rest.met)))
 
 
+def _kept(events: Events, chosen: Mask) -> Events:
+    return events if chosen.all() else events.take(np.flatnonzero(chosen))
+
+
 def _hardest(leptons: Candidates, eligible: Mask, charge: int, size: int) -> Integers:
     """Each event's lepton of highest pT that can have this charge, or −1."""
     candidates = np.flatnonzero(eligible & (leptons.charges * charge >= 0))
+    if len(candidates) == size and np.array_equal(leptons.rows[candidates], np.arange(size)):
+        return candidates
     # A broken momentum wins, so that it is reported and no softer lepton stands in for it.
     pt = np.nan_to_num(transverse(leptons.momenta[candidates]), nan=np.inf, posinf=np.inf)
     rows = leptons.rows[candidates]
@@ -133,8 +141,9 @@ def _check(batch: Batch, events: Events, request: ReadRequest) -> None:
     refuse, rows = batch.span.refuse, events.numbers
     for momenta in events.leptons.transpose(1, 0, 2):
         cause = "a lepton's momentum is missing or not finite, or its pT is negative: ({}) GeV"
-        refuse(~np.isfinite(momenta).all(axis=1), cause, momenta, rows)
-        energy = np.linalg.norm(momenta, axis=1)
+        energy = np.sqrt(np.einsum("ij,ij->i", momenta, momenta))
+        if not np.isfinite(energy).all():
+            refuse(~np.isfinite(momenta).all(axis=1), cause, momenta, rows)
         if request.sqrt_s is not None:
             cause = (
                 f"a lepton has {{}} GeV, more than a beam's {request.sqrt_s / 2:g} GeV. If the "

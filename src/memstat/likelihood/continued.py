@@ -9,32 +9,28 @@ import numpy as np
 
 from memstat.likelihood.correction import Correction
 from memstat.likelihood.parameters import ParameterSet
-from memstat.likelihood.term import GoodnessOfFit, Observations, Projection, Term
-from memstat.support.types import Floats, Integers, Values
+from memstat.likelihood.term import Observations, Term
+from memstat.likelihood.wrapped import WrappedTerm
+from memstat.support.types import Floats, Values
 
 #: f(b + Δ) from f(b), f(b − Δ) and f(b − 2Δ), for a parabola.
 _PARABOLA = (3.0, -3.0, 1.0)
 
 
 @dataclass(eq=False)
-class ContinuedTerm(Term):
+class ContinuedTerm(WrappedTerm):
     """A true value on a bound may look like one beyond it, where the model is not defined. There,
     every entry of the term follows the parabola through the bound and two points inside."""
 
-    inner: Term
     #: With the bounds inside which `inner` is evaluated.
     parameters: ParameterSet
     correction: Correction | None = None
 
     def __post_init__(self) -> None:
-        self.name, self.method, self.names = self.inner.name, self.inner.method, self.inner.names
+        super().__post_init__()
         roots = self.parameters.roots(self.names)
         if self.correction and not roots.isdisjoint(self.correction.names):
             self.names = self.names.union(self.correction.along)
-
-    @property
-    def events(self) -> float | None:
-        return self.inner.events
 
     def twice_nll(self, values: Values) -> float:
         heights = [self.inner.twice_nll(point) for point in self._points(values)]
@@ -51,45 +47,19 @@ class ContinuedTerm(Term):
         remainder = float(_continued([part.remainder for part in found]))
         return replace(found[0], log_rates=log_rates, remainder=remainder)
 
-    def expected_events(self, values: Values) -> float | None:
-        return self.inner.expected_events(self._inside(values))
+    def adapted(self, values: Values) -> Term:
+        return self._around(self.inner.adapted(self._inside(values)))
 
-    def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Any:
-        return self.inner.draw(self._inside(values), rng, events)
+    def abridged(self, values: Values) -> Term:
+        return self._around(self.inner.abridged(self._inside(values)))
 
-    def with_data(self, data: Any) -> "ContinuedTerm":
-        return replace(self, inner=self.inner.with_data(data))
+    def refined(self, values: Values, levels: int, whole: Term | None = None) -> Term:
+        last = whole.inner if isinstance(whole, ContinuedTerm) else None
+        inner = self.inner.refined(self._inside(values), levels, last)
+        return whole if whole and inner is last else self._around(inner)
 
-    def asimov(self, values: Values, events: float | None) -> "ContinuedTerm":
-        return replace(self, inner=self.inner.asimov(self._inside(values), events))
-
-    def split(self, events: int) -> Sequence[Any]:
-        return self.inner.split(events)
-
-    def entries(self) -> Integers:
-        return self.inner.entries()
-
-    def adapted(self, values: Values) -> "ContinuedTerm":
-        inner = self.inner.adapted(self._inside(values))
+    def _around(self, inner: Term) -> Term:
         return self if inner is self.inner else replace(self, inner=inner)
-
-    def sampling_error(self, values: Values) -> float:
-        return self.inner.sampling_error(self._inside(values))
-
-    def check(self, values: Values) -> None:
-        self.inner.check(self._inside(values))
-
-    def notes(self, values: Values) -> list[str]:
-        return self.inner.notes(self._inside(values))
-
-    def priors(self) -> dict[str, tuple[float, float]]:
-        return self.inner.priors()
-
-    def goodness_of_fit(self, values: Values) -> GoodnessOfFit | None:
-        return self.inner.goodness_of_fit(self._inside(values))
-
-    def projections(self, values: Values) -> list[Projection]:
-        return self.inner.projections(self._inside(values))
 
     def _inside(self, values: Values) -> Values:
         return self._points(values)[0]

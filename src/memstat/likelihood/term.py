@@ -124,6 +124,22 @@ class Term(ABC):
         """
         return self
 
+    def abridged(self, values: Values) -> "Term":
+        """A cheaper term of nearly the same curvature around such values; else itself."""
+        return self
+
+    def refined(self, values: Values, levels: int, whole: "Term | None" = None) -> "Term":
+        """Of an abridged term: one that is so many levels finer. After the last comes `whole`, or
+        else the term that it stands for, adapted at these values."""
+        return self
+
+    def anchored(self, values: Values, steps: Values) -> "Term":
+        """Of a `TiltedTerm`: one that is right at this minimum; itself if it is already."""
+        return self
+
+    def unabridged(self) -> "Term":
+        return self
+
     def sampling_error(self, values: Values) -> float:
         """The change of −2 ln L if what all events share were integrated on other points."""
         return 0.0

@@ -1,7 +1,7 @@
 """A sum of terms over shared, named parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from memstat.likelihood.continued import ContinuedTerm
 from memstat.likelihood.correction import Correction
 from memstat.likelihood.parameters import ParameterSet
 from memstat.likelihood.term import Term
+from memstat.likelihood.tilted import TiltedTerm
 from memstat.support.types import Values
 
 
@@ -74,7 +75,26 @@ class Likelihood:
     def adapted(self, values: Values) -> "Likelihood":
         """Itself, unless some term retunes its integration at `values`."""
         resolved = self.parameters.resolve(values)
-        terms = tuple(term.adapted(resolved) for term in self.terms)
+        return self._with_terms(term.adapted(resolved) for term in self.terms)
+
+    def abridged(self, values: Values) -> "Likelihood":
+        """With cheap stand-ins for the terms that have them. It is right only once `anchored`."""
+        resolved, terms = self.parameters.resolve(values), []
+        for term in self.terms:
+            rough = term.abridged(resolved)
+            terms.append(term if rough is term else TiltedTerm(term, rough, self.parameters))
+        return self._with_terms(terms)
+
+    def anchored(self, values: Values, steps: Values) -> "Likelihood":
+        """Itself, if its stand-ins are right at this minimum. `steps` suit forward differences."""
+        resolved = self.parameters.resolve(values)
+        return self._with_terms(term.anchored(resolved, steps) for term in self.terms)
+
+    def unabridged(self) -> "Likelihood":
+        return self._with_terms(term.unabridged() for term in self.terms)
+
+    def _with_terms(self, terms: Iterable[Term]) -> "Likelihood":
+        terms = tuple(terms)
         unchanged = all(new is old for new, old in zip(terms, self.terms, strict=True))
         return self if unchanged else replace(self, terms=terms)
 
@@ -85,13 +105,13 @@ class Likelihood:
     def widened(self, bounds: Mapping[str, tuple[float, float]]) -> "Likelihood":
         """Continued beyond the parameters' own bounds to these."""
         parameters = self.parameters
-        terms = tuple(ContinuedTerm(term, parameters) for term in self.terms)
+        terms = tuple(ContinuedTerm(term, parameters) for term in self.unabridged().terms)
         for name, ends in bounds.items():
             parameters = parameters.bounding(name, ends)
         return replace(self, terms=terms, parameters=parameters)
 
     def starting_at(self, values: Values) -> "Likelihood":
-        return replace(self, parameters=self.parameters.starting_at(values))
+        return replace(self.unabridged(), parameters=self.parameters.starting_at(values))
 
     def fixing(self, values: Values) -> "Likelihood":
-        return replace(self, parameters=self.parameters.fixing(values))
+        return replace(self.unabridged(), parameters=self.parameters.fixing(values))

@@ -10,7 +10,7 @@ from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit
 from memstat.physics.kinematics import length
 from memstat.samples.mixture import Mixture
-from memstat.support.types import Floats, Integers, Values
+from memstat.support.types import Floats, Integers, Mask, Values
 
 #: The variables of the test, by the number of leptons.
 _VARIABLES = {1: ("P_lT", "eta_l"), 2: ("M_CT", "m_ll")}
@@ -19,6 +19,9 @@ _MOST_BINS = 200
 #: Of the leptons' pT. A smaller recoil may be rounding.
 _NO_RECOIL = 0.02
 _RECOIL_BINS = 12
+#: Beyond so many events the model's points do not grow with them. Their noise, which is measured
+#: between replicas, counts instead.
+_MANY, _REPLICAS, _POINTS = 60_000, 4, 1 << 16
 
 
 def goodness_of_fit(
@@ -30,12 +33,19 @@ def goodness_of_fit(
     cells = int(min(2 * effective**0.4, effective / _LEAST_PER_BIN, _MOST_BINS))
     if cells < 6:
         return None
-    model = mixture.expectation(values, float(weights.sum()), effective)
+    if effective > _MANY:
+        replicas = [
+            mixture.replica(values, float(weights.sum()), _POINTS, k) for k in range(_REPLICAS)
+        ]
+    else:
+        replicas = [mixture.expectation(values, float(weights.sum()), effective)]
+    model = Events.concatenate(replicas)
+    model = replace(model, weights=model.weights_or_ones / len(replicas))
     names = list(_VARIABLES[data.leptons.shape[1]])
     variables: list[Callable[[Events], Floats]] = [Observable(v, v, ()) for v in names]
     columns = round((cells / 2.5) ** 0.5)
     parts, strays = [cells // columns, columns], 0.0
-    recoiling = 0.0 if data.met is None else float(weights @ _recoils(data))
+    recoiling = 0.0 if data.met is None else float(np.sum(weights[_recoils(data)]))
     if recoiling and _recoils(model).any():
         if given_recoil:
             model = _with_recoils_of(data, weights, model)
@@ -56,15 +66,23 @@ def goodness_of_fit(
         variance = np.where(
             observed > 0, expected * squares / np.abs(observed).clip(1e-300), variance
         )
+    if len(replicas) > 1:
+        owners = np.repeat(np.arange(len(replicas)), [len(replica) for replica in replicas])
+        sums = np.bincount(
+            model_cells + len(expected) * owners, model.weights, len(expected) * len(replicas)
+        )
+        noise = len(replicas) * sums.reshape(len(replicas), -1).var(axis=0, ddof=1)
+        # A few replicas tell little about one cell, so its noise is mostly the mean of all.
+        variance = variance + (noise + 3 * noise.mean()) / 4
     used = expected > 0
     chi2 = float(np.sum((observed - expected)[used] ** 2 / variance[used]) + strays)
     bins = int(used.sum()) - (not mixture.extended)
     return GoodnessOfFit(f"Pearson, {' × '.join(names)} in equally likely cells", chi2, bins, chi2)
 
 
-def _recoils(events: Events) -> Floats:
-    """1 for the events that have a recoil, else 0."""
-    return np.asarray(length(events.recoil) > _NO_RECOIL * events.pt.mean(), dtype=float)
+def _recoils(events: Events) -> Mask:
+    """Which events have a recoil."""
+    return np.asarray(length(events.recoil) > _NO_RECOIL * events.pt.mean())
 
 
 def _recoil_along(events: Events) -> Floats:
@@ -95,18 +113,27 @@ def _equal_cells(
     """Slice the model by the first variable, each slice by the second, and so on."""
     assert model.weights is not None
     cells: list[Integers] = [np.zeros(len(events), dtype=np.intp) for events in (model, data)]
+    slices = 1
     for variable, count in zip(variables, parts, strict=True):
-        along, finer = [variable(events) for events in (model, data)], [count * c for c in cells]
-        for cell in np.unique(cells[0]):
-            inside = [own == cell for own in cells]
-            edges = _quantiles(along[0][inside[0]], model.weights[inside[0]], count)
-            for numbers, values, chosen in zip(finer, along, inside, strict=True):
-                numbers[chosen] += np.searchsorted(edges, values[chosen])
-        cells = finer
+        along = [variable(events) for events in (model, data)]
+        order = np.argsort(along[0])
+        order = order[np.argsort(cells[0][order].astype(np.uint16), kind="stable")]
+        groups = np.split(order, np.searchsorted(cells[0][order], np.arange(1, slices)))
+        edges = np.array([_quantiles(along[0][g], model.weights[g], count) for g in groups]).T
+        for k, values in enumerate(along):
+            finer = count * cells[k]
+            if slices == 1:
+                finer += np.searchsorted(edges[:, 0], values)
+            for row in edges if slices > 1 else ():
+                finer += values > row[cells[k]]
+            cells[k] = finer
+        slices *= count
     return cells
 
 
 def _quantiles(values: Floats, weights: Floats, parts: int) -> Floats:
-    order = np.argsort(values)
+    if not len(values):
+        return np.zeros(parts - 1)
+    order = np.argsort(values, kind="stable")
     running = np.maximum.accumulate(np.cumsum(weights[order]))
     return np.asarray(np.interp(np.arange(1, parts) / parts * running[-1], running, values[order]))

@@ -18,6 +18,9 @@ class Precision:
 
     accuracy: float | None = None
     points: int | None = None
+    #: Whether a fit may use a cheaper stand-in, and whether this is one.
+    abridge: bool = True
+    rough: bool = False
 
 
 @dataclass(eq=False)
@@ -31,12 +34,16 @@ class Seen:
     weights: Floats | None = None
     #: Of the true recoil, if a cut on it keeps the events from giving that.
     spectrum: RecoilSpectrum | None = None
+    #: The events that give the prior of the recoil, if they are not these.
+    source: "Seen | None" = None
     _priors: Recent[RecoilPrior] = field(default_factory=lambda: Recent(4), repr=False)
 
     def prior(self, detector: Detector) -> RecoilPrior | None:
         """None where the true recoil needs no guessing."""
         if self.recoil is None or not detector.blurs_recoil:
             return None
+        if self.source:
+            return self.source.prior(detector)
         return self._priors.get(
             detector, lambda: RecoilPrior(self._recoils, detector, self.spectrum)
         )
@@ -61,6 +68,9 @@ class Integrator(Protocol):
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         """Whether the densities are about as accurate here as where the integrator was made."""
+
+    def resized(self, precision: Precision, point: Point, detector: Detector) -> "Integrator":
+        """With the same maps, and as many points as this precision needs here."""
 
 
 class Readings(Protocol):

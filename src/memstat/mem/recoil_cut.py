@@ -24,6 +24,7 @@ class RecoilCut:
     #: Where it is tuned.
     point: Point
     detector: Detector
+    effort: float = 1.0
 
     def total(self, point: Point, detector: Detector) -> float:
         """The mean over the measured recoils of the densities' integral over the leptons."""
@@ -58,7 +59,7 @@ class RecoilCut:
         assert origin.kept_spectrum is not None
         passing = [0.0, 0.0]
         for recoil, share, events in origin.recoil_nodes(
-            origin.kept_spectrum, detector, self.events
+            origin.kept_spectrum, detector, round(self.effort * self.events)
         ):
             for k, (at, cuts) in enumerate(((point, detector), (self.point, alone))):
                 inside, whole = (

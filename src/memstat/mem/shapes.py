@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -21,10 +21,12 @@ from memstat.samples.file_origin import FileOrigin
 from memstat.samples.origin import Origin
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
+from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers, Values
 
 #: The densities of this many points are kept, so that a step in another parameter is free.
 _REMEMBERED = 6
+_BATCH = 1 << 15
 #: Below this Γ/M, double precision no longer resolves the peak.
 _NARROWEST = 1e-9
 #: A class of recoil with fewer events is normalised at one recoil, not at two.
@@ -41,6 +43,10 @@ class Settings:
     precision: Precision = field(default_factory=Precision)
     #: Whether the measured missing momentum gives the system a recoil.
     recoil: bool = False
+    #: A factor on the points of the cross sections.
+    effort: float = 1.0
+    #: If the events are a summary: those that they stand for, and how many each does.
+    stands_for: tuple[Events, Floats] | None = field(default=None, compare=False)
 
 
 class Shape(Protocol):
@@ -59,6 +65,10 @@ class Shape(Protocol):
 
 def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
     if isinstance(origin, ProcessOrigin):
+        detector, is_single = origin.detector, origin.topology == "single"
+        folds = detector.smears or detector.blurs_recoil or origin.detector_settings
+        if is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil):
+            return BatchedShape(origin, events, settings)
         return ProcessShape(origin, events, settings)
     assert isinstance(origin, FileOrigin)
     return FileShape(origin, events, settings)
@@ -86,6 +96,41 @@ class FileShape:
 
     def adapted(self, values: Values) -> "FileShape":
         return self
+
+
+@dataclass(eq=False)
+class BatchedShape:
+    """Many events whose densities need no tuning. Nothing is kept for each but its density."""
+
+    origin: ProcessOrigin
+    events: Events
+    settings: Settings
+    _recent: Recent[Floats] = field(default_factory=lambda: Recent(2))
+
+    def probabilities(self, values: Values) -> Floats:
+        point = self.origin.point(values).unscaled
+        return self._recent.get(point, lambda: self._joined(lambda s: s.probabilities(values)))
+
+    def differential(self, values: Values) -> tuple[Floats, Floats]:
+        densities, errors = self._joined(lambda shape: np.array(shape.differential(values)))
+        return densities, errors
+
+    def acceptance_error(self, values: Values) -> float:
+        return 0.0
+
+    def adapted(self, values: Values) -> "BatchedShape":
+        return self
+
+    def _joined(self, task: Callable[[Shape], Floats]) -> Floats:
+        found: list[Floats] = [np.empty(0)] * -(-len(self.events) // _BATCH)
+
+        def work(start: int, stop: int) -> None:
+            for k in range(start, stop):
+                part = Events(self.events.leptons[k * _BATCH : (k + 1) * _BATCH])
+                found[k] = task(ProcessShape(self.origin, part, self.settings))
+
+        in_blocks(work, len(found), smallest=1)
+        return np.concatenate(found, axis=-1)
 
 
 class _Group(NamedTuple):
@@ -116,8 +161,15 @@ class ProcessShape:
         self._recent: Recent[Floats] = Recent(_REMEMBERED)
         if settings.recoil and len(events) and events.met is None:
             raise SpecError("`detector.recoil` needs the missing momentum of every event")
-        recoil = events.recoil if settings.recoil else None
-        self._seen = Seen(events.leptons, recoil, events.weights, origin.kept_spectrum)
+
+    @cached_property
+    def _seen(self) -> Seen:
+        def seen(events: Events, source: Seen | None) -> Seen:
+            recoil = events.recoil if self._settings.recoil else None
+            return Seen(events.leptons, recoil, events.weights, self._origin.kept_spectrum, source)
+
+        whole = self._settings.stands_for
+        return seen(self._events, whole and seen(whole[0], None))
 
     def probabilities(self, values: Values) -> Floats:
         point, detector = self._state(values)
@@ -159,6 +211,23 @@ class ProcessShape:
             return self
         fresh = ProcessShape(self._origin, self._events, self._settings)
         fresh._tuned(point, detector)
+        return fresh
+
+    def completed(self, settings: Settings, values: Values) -> "ProcessShape":
+        """At another precision, but with what this one has learnt about the same events."""
+        fresh = ProcessShape(self._origin, self._events, settings)
+        point, detector = self._state(values)
+        readings, groups, cut = self._tuned(point, detector)
+        own = _readings(self._origin)(self._seen, settings.precision, point, detector)
+        groups = [
+            group._replace(
+                integrator=group.integrator.resized(settings.precision, point.unscaled, detector),
+                nears=tuple(near._replace(effort=settings.effort) for near in group.nears),
+                events=math.ceil(group.events * own.effort / readings.effort),
+            )
+            for group in groups
+        ]
+        fresh._tuning = _Tuning(readings, groups, cut and replace(cut, effort=settings.effort))
         return fresh
 
     def _state(self, values: Values) -> tuple[Point, Detector]:
@@ -232,19 +301,21 @@ class ProcessShape:
         reactions = self._origin.reactions
         readings = _readings(self._origin)(self._seen, self._settings.precision, point, detector)
         (squares, variances), shares = readings.recoils(detector), readings.shares(detector)
-        groups = []
+        groups, whole, effort = [], self._settings.stands_for, self._settings.effort
+        shares = shares * whole[1][readings.owners] if whole else shares
         for number, rows, fractions in self._by_class(squares, variances):
             weights, own = shares[rows] * fractions + 1e-30, squares[rows]
             if (events := weights.sum()) < _EVENTS_FOR_TWO:
                 own = np.full(len(rows), np.average(own, weights=weights))
             nears = tuple(
-                Near(point, detector.given_recoil, q) for q in gauss_recoils(own, weights)
+                Near(point, detector.given_recoil, q, effort) for q in gauss_recoils(own, weights)
             )
             integrator = readings.integrator(reactions[number], rows)
             each = math.ceil(readings.effort * events / len(nears))
             groups.append(_Group(rows, fractions, number, integrator, nears, each))
         blurred = self._seen.recoil is not None and detector.blurs_recoil and self._seen.spectrum
-        cut = RecoilCut(self._origin, len(self._events), point, detector) if blurred else None
+        count = len(whole[0] if whole else self._events)
+        cut = RecoilCut(self._origin, count, point, detector, effort) if blurred else None
         return _Tuning(readings, groups, cut)
 
     def _by_class(
@@ -252,6 +323,9 @@ class ProcessShape:
     ) -> Iterator[tuple[int, Integers, Floats | float]]:
         """Each class with its readings, and the part of them that it takes."""
         reactions = self._origin.reactions
+        if not squares.any():
+            yield 0, np.arange(len(squares)), 1.0
+            return
         classes = reactions.classify(np.sqrt(squares))
         # An unlikely reading does not repay a class of its own.
         classes = np.minimum(classes, classes[: len(self._events)].max())

@@ -131,6 +131,14 @@ class UnbinnedTerm(Term):
         unchanged = all(new is old for new, old in zip(shapes, self.shapes, strict=True))
         return self if unchanged else replace(self, shapes=shapes)
 
+    def abridged(self, values: Values) -> "UnbinnedTerm":
+        from memstat.mem.abridged import abridged
+
+        try:
+            return abridged(self, values)
+        except UnphysicalError:  # which `check` explains
+            return self
+
     def sampling_error(self, values: Values) -> float:
         sizes = self.mixture.yields(values) * (
             1 if self.mixture.extended else self._weights[0].sum()
@@ -221,6 +229,9 @@ class AsimovTerm(UnbinnedTerm):
         if self.mixture.extended:
             return Observations(log_rates, weights, remainder=2 * total)
         return Observations(log_rates - math.log(total), weights)
+
+    def abridged(self, values: Values) -> "AsimovTerm":
+        return self
 
     def check(self, values: Values) -> None:
         self.rates(values)

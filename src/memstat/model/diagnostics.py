@@ -17,12 +17,19 @@ _NOTICEABLE_RECOIL = 0.01
 #: An edge may let this share of the events through. It counts if the model expects this many
 #: times as many beyond it, and so many more.
 _LEAKS, _DEFICIT, _MISSING = (0.0, 0.002, 0.01), 5.0, 16.0
+_ENOUGH = 50_000
+
+
+def _thinned(events: Events) -> Events:
+    """As many as a quantile needs."""
+    return events.take(slice(None, None, len(events) // _ENOUGH + 1))
 
 
 def shows_recoil(events: Events) -> bool:
     """Across the leptons, since the photons that they lost go along them."""
     if events.met is None or not len(events):
         return False
+    events = _thinned(events)
     recoil, leptons, pt = events.recoil[:, None], events.leptons, events.pt
     across = np.abs(recoil[..., 0] * leptons[..., 1] - recoil[..., 1] * leptons[..., 0]) / pt
     return bool(np.quantile(across.min(axis=1), 0.9) > _NOTICEABLE_RECOIL * np.median(pt))
@@ -66,8 +73,11 @@ def edge_notes(source: EventChannel, values: Values) -> Iterator[str]:
         predicted = _quantities(model, recoils=True, only=cut)[cut]
         for side, sign in (("below", 1), ("above", -1)):
             # An event is lost if any of its leptons is beyond the edge.
-            ours, theirs = np.sort((sign * observed).min(axis=1)), (sign * predicted).min(axis=1)
-            for leaked in (int(share * len(data)) for share in _LEAKS):
+            ours, theirs = (sign * observed).min(axis=1), (sign * predicted).min(axis=1)
+            leaks = [int(share * len(data)) for share in _LEAKS]
+            ours.partition(leaks[-1])
+            ours[: leaks[-1]].sort()
+            for leaked in leaks:
                 expected = float(weights[theirs < ours[leaked]].sum())
                 if expected > _DEFICIT * (leaked + 1) + max(_MISSING, 1e-3 * len(data)):
                     found.append((expected - leaked, cut, side, sign * ours[leaked], leaked))

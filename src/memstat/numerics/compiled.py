@@ -16,6 +16,7 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "nogil": True,
+    "no_cfunc_wrapper": True,
 }
 
 
@@ -23,12 +24,20 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
+    # Other packages' extensions of numba are of no use here, and take 0.4 s to import.
+    dispatcher._compilation_chain_init_hook = lambda: None
     return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into the kernels that call it. From Python it stays a plain function."""
     numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)
+    return function
+
+
+def borrowing(function: Function) -> Function:
+    """As `inlined`, for a helper that makes no array. It then counts no references to its own."""
+    numba.extending.register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
     return function
 
 

@@ -22,6 +22,8 @@ class Near(NamedTuple):
     point: Point
     detector: Detector
     recoil: float
+    #: A factor on the points.
+    effort: float = 1.0
 
 
 class Reaction(Protocol):

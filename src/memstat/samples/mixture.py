@@ -38,9 +38,9 @@ class Sample:
     #: Their product is the yield. None at all in a channel that fits the shape alone.
     factors: tuple[Formula, ...] = ()
 
-    def shape(self, values: Values, points: int) -> Events:
+    def shape(self, values: Values, points: int, stream: int = 0) -> Events:
         """Quasi-random events whose weights sum to 1."""
-        events = self.origin.weighted(self.origin.coordinates(values), points)
+        events = self.origin.weighted(self.origin.coordinates(values), points, stream)
         if not len(events):
             raise UnphysicalError("the process has no cross section inside the cuts")
         assert events.weights is not None
@@ -72,20 +72,28 @@ class Mixture:
         """[1] where only the shape is fitted."""
         return np.array([sample.expected(values) for sample in self.samples])
 
-    def expected_samples(self, values: Values, observed: float, points: int) -> dict[str, Events]:
+    def expected_samples(
+        self, values: Values, observed: float, points: int, stream: int = 0
+    ) -> dict[str, Events]:
         """Quasi-random events of each sample, weighted to its yield, or else to `observed`."""
         sizes = self.yields(values) * (1 if self.extended else observed)
         expected = {}
         for sample, size in zip(self.samples, sizes, strict=True):
-            events = sample.shape(values, points)
+            events = sample.shape(values, points, stream)
             expected[sample.name] = replace(events, weights=events.weights * size)
         return expected
 
+    def replica(self, values: Values, observed: float, points: int, stream: int) -> Events:
+        """Those of all samples. Different streams are independent."""
+        return Events.concatenate(
+            [*self.expected_samples(values, observed, points, stream).values()]
+        )
+
     def expectation(self, values: Values, observed: float, effective: float) -> Events:
-        """Those of all samples, with little noise beside that of `effective` events."""
+        """A replica with little noise beside that of `effective` events."""
         points = 1 << int(np.clip(np.log2(4 * effective) + 1, 15, 21))
         while True:
-            events = Events.concatenate([*self.expected_samples(values, observed, points).values()])
+            events = self.replica(values, observed, points, 0)
             assert events.weights is not None
             # Hard cuts may leave few of the points.
             worth = events.weights.sum() ** 2 / (events.weights @ events.weights + 1e-300)

@@ -161,6 +161,9 @@ class ProcessOrigin:
         """`Reaction.cross_section`, with the luminosity of a class of recoil."""
         if near is None and self.stated:
             near = Near(self.stated[0], replace(self.stated[1], cuts=detector.cuts), recoil)
+        if detector.keeps_all and self.topology == "single":
+            recoil, near = 0.0, near and near._replace(recoil=0.0)
+            events = 0
         key = (point.unscaled, detector, recoil, events, near)
         reaction = self.reactions[recoil_class]
         found = self._cross_sections.get((*key, recoil_class), lambda: reaction.cross_section(*key))

@@ -56,7 +56,9 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
         luminosity=context.scope.value(entry["luminosity"], POSITIVE),
         lumi_uncertainty=entry.get("lumi_uncertainty"),
         integration=Integration(
-            entry["integration"].get("accuracy"), entry["integration"].integer("points")
+            entry["integration"].get("accuracy"),
+            entry["integration"].integer("points"),
+            entry["integration"].get("abridge") is not False,
         ),
         charges=(1, -1) if topology == "pair" else (charge,) if charge else None,
         topology=topology,

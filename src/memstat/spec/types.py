@@ -278,6 +278,7 @@ class CalibrationSpec:
 class Integration:
     accuracy: float | None = None
     points: int | None = None
+    abridge: bool = True
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from memstat.support.types import Floats, Values
 #: The predicted fall at which a descent stops. The Newton step that follows gains a factor ten.
 TOLERANCE = 1e-3
 RIVAL_TOLERANCE = 0.05
-MOST_ADAPTATIONS = 5
+MOST_ADAPTATIONS = 7
 MOST_RETRIES = 3
 
 
@@ -104,6 +104,22 @@ def locate(
     return optimum
 
 
+def lowest(
+    likelihood: Likelihood,
+    doubt: Callable[[Optimum], int] | None = None,
+    *,
+    abridge: bool = True,
+    migrad: bool = False,
+    tally: Tally | None = None,
+) -> Optimum:
+    """The minimum from the start values. With stand-ins, it is right within a few σ."""
+    if abridge and (rough := likelihood.abridged({})) is not likelihood:
+        optimum = locate(*objective_at(rough, {}, migrad=migrad, tally=tally), doubt)
+        if optimum.failure is None and optimum.settled:
+            return optimum
+    return locate(*objective_at(likelihood, {}, migrad=migrad, tally=tally), doubt)
+
+
 def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
     """The minimum of the same model on other data. It borrows the curvature, and so has no errors
     of its own, but serves to start profiles from."""
@@ -133,6 +149,9 @@ def _adapted_minimum(
         descent = minimise(Surface.whole(objective), point, guide, tolerance)
         values = objective.values(descent.point.x)
         adapted = objective.likelihood.adapted(values)
+        if adapted is objective.likelihood:
+            steps = dict(zip(objective.names, descent.guide.steps.tolist(), strict=True))
+            adapted = adapted.anchored(values, steps)
         if adapted is objective.likelihood:
             return objective, descent, True
         if remaining:

@@ -171,7 +171,11 @@ class Converter:
             self.span.refuse(present & (np.abs(charges) != 1), cause, charges, rows)
         extra = {name: self.columns[column].values[present] for name, column in per_lepton.items()}
         return Candidates(
-            rows[present], momenta[present], charges[present], flavours[present], extra
+            rows[present],
+            momenta.compress(present, axis=0),
+            charges[present],
+            flavours[present],
+            extra,
         )
 
     def _momenta(self, values: Mapping[str, Floats], group: Group, rows: Integers) -> Floats:

@@ -1,6 +1,7 @@
 """Les Houches event files, versions 1 to 3 (hep-ph/0609017)."""
 
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,14 +17,17 @@ from memstat.io.readers.numbers import number_rows, quoted
 from memstat.io.readers.particles import is_visible
 from memstat.io.request import ReadRequest
 from memstat.physics.constants import FLAVOURS
+from memstat.support.types import Floats
 
-_BATCH_PARTICLES = 20_000
+_BATCH_PARTICLES = 50_000
+#: So many events are read one by one before the kernel is loaded, and after it has found none.
+_BEFORE_KERNEL, _AFTER_FAILURE = 15_000, 30
 _TRIALS = re.compile(r"""\btrials\s*=\s*["']\s*([1-9]\d{0,15})""")
 
 
 @dataclass
 class _Pending:
-    """The rows of events whose numbers are not parsed yet."""
+    """The events of the next batch."""
 
     first: int
     lines: list[int] = field(default_factory=list)
@@ -33,6 +37,21 @@ class _Pending:
     #: Sherpa states how many attempts each event stands for.
     trials: list[int] = field(default_factory=list)
 
+    #: The first rows and the particles of the events before those in `heads`.
+    parsed: list[tuple[Floats, Floats]] = field(default_factory=list)
+
+    def parse(self, source: str) -> None:
+        done = len(self.lines) - len(self.heads)
+        span = Span(source, self.first + done, len(self.heads), np.array(self.lines[done:]))
+        owners = np.repeat(np.arange(span.size), np.array(self.counts[done:], dtype=int))
+        heads = number_rows(self.heads, 6, span.where)
+        rows = number_rows(self.particles, 13, lambda row: span.where(owners[row]))
+        self.parsed, self.heads, self.particles = [*self.parsed, (heads, rows)], [], []
+
+    @property
+    def size(self) -> int:
+        return len(self.particles) + sum(len(rows) for _, rows in self.parsed)
+
     @property
     def end(self) -> int:
         return self.first + len(self.lines)
@@ -41,8 +60,9 @@ class _Pending:
 def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
     source, pending, run = str(path), _Pending(0), LheRun(0, np.empty((0, 4)))
     notes = ["`columns` does not apply to an LHE file"] if request.columns else []
-    for tag, line, attributes, content in Scanner(path):
-        full = tag == "event" and len(pending.particles) >= _BATCH_PARTICLES
+    scanner, patience = Scanner(path), _BEFORE_KERNEL
+    for tag, line, attributes, content in scanner:
+        full = tag == "event" and pending.size >= _BATCH_PARTICLES
         if pending.lines and (tag == "init" or full):
             yield _batch(source, pending, run, notes, request, last=not full)
             pending, notes = _Pending(pending.end), []
@@ -60,8 +80,22 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
             pending.trials.append(int(trials[1]) if trials else 1)
             if pending.end == request.max_events:
                 break
+            if (patience := patience - 1) < 0 and not _add_plain(scanner, pending, source, request):
+                patience = _AFTER_FAILURE
     if pending.lines:
         yield _batch(source, pending, run, notes, request, last=True)
+
+
+def _add_plain(scanner: Scanner, pending: _Pending, source: str, request: ReadRequest) -> bool:
+    """The last event that is asked for is left to the general reader."""
+    found = scanner.plain_events((request.max_events or sys.maxsize) - pending.end - 1)
+    if found:
+        pending.parse(source)
+        pending.parsed.append((found.heads, found.particles))
+        pending.lines += found.lines.tolist()
+        pending.counts += found.heads[:, 0].astype(int).tolist()
+        pending.trials += [1] * len(found.lines)
+    return found is not None
 
 
 def rows_of(content: str, count_field: int, where: str) -> tuple[str, list[str]]:
@@ -138,8 +172,8 @@ def _batch(
 ) -> Batch:
     span = Span(source, pending.first, len(pending.lines), np.array(pending.lines))
     owners = np.repeat(np.arange(span.size), pending.counts)
-    heads = number_rows(pending.heads, 6, span.where)
-    particles = number_rows(pending.particles, 13, lambda row: span.where(owners[row]))
+    pending.parse(source)
+    heads, particles = (np.concatenate(parts) for parts in zip(*pending.parsed, strict=True))
     final = particles[:, 1] == 1
     owners, particles = owners[final], particles[final]
     ids, momenta = particles[:, 0], particles[:, 6:9] * request.to_gev

@@ -6,10 +6,14 @@ No XML parser is involved: headers are often not XML, and entities must never be
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from memstat.errors import DataError
 from memstat.events.dataset import place
 from memstat.io.readers.streams import DamagedStreamError, text_blocks
+
+if TYPE_CHECKING:  # it loads the compiler, which small files are spared
+    from memstat.io.readers.lhe_kernel import PlainEvents
 
 MAX_BLOCK_LENGTH = 10_000_000
 _TAG = re.compile(r"<(!--|/?(?:event|eventgroup|init|LesHouchesEvents)(?=[\s>]))")
@@ -27,6 +31,7 @@ class Scanner:
         #: The line at which `_counted` stands in `_text`.
         self._line, self._counted = 1, 0
         self._events = 0
+        self._bytes: bytes | None = None
 
     def __iter__(self) -> Iterator[tuple[str, int, str, str]]:
         # "header" until <init>, "events" until the closing tag, then "trailer".
@@ -55,6 +60,20 @@ class Scanner:
         if state == "events":
             raise self._error("the file is cut off: </LesHouchesEvents> is missing")
 
+    def plain_events(self, most: int) -> "PlainEvents | None":
+        """After an event: pass over the plain ones that follow in what has been read."""
+        from memstat.io.readers.lhe_kernel import plain_events
+
+        if self._bytes is None:
+            plain = self._text.isascii() and "trials" not in self._text
+            self._bytes = self._text.encode() + b"\0" if plain else b""
+        if not self._bytes:
+            return None
+        self._advance(self._position)
+        found = plain_events(self._bytes, self._position, most)
+        self._position, self._events = found.end, self._events + len(found.lines)
+        return found._replace(lines=found.lines + self._line) if len(found.lines) else None
+
     def _error(self, cause: str) -> DataError:
         return DataError(f"{place(str(self._path), self._events, self._line)}: {cause}")
 
@@ -71,7 +90,7 @@ class Scanner:
         if block is not None:
             self._advance(self._position)
             self._text = self._text[self._position :] + block[1]
-            self._position = self._counted = 0
+            self._position, self._counted, self._bytes = 0, 0, None
         return block is not None
 
     def _next_tag(self) -> str | None:

@@ -22,4 +22,7 @@ def is_visible(ids: Floats, request: ReadRequest, coloured: Mask | bool = False)
     """Of unsigned PDG ids."""
     if request.invisible_ids:
         return ~np.isin(ids, [*NEUTRINOS, *map(abs, request.invisible_ids)])
-    return np.asarray(np.isin(ids, _VISIBLE) | coloured | is_hadron(ids) | (ids >= _FIRST_NUCLEUS))
+    visible = np.asarray(np.isin(ids, _VISIBLE) | coloured | (ids >= _FIRST_NUCLEUS))
+    others = np.flatnonzero(~visible & (ids > 100))
+    visible[others] = is_hadron(ids[others])
+    return visible

@@ -41,8 +41,8 @@ _MOST_AT_DEFAULT, _MOST_POINTS = 10_000, 1 << 20
 _FIRST_STREAM = 1000
 
 
-def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> None:
-    """Give each map the mean and the covariance of the integrand, in place.
+def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> Floats:
+    """Give each map the mean and the covariance of the integrand, in place. Returns the integrals.
 
     Pilots are averaged by what they are worth, and a sheet is left once they are worth enough.
     """
@@ -67,7 +67,8 @@ def fit_maps(sampler: Sampler, point: Point, detector: Detector) -> None:
             needed = _SETTLED * axes * np.sqrt(total / np.maximum(of_event, 1e-300))
             sheets = sheets[(evidence[sheets] < needed) | searching | (of_event == 0)]
             if not len(sheets):
-                return
+                break
+    return integrals.reshape(-1, sampler.sheets)
 
 
 def _pilot(
@@ -96,7 +97,12 @@ def _pilot(
 
 
 def choose_sizes(
-    sampler: Sampler, precision: Precision, point: Point, detector: Detector
+    sampler: Sampler,
+    precision: Precision,
+    point: Point,
+    detector: Detector,
+    *,
+    checked: bool = True,
 ) -> Integers:
     """The count of points on each sheet, of shape (events, sheets)."""
     stream = _FIRST_STREAM + _MOST_ROUNDS
@@ -113,15 +119,13 @@ def choose_sizes(
 
     events = np.arange(len(sampler.keys))
     trial = np.full((len(events), sampler.sheets), _TRIAL_POINTS)
-    errors = errors_at(events, trial, _TRIAL_SHIFTS)
+    errors = errors_at(events, trial, _TRIAL_SHIFTS if checked else _TRIAL_SHIFTS // 2)
     if precision.points is not None:
-        shares = _best_sizes(trial, errors, 1.0) + 1e-30
-        spare = max(precision.points - sampler.sheets * LANES / 2, 0)
-        return nearest_size(LANES / 2 + spare * shares / shares.sum(axis=1, keepdims=True))
+        return shared_out(precision.points, errors)
     accuracy = precision.accuracy or DEFAULT_ACCURACY
     most = min(_MOST_AT_DEFAULT * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)
     sizes = nearest_size(np.minimum(_best_sizes(trial, errors, accuracy), most))
-    for _ in range(_CHECKS):
+    for _ in range(_CHECKS * checked):
         errors = errors_at(events, sizes[events], _CHECK_SHIFTS)
         wanted = np.minimum(_best_sizes(sizes[events], errors, accuracy), most)
         grown = np.maximum(nearest_size(wanted), sizes[events])
@@ -131,6 +135,15 @@ def choose_sizes(
         if not len(events := events[short]):
             break
     return sizes
+
+
+def shared_out(points: int, errors: Floats) -> Integers:
+    """Each event's points, among sheets that have such errors at equal numbers."""
+    shares = (errors / (errors.max(axis=1, keepdims=True) + 1e-300)) ** (
+        2 / (2 * _RATE + 1)
+    ) + 1e-30
+    spare = max(points - errors.shape[1] * LANES / 2, 0)
+    return nearest_size(LANES / 2 + spare * shares / shares.sum(axis=1, keepdims=True))
 
 
 def _best_sizes(sizes: Integers, errors: Floats, accuracy: float) -> Floats:

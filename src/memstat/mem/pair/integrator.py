@@ -6,7 +6,13 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.integrator import Precision, Seen
-from memstat.mem.pair.adaptation import DEFAULT_ACCURACY, FIRST_MATRIX, choose_sizes, fit_maps
+from memstat.mem.pair.adaptation import (
+    DEFAULT_ACCURACY,
+    FIRST_MATRIX,
+    choose_sizes,
+    fit_maps,
+    shared_out,
+)
 from memstat.mem.pair.density import sheet_count
 from memstat.mem.pair.lattice import AXES, keys_of
 from memstat.mem.pair.nodes import Lattices, Sampler
@@ -70,8 +76,11 @@ class PairIntegrator:
         def adapt(first: int, start: int, stop: int) -> None:
             start, stop = first + start, first + stop
             part = self._sampler.part(start, stop)
-            fit_maps(part, point, detector)
-            sizes[start:stop] = choose_sizes(part, precision, point, detector)
+            integrals = fit_maps(part, point, detector)
+            if precision.rough and precision.points:
+                sizes[start:stop] = shared_out(precision.points, integrals)
+            else:
+                sizes[start:stop] = choose_sizes(part, precision, point, detector)
 
         stride = _GROUP * thread_count()
         with progress("adapting the integration", count) as advance:
@@ -80,6 +89,20 @@ class PairIntegrator:
                 in_blocks(partial(adapt, first), size, smallest=_GROUP // 2)
                 advance(size)
         self._sizes = sizes.ravel()
+
+    def resized(self, precision: Precision, point: Point, detector: Detector) -> "PairIntegrator":
+        sizes = np.empty_like(self._sizes).reshape(-1, self._sampler.sheets)
+
+        def work(start: int, stop: int) -> None:
+            for first in range(start, stop, _GROUP):
+                part = self._sampler.part(first, last := min(first + _GROUP, stop))
+                checked = precision.accuracy is not None
+                sizes[first:last] = choose_sizes(part, precision, point, detector, checked=checked)
+
+        in_blocks(work, len(sizes), smallest=_GROUP // 2)
+        found = object.__new__(PairIntegrator)
+        found._sampler, found._tuning, found._sizes = self._sampler, self._tuning, sizes.ravel()
+        return found
 
     @property
     def points(self) -> Floats:

@@ -1,7 +1,7 @@
 """The densities of a list of single events."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,8 @@ from memstat.support.types import Floats, Integers
 
 _ACCURACY = 1e-5
 _ACCURACY_WHEN_FOLDED = 3e-4
+#: The fold errs alike for all events, so from so many on it must get finer as their errors fall.
+_MANY = 10_000
 #: The length in w of a typical event's range, which turns a count of points into a step.
 _TYPICAL_RANGE = 16.0
 #: ln of the ratio of a band's ends, in units of the step.
@@ -41,10 +43,7 @@ class SingleReadings:
         x, y = np.zeros((2, len(pt))) if seen.recoil is None else seen.recoil.T / pt
         along, across = x * lepton[:, 0] + y * lepton[:, 1], y * lepton[:, 0] - x * lepton[:, 1]
         self.events, self.exp_eta = SingleEvents(pt, np.abs(eta), along, across), np.exp(eta)
-        self._seen, self._precision, self._tuning = seen, precision, (point, detector)
-        hardest = 2.5 * point.mu + np.hypot(along, across)
-        log_ratio = _BAND_LENGTH * self.step(detector)
-        self._bands = Bands.tuned(self.events, detector, seen.prior(detector), hardest, log_ratio)
+        self.seen, self._precision, self._tuning = seen, precision, (point, detector)
         self._tables: Recent[Floats] = Recent(2)
         #: The readings that are kept, numbered band by band.
         self._kept: Integers = np.arange(len(pt))
@@ -56,7 +55,7 @@ class SingleReadings:
             self._kept = np.flatnonzero(matters)
             whole = np.concatenate(parts, axis=1).reshape(-1, radiation.COLUMNS)
             self._tables.get(detector, lambda: whole[self._kept])
-        self.owners = self._kept % len(pt)
+        self.owners = self._kept % len(pt) if detector.radiator else self._kept
 
     def shares(self, detector: Detector) -> Floats:
         if not detector.radiator:
@@ -87,7 +86,8 @@ class SingleReadings:
         if self._precision.points:
             return max(_TYPICAL_RANGE / self._precision.points, 0.1)
         folds = detector.smears or detector.blurs_recoil
-        default = _ACCURACY_WHEN_FOLDED if folds else _ACCURACY
+        events = len((self.seen.source or self.seen).leptons)
+        default = _ACCURACY_WHEN_FOLDED / max(events / _MANY, 1) ** 0.6 if folds else _ACCURACY
         return step_for(max(self._precision.accuracy or default, 1e-15))
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
@@ -95,12 +95,19 @@ class SingleReadings:
         reaches = not detector.radiator or point.mu < 1.4 * before.mu
         return reaches and abs(detector.recoil.scale / tuned_with.recoil.scale - 1) < 0.1
 
+    @cached_property
+    def _bands(self) -> Bands:
+        (point, detector), events = self._tuning, self.events
+        hardest = 2.5 * point.mu + np.hypot(events.along, events.across)
+        log_ratio = _BAND_LENGTH * self.step(detector)
+        return Bands.tuned(events, detector, self.seen.prior(detector), hardest, log_ratio)
+
     @property
     def _starts(self) -> range:
         return range(0, len(self.exp_eta), _EVENTS_PER_BATCH)
 
     def _summed_up(self, start: int, detector: Detector) -> Floats:
-        rows, prior = slice(start, start + _EVENTS_PER_BATCH), self._seen.prior(detector)
+        rows, prior = slice(start, start + _EVENTS_PER_BATCH), self.seen.prior(detector)
         return radiation.summed_up(self.events.take(rows), self._bands.take(rows), detector, prior)
 
     def _table(self, detector: Detector) -> Floats:
@@ -126,6 +133,11 @@ class SingleIntegrator:
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         return self.readings.is_tuned(point, detector)
+
+    def resized(self, precision: Precision, point: Point, detector: Detector) -> "SingleIntegrator":
+        return replace(
+            self, readings=SingleReadings(self.readings.seen, precision, point, detector)
+        )
 
     def _integrate(
         self, point: Point, detector: Detector, step: float, tilt: float = 0.0

@@ -1,6 +1,6 @@
 """A `mem` channel of a spec, as an unbinned term."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from memstat.mem.integrator import Precision
 from memstat.mem.shapes import Settings
@@ -11,7 +11,7 @@ from memstat.model.observables import channel_observables
 
 def unbinned_term(source: EventChannel) -> UnbinnedTerm:
     channel = source.channel
-    precision = Precision(channel.integration.accuracy, channel.integration.points)
+    precision = Precision(*astuple(channel.integration))
     settings, observables = (
         Settings(precision, channel.detector.recoil),
         channel_observables(channel),

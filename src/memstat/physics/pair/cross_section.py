@@ -89,15 +89,16 @@ class CrossSection:
     def value(self) -> float:
         if self._built_in and self.detector.keeps_all:
             return self._by_gauss_rule() * self.detector.efficiencies[0][0] ** 2
-        point, detector, recoil = self.near
+        point, detector, recoil, effort = self.near
         steering, acceptance = _steering(
-            replace(self, point=point, detector=detector, recoil=recoil)
+            replace(self, point=point, detector=detector, recoil=recoil, near=Near(*self.near[:3]))
         )
         fewest = _FEWEST_AT_A_RECOIL if self.recoil and self.events else _FEWEST_POINTS
         fewest *= _FOR_A_SLIVER if acceptance < _SLIVER else 1
         per_event = _POINTS_PER_EVENT * (_FOR_A_TAIL if acceptance < _TAIL else 1)
         per_event *= 1 if callable(self.matrix_element) else _WITHOUT_CONTROL
-        wanted = 1 << round(math.log2(min(max(per_event * self.events, fewest), _MOST_POINTS)))
+        points = min(max(per_event * self.events, fewest), _MOST_POINTS) * min(effort, 1)
+        wanted = 1 << round(math.log2(max(points, _PILOT_POINTS)))
         sums = []
         for number in range(max(wanted // _POINTS_PER_SET, 1)):
             own = replace(self, events=self.events + 1000 * number)

@@ -139,7 +139,8 @@ class Luminosity:
         return partons
 
     def _with_jet(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
-        collider = self.collider
+        pdf = self.collider.pdf
+        collider = replace(self.collider, pdf=replace(pdf, rules=replace(pdf.rules, compiled=True)))
         scales = collider.scales(collider.sqrt_s * np.sqrt(x1 * x2))
         total = np.zeros(scales.shape)
         for jet in jet_emissions(x1, x2, self.recoil / collider.sqrt_s):

@@ -5,7 +5,8 @@ At x ≥ 1 every density is 0.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -24,17 +25,21 @@ EXTRAPOLATORS = ("continuation", "nearest", "error")
 FLOORS = {"0": -math.inf, "1": 0.0, "2": 1e-10}
 #: With fewer knots in Q, a subgrid is interpolated linearly in both directions.
 _KNOTS_FOR_CUBIC = 4
+#: The knots, and their `_polynomials`.
+_Axis = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The keys of a set that change its values."""
+    """The keys of a set that change its values, and how they are computed."""
 
     interpolator: str = "logcubic"
     extrapolator: str = "continuation"
     floor: float = -math.inf
     #: Other partons are 0. None for all that the grid has.
     flavours: tuple[int, ...] | None = None
+    #: Four times as fast, once two seconds have gone into compiling.
+    compiled: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +50,16 @@ class Subgrid:
     #: x f, indexed by flavour, Q and x.
     values: Floats
 
-    def interpolated(self, flavour: int, log_x: Floats, log_q2: Floats, method: str) -> Floats:
+    def interpolated(self, flavour: int, log_x: Floats, log_q2: Floats, rules: Rules) -> Floats:
         """Beyond the knots, the value at the nearest edge."""
-        logarithmic, cubic = INTERPOLATORS[method]
+        logarithmic, cubic = INTERPOLATORS[rules.interpolator]
         places = [self.log_x, self.log_q2, log_x, log_q2]
         places = places if logarithmic else [np.exp(logs) for logs in places]
-        values, found = self.values[self.flavours.index(flavour)], np.empty(len(log_x))
         cubic = cubic and len(self.log_q2) >= _KNOTS_FOR_CUBIC
-        _interpolate(places[0], places[1], values, places[2], places[3], cubic, found)
-        return found
+        x_axis, q_axis = ((knots, _polynomials(knots, cubic=cubic)) for knots in places[:2])
+        padded = np.pad(self.values[self.flavours.index(flavour)], 1).ravel()
+        rule = _each if rules.compiled else _interpolated
+        return np.asarray(rule(x_axis, q_axis, padded, places[2], places[3]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +104,7 @@ class Pdf:
         for number, subgrid in enumerate(self.subgrids):
             if flavour in subgrid.flavours and (rows := home == number).any():
                 densities[rows] = subgrid.interpolated(
-                    flavour, log_x[rows], log_q2[rows], self.rules.interpolator
+                    flavour, log_x[rows], log_q2[rows], self.rules
                 )
         return densities
 
@@ -139,58 +145,55 @@ def _power_law(places: Floats, knots: Floats, at: Callable[[Floats], Floats]) ->
     return np.asarray(np.where(large, outer * growth, outer + steps * (inner - outer)))
 
 
-@inlined
-def _weights(knots: Floats, position: float, cubic: bool) -> tuple[int, float, float, float, float]:
-    """The interval i, and the weights of the knots i − 1 to i + 2.
+def _polynomials(knots: Floats, *, cubic: bool) -> Floats:
+    """[k, power, i]: in the interval i, the weight of the knot i − 1 + k, as a polynomial in t.
 
     The slope at a knot is the mean of the slopes on its two sides, or the only one at an end.
     """
-    last = len(knots) - 1
-    position = min(max(position, knots[0]), knots[last])
-    i, above = 0, last
-    while above - i > 1:
-        middle = (i + above) // 2
-        if knots[middle] <= position:
-            i = middle
-        else:
-            above = middle
-    step = knots[i + 1] - knots[i]
-    t = (position - knots[i]) / step
+    steps, one = np.diff(knots), np.array([[1.0], [0], [0], [0]])
+    zero = np.zeros((4, len(steps)))
     if not cubic:
-        return i, 0.0, 1 - t, t, 0.0
-    rise, left_slope, right_slope = t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)
-    before = after = 0.0
-    if i > 0:
-        left_slope /= 2
-        before = left_slope * step / (knots[i] - knots[i - 1])
-    if i + 1 < last:
-        right_slope /= 2
-        after = right_slope * step / (knots[i + 2] - knots[i + 1])
-    rise += left_slope + right_slope
-    return i, -before, 1 - rise + before, rise - after, after
+        rise = np.array([[0], [1], [0], [0]]) + zero
+        return np.array([zero, one - rise, rise, zero])
+    left, right = np.array([[0], [1], [-2], [1]]) + zero, np.array([[0], [0], [-1], [1]]) + zero
+    left[:, 1:] /= 2
+    right[:, :-1] /= 2
+    before, after = left * [0, *(steps[1:] / steps[:-1])], right * [*(steps[:-1] / steps[1:]), 0]
+    rise = np.array([[0], [0], [3], [-2]]) + left + right
+    return np.array([-before, one - rise + before, rise - after, after])
+
+
+@inlined
+def _weights(axis: _Axis, position: Any) -> tuple[Any, tuple[Any, Any, Any, Any]]:
+    """The interval, and the weights of its four knots."""
+    knots, c = axis
+    position = np.minimum(np.maximum(position, knots[0]), knots[-1])
+    i = np.searchsorted(knots[1:-1], position, side="right")
+    t = (position - knots[i]) / (knots[i + 1] - knots[i])
+    return i, (_cubic(c[0], i, t), _cubic(c[1], i, t), _cubic(c[2], i, t), _cubic(c[3], i, t))
+
+
+@inlined
+def _cubic(coefficients: Floats, i: Any, t: Any) -> Any:
+    c = coefficients
+    return c[0][i] + t * (c[1][i] + t * (c[2][i] + t * c[3][i]))
+
+
+@inlined
+def _interpolated(x_axis: _Axis, q_axis: _Axis, padded: Floats, x: Any, scale: Any) -> Any:
+    """For numbers in a kernel, and for arrays in numpy. The values have one more knot all round."""
+    (i, across), (j, along) = _weights(x_axis, x), _weights(q_axis, scale)
+    width, total = len(x_axis[0]) + 2, 0.0
+    for row in range(4):
+        at = (j + row) * width + i
+        inner = across[0] * padded[at] + across[1] * padded[at + 1]
+        total += along[row] * (inner + across[2] * padded[at + 2] + across[3] * padded[at + 3])
+    return total
 
 
 @kernel
-def _interpolate(
-    x_knots: Floats,
-    q_knots: Floats,
-    values: Floats,
-    x: Floats,
-    scales: Floats,
-    cubic: bool,
-    out: Floats,
-) -> None:
-    for n in range(len(out)):
-        i, x0, x1, x2, x3 = _weights(x_knots, x[n], cubic)
-        j, q0, q1, q2, q3 = _weights(q_knots, scales[n], cubic)
-        first, last = max(i - 1, 0), min(i + 2, len(x_knots) - 1)
-        total = 0.0
-        for offset, weight in ((-1, q0), (0, q1), (1, q2), (2, q3)):
-            row = min(max(j + offset, 0), len(q_knots) - 1)
-            total += weight * (
-                x0 * values[row, first]
-                + x1 * values[row, i]
-                + x2 * values[row, i + 1]
-                + x3 * values[row, last]
-            )
-        out[n] = total
+def _each(x_axis: _Axis, q_axis: _Axis, padded: Floats, x: Floats, scales: Floats) -> Floats:
+    found = np.empty(len(x))
+    for n in range(len(x)):
+        found[n] = _interpolated(x_axis, q_axis, padded, x[n], scales[n])
+    return found

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,17 +39,41 @@ def visible_cross_section(
     luminosity: Luminosity,
     point: Point,
     detector: Detector,
-    fineness: int = 1,
+    fineness: float = 1,
 ) -> float:
     """For a detector that cuts on the lepton alone, and where it does not radiate."""
-    eta_edges = detector.cells()[1]
-    pt, pt_weights = _pt_nodes(point, detector, luminosity.collider.sqrt_s / 2, fineness)
-    weights = pt_weights[:, None] * detector.acceptance(pt)
-    node, cell = np.nonzero(weights > 1e-12 * pt_weights[:, None].clip(0))
-    none, count = np.zeros(len(node)), _ETA_NODES if len(eta_edges) < 4 else _ETA_NODES // 2
-    ends = eta_edges[cell], eta_edges[cell + 1]
-    found = over_eta(densities, luminosity, TrueLeptons(pt[node], none, none, none), ends, count)
-    return 2 * math.pi * float(found @ weights[node, cell])
+    highest = luminosity.collider.sqrt_s / 2
+    leptons, weights = _nodes(point.mu, point.gamma, detector, highest, fineness)
+    found = densities(leptons)
+    found = found + (
+        found
+        if luminosity.is_mirrored
+        else densities(leptons._replace(exp_eta=1 / leptons.exp_eta))
+    )
+    return float(np.sum(found * weights))
+
+
+@lru_cache(maxsize=16)
+def _nodes(
+    mu: float, gamma: float, detector: Detector, highest: float, fineness: float
+) -> tuple[TrueLeptons, Floats]:
+    """At positive η, with their weights."""
+    edges = detector.cells()[1]
+    pt, pt_weights = _pt_nodes(mu, gamma, detector, highest, fineness)
+    count = round(min(fineness, 1) * _ETA_NODES / (1 if len(edges) < 4 else 2))
+    if detector.keeps_all:
+        weights, ends = pt_weights * detector.efficiencies[0][0], (edges[0], edges[1])
+    else:
+        kept = detector.acceptance(pt)
+        node, cell = np.nonzero((kept > 1e-12) & (pt_weights[:, None] > 0))
+        pt, weights = pt[node], pt_weights[node] * kept[node, cell]
+        ends = edges[cell], edges[cell + 1]
+    unit, unit_weights = legendre_rule(count)
+    reach = np.log(2 * highest / pt)
+    low, high = np.minimum(ends[0], reach)[:, None], np.minimum(ends[1], reach)[:, None]
+    exp_eta, none = np.exp(low + (high - low) * unit).ravel(), np.zeros(len(pt) * count)
+    weights = 2 * math.pi * weights[:, None] * (high - low) * unit_weights
+    return TrueLeptons(pt.repeat(count), exp_eta, none, none), weights.ravel()
 
 
 def over_eta(
@@ -68,21 +93,27 @@ def over_eta(
     return np.asarray((ahead + behind).reshape(-1, count) @ unit_weights * (high - low))
 
 
-def _pt_nodes(
-    point: Point, detector: Detector, highest: float, fineness: int
-) -> tuple[Floats, Floats]:
-    """Panels in asinh((pT − peak) / width) that end at the peak and at each edge."""
+@lru_cache(maxsize=16)
+def _edges(detector: Detector) -> list[float]:
+    """In true pT, around each cut."""
     cuts = detector.cells()[0]
     cuts, edges = cuts[(cuts > 0) & (cuts < math.inf)], []
     for cell in dict.fromkeys(detector.cell_smearings):
         true = cuts / cell.scale
         reach = cell.sigma(true) * cell.pull_reach(_EDGE_REACH)
         edges += [*(true - reach), *true, *(true + reach)] if detector.smears else [*true]
-    peak, relative_width = point.mu, point.gamma / (4 * point.mu)
-    ends = np.sort(np.clip([peak, 0, *edges, highest], 0, highest))
-    ends = np.arcsinh((ends / peak - 1) / relative_width)
-    unit, unit_weights = legendre_rule(fineness * _PT_NODES // (1 if len(edges) < 7 else 2))
-    lengths = np.diff(ends)[:, None]
+    return edges
+
+
+def _pt_nodes(
+    peak: float, gamma: float, detector: Detector, highest: float, fineness: float
+) -> tuple[Floats, Floats]:
+    """Panels in asinh((pT − peak) / width) that end at the peak and at each edge."""
+    edges, relative_width = _edges(detector), gamma / (4 * peak)
+    inside = sorted(min(max(edge, 0), highest) for edge in (peak, 0, *edges, highest))
+    ends = np.array([math.asinh((end / peak - 1) / relative_width) for end in inside])
+    unit, unit_weights = legendre_rule(round(fineness * _PT_NODES / (1 if len(edges) < 7 else 2)))
+    lengths = (ends[1:] - ends[:-1])[:, None]
     w = (ends[:-1, None] + lengths * unit).ravel()
     weights = (lengths * unit_weights).ravel() * peak * relative_width * np.cosh(w)
     return np.maximum(peak * (1 + relative_width * np.sinh(w)), 1e-9), weights

@@ -19,7 +19,6 @@ import numpy as np
 from memstat.numerics.compiled import inlined, kernel
 from memstat.numerics.elementary import asinh, exp_both, log
 from memstat.physics.constants import PICOBARN
-from memstat.physics.pdf.luminosity import look_up
 from memstat.support.types import Floats, Integers
 
 #: √s, M², MΓ, M_ν², and the step h of a typical event.
@@ -36,15 +35,16 @@ _NORMALISATION = PICOBARN / (16 * math.pi**2)
 
 @kernel
 def place_nodes(
-    table: Floats, setting: Setting, pt: Floats, exp_eta: Floats, along: Floats, recoil_sq: Floats
+    setting: Setting, pt: Floats, exp_eta: Floats, along: Floats, recoil_sq: Floats
 ) -> tuple[Integers, Floats]:
-    """Where each event's nodes start, with the end of the last, and the nodes.
+    """Where each event's nodes start, with the end of the last, and the nodes without luminosities.
 
     The work is cut into short passes over all events: each then vectorises, and none waits long
     for its own results.
     """
     plans = _plans(setting, pt, exp_eta, along, recoil_sq)
-    starts = np.zeros(len(pt) + 1, np.int64)
+    starts = np.empty(len(pt) + 1, np.int64)
+    starts[0] = 0
     for n in range(len(pt)):
         starts[n + 1] = starts[n] + int(plans[_COUNT, n])
     nodes = np.empty((8, starts[-1] + _LANES))
@@ -55,8 +55,6 @@ def place_nodes(
         count = (starts[n + 1] - starts[n] + _LANES - 1) // _LANES * _LANES
         _gaps(nodes, np.uint64(starts[n]), count, plan)
         _kinematics(nodes, np.uint64(starts[n]), count, event)
-    end = starts[-1]
-    look_up(table, nodes[X1, :end], nodes[X2, :end], nodes[FORWARD, :end], nodes[BACKWARD, :end])
     return starts, nodes
 
 

@@ -25,8 +25,7 @@ from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
 
 #: Events whose nodes stay in the cache, and enough to repay a call of Python.
-_COMPILED_BATCH = 32
-_PYTHON_BATCH = 256
+_BATCH = 336
 #: A factor on the step: the shares of several peaks bend between them.
 _BESIDE_OTHERS = 0.6
 
@@ -62,20 +61,18 @@ def true_densities(
     setting = sqrt_s, mass**2, mass * peak.masses.width, invisible_sq, step
     table, *further = (part.table for part in luminosity.parts)
     densities = np.empty(len(leptons.pt))
+    is_resonant = isinstance(amplitude, Resonant)
     if isinstance(amplitude, Resonant):
-        spin_sum = np.array(amplitude.spin_sum(point, amplitude.charge), dtype=float)
+        spin_sum = SpinSum(*map(float, amplitude.spin_sum(point, amplitude.charge)))
 
-        def work(start: int, stop: int) -> None:
-            rows = slice(start, stop)
-            _sum_resonant(table, setting, spin_sum, densities[rows], *leptons.take(rows))
-
-        in_blocks(work, len(densities), smallest=400)
-        return densities
-
-    def in_python(start: int, stop: int) -> None:
-        for first in range(start, stop, _PYTHON_BATCH):
-            rows = slice(first, min(first + _PYTHON_BATCH, stop))
-            starts, padded = place_nodes(table, setting, *leptons.take(rows))
+    def work(start: int, stop: int) -> None:
+        for first in range(start, stop, _BATCH):
+            rows = slice(first, min(first + _BATCH, stop))
+            starts, padded = place_nodes(setting, *leptons.take(rows))
+            look_up(table, *(padded[row, : starts[-1]] for row in (X1, X2, FORWARD, BACKWARD)))
+            if is_resonant:
+                _sum_by_event(_resonant(padded, setting, spin_sum), starts, densities[rows])
+                continue
             nodes = padded[:, : starts[-1]]
             if isinstance(amplitude, FromMomenta):  # a user's function sees only what can happen
                 used = np.flatnonzero(nodes[FORWARD] + nodes[BACKWARD] > 0)
@@ -90,7 +87,7 @@ def true_densities(
 
     # A user's function may not be safe in threads.
     serial = isinstance(amplitude, FromMomenta)
-    in_blocks(in_python, len(densities), smallest=len(densities) + 1 if serial else 2000)
+    in_blocks(work, len(densities), smallest=len(densities) + 1 if serial else 2000)
     return densities
 
 
@@ -104,33 +101,12 @@ def _sum_by_event(terms: Floats, starts: Integers, sums: Floats) -> None:
 
 
 @kernel
-def _sum_resonant(
-    table: Floats,
-    setting: Setting,
-    coefficients: Floats,
-    densities: Floats,
-    pt: Floats,
-    exp_eta: Floats,
-    along: Floats,
-    recoil_sq: Floats,
-) -> None:
+def _resonant(nodes: Floats, setting: Setting, spin_sum: SpinSum) -> Floats:
     _, parent_sq, mass_width, invisible_sq, _ = setting
-    spin_sum = SpinSum(coefficients[0], coefficients[1], coefficients[2])
-    for first in range(0, len(pt), _COMPILED_BATCH):
-        rows = slice(first, first + _COMPILED_BATCH)
-        starts, nodes = place_nodes(
-            table, setting, pt[rows], exp_eta[rows], along[rows], recoil_sq[rows]
-        )
-        terms = np.empty(starts[-1])
-        for k in range(starts[-1]):
-            s, t = nodes[S, k], nodes[T, k]
-            terms[k] = (
-                nodes[MEASURE, k]
-                * (
-                    nodes[FORWARD, k] * numerator(spin_sum, invisible_sq, s, t)
-                    + nodes[BACKWARD, k]
-                    * numerator(spin_sum, invisible_sq, s, s - invisible_sq - t)
-                )
-                / (((s - parent_sq) ** 2 + mass_width**2) * s * s)
-            )
-        _sum_by_event(terms, starts, densities[rows])
+    terms: Floats = nodes[MEASURE]
+    for k in range(len(terms)):
+        s, t = nodes[S, k], nodes[T, k]
+        ahead = nodes[FORWARD, k] * numerator(spin_sum, invisible_sq, s, t)
+        behind = nodes[BACKWARD, k] * numerator(spin_sum, invisible_sq, s, s - invisible_sq - t)
+        terms[k] *= (ahead + behind) / (((s - parent_sq) ** 2 + mass_width**2) * s * s)
+    return terms

@@ -1,0 +1,88 @@
+"""Cheap stand-ins for an unbinned term: fewer single events, or fewer points for each pair."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import count
+
+from memstat.likelihood import Term
+from memstat.mem.integrator import Precision
+from memstat.mem.shapes import ProcessShape, shape_of
+from memstat.mem.term import UnbinnedTerm
+from memstat.samples.process_origin import ProcessOrigin
+from memstat.support.types import Floats, Values
+
+#: A stand-in must cost less than this share of the whole term.
+_WORTHWHILE = 0.3
+#: A pair's points in a sample of so many events, and about those at the default accuracy. The noise
+#: of the curvature goes as points^(−¾) / √events.
+_POINTS, _EVENTS, _USUAL_POINTS = 280, 5000, 3400
+_FEWEST_POINTS = 256
+#: A summary has at least the root of so many times the events.
+_COARSEST = 3
+#: A factor on the points of a stand-in's cross sections.
+_EFFORT = 1 / 16
+
+
+@dataclass(eq=False)
+class AbridgedTerm(UnbinnedTerm):
+    whole: UnbinnedTerm | None = field(default=None, repr=False)
+    level: int = 0
+    squared_weights: Floats | None = None
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats | None]:
+        assert self.whole is not None
+        weights = self.observed.weights_or_ones
+        if self.whole.observed.weights is None:
+            return weights, None
+        return weights, weights**2 if self.squared_weights is None else self.squared_weights
+
+    def refined(self, values: Values, levels: int, whole: Term | None = None) -> Term:
+        assert self.whole is not None
+        same_events = self.data is self.whole.data
+        finer = abridged(self.whole, values, self.level + levels)
+        if finer is self.whole and (whole or not same_events):
+            return whole or finer.adapted(values)
+        if not same_events:
+            return finer
+        shapes = (
+            shape.completed(finer.settings, values) if isinstance(shape, ProcessShape) else shape
+            for shape in self.shapes
+        )
+        return replace(finer, shapes=tuple(shapes))
+
+
+def abridged(term: UnbinnedTerm, values: Values, level: int = 0) -> UnbinnedTerm:
+    """The term itself, if no stand-in of this level would repay its making."""
+    data, precision = term.data, term.settings.precision
+    processes = [s.origin for s in term.mixture.samples if isinstance(s.origin, ProcessOrigin)]
+    if data is None or not len(data) or not processes or not precision.abridge:
+        return term
+    settings, squares = replace(term.settings, effort=min(_EFFORT * 4**level, 1)), None
+    if processes[0].topology == "pair":
+        points = max(_POINTS * (_EVENTS / len(data)) ** (2 / 3), _FEWEST_POINTS) * 2**level
+        if precision.points or points > _WORTHWHILE * _USUAL_POINTS:
+            return term
+        settings = replace(settings, precision=Precision(points=round(points), rough=True))
+    else:
+        from memstat.mem.single.summary import size_at, summarised
+
+        size = partial(size_at, recoils=settings.recoil)
+        # With more events, the same relative error is more σ.
+        finer = level + next(k for k in count() if size(k) ** 2 > _COARSEST * len(data))
+        if size(finer) > _WORTHWHILE * len(data):
+            return term
+        state = processes[0].point(values), processes[0].detector_at(values)
+        summary, squares, counts = summarised(data, finer, *state, recoils=settings.recoil)
+        data, settings = summary, replace(settings, stands_for=(data, counts))
+    shapes = tuple(shape_of(sample.origin, data, settings) for sample in term.mixture.samples)
+    return AbridgedTerm(
+        term.name,
+        term.mixture,
+        data,
+        settings,
+        shapes=shapes,
+        whole=term,
+        level=level,
+        squared_weights=squares,
+    )
