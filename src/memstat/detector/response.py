@@ -70,7 +70,7 @@ class Detector:
         if not all(0 <= value < math.inf for row in self.efficiencies for value in row):
             raise UnphysicalError("an efficiency must be at least 0")
 
-    @property
+    @cached_property
     def ideal(self) -> "Detector":
         """The detector that keeps everything as it is."""
         return Detector()

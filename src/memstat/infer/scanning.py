@@ -36,6 +36,8 @@ DEFAULT_POINTS = {1: 25, 2: 17}
 MOST_POINTS = 1_000_000
 #: Points fitted in a row, each from the last. It is fixed so that workers change no result.
 CHAIN = 8
+#: Up to this rise, a stand-in is right to 0.02.
+_NEAR = 0.5
 
 
 def scan(
@@ -65,7 +67,7 @@ def scan(
         raise UsageError("in a profile scan every free parameter moves: omit `moving`")
     requests = _requests(likelihood, names, points, ranges or {})
     with workers(jobs, scheduler) as pool:
-        optimum = best_fit(likelihood)
+        optimum = best_fit(likelihood, abridge=profile)
         varied = _moving(optimum, names, moving)
         if not profile:
             optimum = _others_fixed(optimum, varied)
@@ -198,8 +200,18 @@ def _walk(optimum: Optimum, chain: Sequence[Values]) -> list[Slice]:
         if start is not None and _status(found) != "ok":
             found = min(found, profiled(optimum, held), key=lambda s: s.rise - 0.01 * s.converged)
         start = found.x if _status(found) == "ok" else start
-        slices.append(found)
+        slices.append(_unabridged(optimum, found))
     return slices
+
+
+def _unabridged(optimum: Optimum, found: Slice) -> Slice:
+    """Far out, a stand-in only says where the other parameters lie: that counts to second order."""
+    objective = optimum.objective
+    whole = objective.likelihood.unabridged()
+    if whole is objective.likelihood or not _NEAR < found.rise < math.inf:
+        return found
+    height = whole.twice_nll(objective.values(found.x)) / objective.unit
+    return replace(found, rise=height - optimum.height)
 
 
 def _status(found: Slice) -> str:

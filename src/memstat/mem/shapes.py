@@ -122,12 +122,12 @@ class BatchedShape:
         return self
 
     def _joined(self, task: Callable[[Shape], Floats]) -> Floats:
-        found: list[Floats] = [np.empty(0)] * -(-len(self.events) // _BATCH)
+        batches = np.array_split(self.events.leptons, len(self.events) // _BATCH)
+        found: list[Floats] = [np.empty(0)] * len(batches)
 
         def work(start: int, stop: int) -> None:
             for k in range(start, stop):
-                part = Events(self.events.leptons[k * _BATCH : (k + 1) * _BATCH])
-                found[k] = task(ProcessShape(self.origin, part, self.settings))
+                found[k] = task(ProcessShape(self.origin, Events(batches[k]), self.settings))
 
         in_blocks(work, len(found), smallest=1)
         return np.concatenate(found, axis=-1)

@@ -51,7 +51,7 @@ class Point:
 
     @property
     def unscaled(self) -> "Point":
-        return replace(self, factor=1.0)
+        return self if self.factor == 1 else replace(self, factor=1.0)
 
     @property
     def mu(self) -> float:

@@ -57,9 +57,9 @@ class ProcessType:
         return next((p.name for p in self.parameters if p.dependence == "linear"), None)
 
     def point(self, keys: Values) -> Point:
-        factor, own = 1.0, []
+        factor, own, finite = 1.0, [], all(map(math.isfinite, keys.values()))
         for name, formula, dependence in self.parameters:
-            value = formula(keys) if all(map(math.isfinite, keys.values())) else math.nan
+            value = formula(keys) if finite else math.nan
             if dependence == "linear" and (value < 0 or value > 1):
                 raise UnphysicalError(f"the {name} ({value:g}) must lie between 0 and 1")
             if dependence == "proportional":

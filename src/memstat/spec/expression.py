@@ -156,6 +156,8 @@ class Expression:
 
     def __call__(self, values: Values, /) -> float:
         """The number at these parameter values; NaN where it is undefined or overflows."""
+        if self.text in self.names:
+            return number if math.isfinite(number := float(values[self.text])) else math.nan
         # Python floats raise on a division by zero, where numpy's would warn and carry on.
         return _finite(self._evaluate, {name: float(values[name]) for name in self.names})
 

@@ -96,16 +96,18 @@ class Objective:
         return spread
 
     def quantities(self, names: Sequence[str], x: Floats) -> Floats:
-        values = self.values(x)
+        values = dict(zip(self.names, x.tolist(), strict=True))
+        if not values.keys() >= set(names):
+            values = self.likelihood.parameters.resolve(values)
         return np.array([values[name] for name in names])
 
     def jacobian(self, names: Sequence[str], x: Floats, steps: Floats) -> Floats:
         """∂ names / ∂ x by central differences, which stop at the bounds."""
         matrix = np.zeros((len(names), len(x)))
-        for index in np.flatnonzero(self.roots(names)):
-            ends = [
-                self.clipped(x + sign * steps * (np.arange(len(x)) == index)) for sign in (1, -1)
-            ]
+        for index in np.flatnonzero(self.roots(names)).tolist():
+            ends = x.copy(), x.copy()
+            ends[0][index] = min(x[index] + steps[index], self.upper[index])
+            ends[1][index] = max(x[index] - steps[index], self.lower[index])
             above, below = (self.quantities(names, end) for end in ends)
             if width := ends[0][index] - ends[1][index]:
                 matrix[:, index] = (above - below) / width

@@ -39,28 +39,25 @@ def visible_cross_section(
     luminosity: Luminosity,
     point: Point,
     detector: Detector,
-    fineness: float = 1,
+    fineness: int = 1,
 ) -> float:
     """For a detector that cuts on the lepton alone, and where it does not radiate."""
     highest = luminosity.collider.sqrt_s / 2
     leptons, weights = _nodes(point.mu, point.gamma, detector, highest, fineness)
-    found = densities(leptons)
-    found = found + (
-        found
-        if luminosity.is_mirrored
-        else densities(leptons._replace(exp_eta=1 / leptons.exp_eta))
-    )
-    return float(np.sum(found * weights))
+    ahead = densities(leptons)
+    mirrored = leptons._replace(exp_eta=1 / leptons.exp_eta)
+    behind = ahead if luminosity.is_mirrored else densities(mirrored)
+    return float(((ahead + behind) * weights).sum())
 
 
 @lru_cache(maxsize=16)
 def _nodes(
-    mu: float, gamma: float, detector: Detector, highest: float, fineness: float
+    mu: float, gamma: float, detector: Detector, highest: float, fineness: int
 ) -> tuple[TrueLeptons, Floats]:
     """At positive η, with their weights."""
     edges = detector.cells()[1]
     pt, pt_weights = _pt_nodes(mu, gamma, detector, highest, fineness)
-    count = round(min(fineness, 1) * _ETA_NODES / (1 if len(edges) < 4 else 2))
+    count = _ETA_NODES if len(edges) < 4 else _ETA_NODES // 2
     if detector.keeps_all:
         weights, ends = pt_weights * detector.efficiencies[0][0], (edges[0], edges[1])
     else:
@@ -106,13 +103,13 @@ def _edges(detector: Detector) -> list[float]:
 
 
 def _pt_nodes(
-    peak: float, gamma: float, detector: Detector, highest: float, fineness: float
+    peak: float, gamma: float, detector: Detector, highest: float, fineness: int
 ) -> tuple[Floats, Floats]:
     """Panels in asinh((pT − peak) / width) that end at the peak and at each edge."""
     edges, relative_width = _edges(detector), gamma / (4 * peak)
     inside = sorted(min(max(edge, 0), highest) for edge in (peak, 0, *edges, highest))
     ends = np.array([math.asinh((end / peak - 1) / relative_width) for end in inside])
-    unit, unit_weights = legendre_rule(round(fineness * _PT_NODES / (1 if len(edges) < 7 else 2)))
+    unit, unit_weights = legendre_rule(fineness * _PT_NODES // (1 if len(edges) < 7 else 2))
     lengths = (ends[1:] - ends[:-1])[:, None]
     w = (ends[:-1, None] + lengths * unit).ravel()
     weights = (lengths * unit_weights).ravel() * peak * relative_width * np.cosh(w)

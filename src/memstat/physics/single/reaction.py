@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 _NORMALISATION_STEP = step_for(3e-6)
 _TABLE_STEP = step_for(1e-4)
-#: A factor on the nodes of each axis, for a stand-in.
-_ROUGH = 0.7
 
 
 @dataclass(frozen=True)
@@ -63,11 +61,8 @@ class SingleReaction:
         if point.width == 0:
             width = NARROW * point.parent_mass
             return width * self.cross_section(replace(point, width=width), detector, recoil)
-        effort = near.effort if near else 1.0
-        return sum(
-            self._visible(point, peak, detector, recoil, round(events * effort), effort < 1)
-            for peak in self.peaks(point)
-        )
+        events = round(events * near.effort) if near else events
+        return sum(self._visible(point, p, detector, recoil, events) for p in self.peaks(point))
 
     def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
         return np.asarray(self._weighed(point, detector, unit)[1].sum(axis=(0, 1)))
@@ -79,12 +74,11 @@ class SingleReaction:
         return Collisions(fractions, shares_of(parts), finals[0], finals[1], weights)
 
     def _visible(
-        self, point: Point, peak: Peak, detector: Detector, recoil: float, events: int, rough: bool
+        self, point: Point, peak: Peak, detector: Detector, recoil: float, events: int
     ) -> float:
         densities = partial(self.densities, point, step=_NORMALISATION_STEP, peak=peak)
         # What does not fall off like one resonance needs nodes far from the peak too.
-        fineness: float = 1 if isinstance(self.amplitude, Resonant | FromMomenta) else 2
-        fineness *= _ROUGH if rough else 1
+        fineness = 1 if isinstance(self.amplitude, Resonant | FromMomenta) else 2
         visible = partial(visible_cross_section, densities, self.luminosity, peak.masses)
         if detector.keeps_all:
             return visible(detector.ideal, fineness) * detector.efficiencies[0][0]
