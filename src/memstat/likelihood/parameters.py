@@ -50,9 +50,6 @@ class ParameterSet:
         hint = f"did you mean {close[0]!r}?" if close else f"known: {', '.join(self.names[:20])}"
         raise UsageError(f"there is no parameter {name!r}; {hint}")
 
-    def bounds(self, name: str) -> tuple[float, float]:
-        return next(p.bounds for p in self.independent if p.name == name)
-
     def resolve(self, values: Values | None = None) -> dict[str, float]:
         """Every parameter's value, as given or else at its start; derived ones are recomputed."""
         given = values or {}

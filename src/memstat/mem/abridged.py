@@ -12,10 +12,10 @@ from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.types import Floats, Values
 
 #: A stand-in must cost less than this share of the whole term.
-_WORTHWHILE = 0.3
+_WORTHWHILE = 0.2
 #: A pair's points in a sample of so many events, and about those at the default accuracy. The noise
-#: of the curvature goes as points^(−¾) / √events.
-_POINTS, _EVENTS, _USUAL_POINTS = 280, 5000, 3400
+#: of a fit's derivatives goes as points^(−¾) / √events.
+_POINTS, _EVENTS, _USUAL_POINTS = 256, 2500, 2000
 _FEWEST_POINTS = 256
 #: A summary has at least the root of so many times the events.
 _COARSEST = 3
@@ -60,8 +60,13 @@ def abridged(term: UnbinnedTerm, values: Values, level: int = 0) -> UnbinnedTerm
         return term
     settings, squares = replace(term.settings, effort=min(_EFFORT * 4**level, 1)), None
     if processes[0].topology == "pair":
+        from memstat.mem.pair.adaptation import DEFAULT_ACCURACY
+
         points = max(_POINTS * (_EVENTS / len(data)) ** (2 / 3), _FEWEST_POINTS) * 2**level
-        if precision.points or points > _WORTHWHILE * _USUAL_POINTS:
+        usual = _USUAL_POINTS * (DEFAULT_ACCURACY / (precision.accuracy or DEFAULT_ACCURACY)) ** (
+            4 / 3
+        )
+        if precision.points or points > _WORTHWHILE * usual:
             return term
         settings = replace(settings, precision=Precision(points=round(points), rough=True))
     else:

@@ -222,7 +222,10 @@ class ProcessShape:
         groups = [
             group._replace(
                 integrator=group.integrator.resized(settings.precision, point.unscaled, detector),
-                nears=tuple(near._replace(effort=settings.effort) for near in group.nears),
+                nears=tuple(
+                    near._replace(point=point.unscaled, effort=settings.effort)
+                    for near in group.nears
+                ),
                 events=math.ceil(group.events * own.effort / readings.effort),
             )
             for group in groups

@@ -6,6 +6,8 @@ from memstat.numerics.compiled import inlined
 
 #: Makes `peak_quantile` follow a Breit-Wigner of half-width 1 within about 12%.
 _PEAK_SCALE = 0.36
+#: The logarithm of the most by which the tails' scale differs from the half-width.
+_LAG = 0.8
 
 
 @inlined
@@ -22,3 +24,26 @@ def peak_share(t: float) -> float:
     size = abs(t) / _PEAK_SCALE
     outer = 2 / (size + 2 + math.sqrt(size * size + 4))
     return outer if t > 0 else 1 - outer
+
+
+def tail_width(width: float, tuned: float) -> float:
+    """The tuned one, unless that is far off."""
+    return width * math.exp(_LAG * math.tanh(math.log(tuned / width) / _LAG))
+
+
+@inlined
+def with_steady_tails(t: float, width: float, tails: float, onset: float) -> tuple[float, float]:
+    """The distance from the peak at t half-widths, and its derivative. The tails begin at `onset`.
+
+    Nodes in the core follow the width, which keeps the slope in it precise. Those in the tails
+    stay: they would sweep across thresholds and cuts, and put wiggles into the likelihood.
+    """
+    core, change = onset / (onset + abs(t)), width - tails
+    return t * (tails + change * core), tails + change * core**2
+
+
+@inlined
+def half_widths_to(distance: float, width: float, tails: float, onset: float) -> float:
+    """The inverse of `with_steady_tails`, which is a quadratic equation in t."""
+    half = (abs(distance) - onset * width) / (2 * tails)
+    return math.copysign(half + math.sqrt(half**2 + onset * abs(distance) / tails), distance)

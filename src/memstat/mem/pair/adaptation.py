@@ -97,12 +97,7 @@ def _pilot(
 
 
 def choose_sizes(
-    sampler: Sampler,
-    precision: Precision,
-    point: Point,
-    detector: Detector,
-    *,
-    checked: bool = True,
+    sampler: Sampler, precision: Precision, point: Point, detector: Detector
 ) -> Integers:
     """The count of points on each sheet, of shape (events, sheets)."""
     stream = _FIRST_STREAM + _MOST_ROUNDS
@@ -119,13 +114,13 @@ def choose_sizes(
 
     events = np.arange(len(sampler.keys))
     trial = np.full((len(events), sampler.sheets), _TRIAL_POINTS)
-    errors = errors_at(events, trial, _TRIAL_SHIFTS if checked else _TRIAL_SHIFTS // 2)
+    errors = errors_at(events, trial, _TRIAL_SHIFTS)
     if precision.points is not None:
         return shared_out(precision.points, errors)
     accuracy = precision.accuracy or DEFAULT_ACCURACY
     most = min(_MOST_AT_DEFAULT * (DEFAULT_ACCURACY / accuracy) ** (1 / _RATE), _MOST_POINTS)
     sizes = nearest_size(np.minimum(_best_sizes(trial, errors, accuracy), most))
-    for _ in range(_CHECKS * checked):
+    for _ in range(_CHECKS):
         errors = errors_at(events, sizes[events], _CHECK_SHIFTS)
         wanted = np.minimum(_best_sizes(sizes[events], errors, accuracy), most)
         grown = np.maximum(nearest_size(wanted), sizes[events])

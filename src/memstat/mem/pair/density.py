@@ -22,7 +22,13 @@ from memstat.mem.pair import radiation
 from memstat.mem.pair.resonant import first_parent, share_out
 from memstat.numerics.compiled import inlined, kernel
 from memstat.numerics.elementary import asinh, exp, sinh_cosh
-from memstat.numerics.peaks import peak_quantile, peak_share
+from memstat.numerics.peaks import (
+    half_widths_to,
+    peak_quantile,
+    peak_share,
+    tail_width,
+    with_steady_tails,
+)
 from memstat.physics.constants import PICOBARN
 from memstat.physics.four_vectors import (
     Vector,
@@ -50,8 +56,6 @@ _SHARE_1, _SHARE_2, _PT_1, _PT_2, _W_1 = range(5)
 _FACTOR = PICOBARN * (2 * math.pi) ** 4 / (16 * math.pi**3) ** 4
 #: slope × x / (1 + bend × x²)^¼ turns a logistic x into a unit Gaussian, within 2%.
 _GAUSSIAN_SLOPE, _GAUSSIAN_BEND = 0.627, 1 / 16
-#: The logarithm of the most by which the tails' scale differs from the half-width.
-_LAG = 0.8
 #: The tails begin at this many half-widths.
 _CORE = 4.0
 _RAPIDITY_SCALE = 0.6
@@ -78,7 +82,7 @@ class Setting(NamedTuple):
     ) -> "Setting":
         """The first parent's tails are sampled as at the width `gamma`, unless that is far off."""
         point, limit = with_token_width(point)
-        width = point.width * math.exp(_LAG * math.tanh(math.log(gamma / point.gamma) / _LAG))
+        width = tail_width(point.width, point.width * gamma / point.gamma)
         mass = point.parent_mass
         masses = sqrt_s, point.invisible_mass, mass * point.mu
         widths = mass * point.width / 2, mass * width / 2
@@ -173,23 +177,15 @@ def _unradiate(block: Floats, work: Floats, guess: Floats, first: int, scales: f
 
 @inlined
 def _first_mass(unit: float, share: float, at: Setting) -> tuple[float, float]:
-    """d₁ and its Jacobian. `share` is that of the peak above d₁ = 0.
-
-    Nodes in the core follow the width, which keeps the slope in it precise. Those in the tails
-    stay: they would sweep across the second parent's threshold and put wiggles into the likelihood.
-    """
+    """d₁ and its Jacobian. `share` is that of the peak above d₁ = 0."""
     t, slope = peak_quantile(share * unit)
-    core = _CORE / (_CORE + abs(t))
-    change = at.half_width - at.tail_width
-    d = at.peak + t * (at.tail_width + change * core)
-    return max(d, 1e-14 * at.peak), (at.tail_width + change * core**2) * slope * share
+    distance, stretch = with_steady_tails(t, at.half_width, at.tail_width, _CORE)
+    return max(at.peak + distance, 1e-14 * at.peak), stretch * slope * share
 
 
 @inlined
 def _open_share(at: Setting) -> float:
-    """Solves d₁ = 0 in `_first_mass`, which is a quadratic equation in t."""
-    half = (at.peak - _CORE * at.half_width) / (2 * at.tail_width)
-    return peak_share(-half - math.sqrt(half**2 + _CORE * at.peak / at.tail_width))
+    return peak_share(half_widths_to(-at.peak, at.half_width, at.tail_width, _CORE))
 
 
 @inlined

@@ -96,8 +96,7 @@ class PairIntegrator:
         def work(start: int, stop: int) -> None:
             for first in range(start, stop, _GROUP):
                 part = self._sampler.part(first, last := min(first + _GROUP, stop))
-                checked = precision.accuracy is not None
-                sizes[first:last] = choose_sizes(part, precision, point, detector, checked=checked)
+                sizes[first:last] = choose_sizes(part, precision, point, detector)
 
         in_blocks(work, len(sizes), smallest=_GROUP // 2)
         found = object.__new__(PairIntegrator)

@@ -27,6 +27,7 @@ _SQUARE = np.array(list(product((-1.0, 1.0), repeat=2)))
 _HALF_CUBE = np.array([(*c, c[0] * c[1] * c[2]) for c in product((-1.0, 1.0), repeat=3)])
 #: In GeV: cells in the recoil's size are even below this, and grow in proportion above.
 _SOFT = 10.0
+_CENTRAL = 3.0
 _BATCH, _SKETCH, _STEPS = 1 << 16, 1 << 16, 4096
 
 
@@ -47,7 +48,7 @@ def summarised(
     events: Events, level: int, point: Point, detector: Detector, *, recoils: bool
 ) -> Summary:
     """`point` and `detector` say where the densities have their peaks and steps."""
-    frame = _Frame(point, detector.recoil.scale, recoils)
+    frame = _Frame(point, detector.recoil.scale, recoils, detector.cuts.abs_eta[1] < _CENTRAL)
     shape, corners = (_CELLS_WITH_RECOIL, _HALF_CUBE) if recoils else (_CELLS, _SQUARE)
     sketch = frame.coordinates(events.take(slice(None, None, len(events) // _SKETCH + 1)))
     finer = _GROWTH ** (level / len(shape))
@@ -65,6 +66,13 @@ def summarised(
     # A cell with outliers is too lopsided for that, and its points may lie where no event can.
     replaced = inside & (moments.counts > len(corners))
     made = frame.events(points[replaced].reshape(-1, len(shape)).T)
+    # Nor may they cross a step of the detector, or a cut where the efficiency then ends.
+    regions = np.flatnonzero(replaced) // np.prod([axis.size for axis in grid]) // 2
+    stay = _regions(made, detector) // 2 == regions.repeat(len(corners))
+    if detector.pt_steps or detector.eta_steps:
+        stay &= detector.cuts.passes(made.pt[:, 0], made.eta[:, 0])
+    stay = np.all(stay.reshape(-1, len(corners)), axis=1)
+    replaced[replaced], made = stay, made.take(np.repeat(stay, len(corners)))
     kept = events.take(np.flatnonzero(~replaced[cells]))
     weights, squares, counts = (
         np.concatenate([np.repeat(sums[replaced] / len(corners), len(corners)), own])
@@ -80,7 +88,7 @@ def summarised(
 
 def _regions(events: Events, detector: Detector) -> Integers:
     """Numbers that differ across every step of the detector, and between the weights' signs."""
-    regions = np.zeros(len(events), np.intp) + (events.weights is not None and events.weights < 0)
+    regions = np.zeros(len(events), np.intp)
     pt_edges, eta_edges = (edges[1:-1] for edges in detector.cells()[:2])
     if len(pt_edges):
         regions = regions * (len(pt_edges) + 1) + np.searchsorted(
@@ -89,7 +97,7 @@ def _regions(events: Events, detector: Detector) -> Integers:
     if len(eta_edges):
         signed = np.concatenate([-eta_edges[::-1], eta_edges])
         regions = regions * (len(signed) + 1) + np.searchsorted(signed, events.eta[:, 0])
-    return regions
+    return 2 * regions + (events.weights is not None and events.weights < 0)
 
 
 class _Frame(NamedTuple):
@@ -99,11 +107,13 @@ class _Frame(NamedTuple):
     point: Point
     recoil_scale: float
     recoils: bool
+    #: Whether a cut on |η| is the edge instead.
+    is_central: bool
 
     def coordinates(self, events: Events) -> Floats:
         x, y, z = events.leptons[:, 0].T
         pt = np.sqrt(x * x + y * y)
-        found = [np.log(pt), z / self.point.mu]
+        found = [np.log(pt), np.arcsinh(z / pt) if self.is_central else z / self.point.mu]
         if self.recoils:
             qx, qy = events.recoil.T / pt
             along, across = qx * x + qy * y, np.abs(qy * x - qx * y)
@@ -119,7 +129,7 @@ class _Frame(NamedTuple):
             size, angle = _SOFT * np.sinh(coordinates[2]), coordinates[3]
             pt *= self._peak(size * np.cos(angle), size)
             met = np.column_stack([size * np.cos(angle) - pt, size * np.sin(angle)])
-        pz = self.point.mu * coordinates[1]
+        pz = pt * np.sinh(coordinates[1]) if self.is_central else self.point.mu * coordinates[1]
         return Events(np.column_stack([pt, 0 * pt, pz])[:, None], met)
 
     def _peak(self, along: Floats, size: Floats) -> Floats:

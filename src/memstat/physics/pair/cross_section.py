@@ -116,18 +116,20 @@ class CrossSection:
 
     @property
     def _scales(self) -> Scales:
-        return Scales.at(self.point, self.detector, self.luminosity.collider.sqrt_s)
+        sqrt_s = self.luminosity.collider.sqrt_s
+        return Scales.at(self.point, self.detector, sqrt_s, self.near.point)
 
     def _by_gauss_rule(self) -> float:
         """Swapping the parents changes nothing, so half of the pairs of masses suffice."""
-        masses, weights = self._scales.parents[0].mass_rule(*_MASS_NODES)
+        own = replace(self, near=self.near._replace(point=self.point))
+        masses, weights = own._scales.parents[0].mass_rule(*_MASS_NODES)
         first, second = np.triu_indices(len(masses))
         pairs = weights[first] * weights[second] * np.where(first == second, 1, 2)
         units, inner = _inner_rule()
         units = np.tile(units, (len(pairs), 1))
         for axis, chosen in ((axes.MASS_1, first), (axes.MASS_2, second)):
             layout.rows(units)[axis] = np.repeat(masses[chosen], len(units) // len(pairs))[:, None]
-        found = self._evaluate(units, Steering(), None)[0].reshape(len(pairs), -1)
+        found = own._evaluate(units, Steering(), None)[0].reshape(len(pairs), -1)
         return float(np.sum(np.sum(found * inner, axis=1) * pairs))
 
     def pilots(self) -> tuple[Steering, float]:

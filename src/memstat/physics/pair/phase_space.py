@@ -16,7 +16,13 @@ import numpy as np
 from memstat.numerics.compiled import inlined, kernel
 from memstat.numerics.elementary import asinh, circle, log, sinh_cosh
 from memstat.numerics.gauss import legendre_rule
-from memstat.numerics.peaks import peak_quantile, peak_share
+from memstat.numerics.peaks import (
+    half_widths_to,
+    peak_quantile,
+    peak_share,
+    tail_width,
+    with_steady_tails,
+)
 from memstat.physics.constants import PICOBARN
 from memstat.physics.four_vectors import boost_across_beam, boost_along_beam, turn_about_beam
 from memstat.physics.pair import nodes as layout
@@ -34,6 +40,8 @@ DIMENSIONS = 10
 
 #: The half-width of the sampled peak in z, where μᵢ = μ + (γ/4) sinh z.
 _SPREAD = 1.4
+#: The tails begin at so many half-widths, where the curvature of σ in Γ is least noisy.
+_CORE = 30.0
 
 
 class ParentScales(NamedTuple):
@@ -41,19 +49,22 @@ class ParentScales(NamedTuple):
     mu: float
     #: Of the peak in μᵢ; 0 keeps the parent on shell.
     half_width: float
+    tail_width: float
     #: The range of `peak_share` that is open to it.
     first_share: float
     shares: float
 
     @classmethod
-    def at(cls, point: Point, sqrt_s: float) -> ParentScales:
+    def at(cls, point: Point, tuning: Point, sqrt_s: float) -> ParentScales:
         m, mu, half_width = float(point.invisible_mass), point.mu, point.gamma / 4
         if point.width == 0:
-            return cls(m, mu, 0.0, 0.25, 0.5)
+            return cls(m, mu, 0.0, 0.0, 0.25, 0.5)
         heaviest = max(sqrt_s - m, 2 * m)
         ends = (heaviest**2 - m**2) / (2 * heaviest), 0.0
-        first, last = (peak_share(math.asinh((end - mu) / half_width) / _SPREAD) for end in ends)
-        return cls(m, mu, half_width, first, last - first)
+        widths = half_width, tail_width(half_width, tuning.gamma / 4 or half_width)
+        reaches = (half_widths_to(end - mu, *widths, _CORE) for end in ends)
+        first, last = (peak_share(math.asinh(reach) / _SPREAD) for reach in reaches)
+        return cls(m, mu, *widths, first, last - first)
 
     def mass_rule(self, below: int, above: int) -> tuple[Floats, Floats]:
         """Places on a mass axis and their weights: Gauss rules in z on each side of the peak."""
@@ -78,14 +89,18 @@ class Scales(NamedTuple):
     factor: float
 
     @classmethod
-    def at(cls, point: Point, detector: Detector, sqrt_s: float) -> Scales:
+    def at(
+        cls, point: Point, detector: Detector, sqrt_s: float, tuning: Point | None = None
+    ) -> Scales:
+        """The parents' tails are sampled as at the `tuning`."""
         momentum = math.hypot(point.parent_mass / 2, detector.true_pt_cut)
         factor = PICOBARN / (4 * math.pi) ** 3 / (2 * math.pi) ** 2
         if point.width == 0:
             # At its peak, a Breit-Wigner times πMΓ is its integral.
             token, limit = with_token_width(point)
             factor *= limit * (math.pi * point.parent_mass * token.width) ** 2
-        first, second = (ParentScales.at(side, sqrt_s) for side in point.sides)
+        sides = zip(point.sides, (tuning or point).sides, strict=True)
+        first, second = (ParentScales.at(*both, sqrt_s) for both in sides)
         return cls(float(sqrt_s), (first, second), momentum, factor)
 
 
@@ -94,10 +109,11 @@ def _parent(scales: ParentScales, unit: float) -> tuple[float, float, float]:
     """√sᵢ, μᵢ, and the Jacobian times μᵢ/√sᵢ."""
     t, slope = peak_quantile(scales.first_share + scales.shares * unit)
     sinh, cosh = sinh_cosh(_SPREAD * t)
-    mu = max(scales.mu + scales.half_width * sinh, 1e-9 * scales.mu)
+    distance, stretch = with_steady_tails(sinh, scales.half_width, scales.tail_width, _CORE)
+    mu = max(scales.mu + distance, 1e-9 * scales.mu)
     energy = math.sqrt(mu**2 + scales.invisible_mass**2)
     mass = mu + energy
-    jacobian = 2 * mass**2 / energy * scales.half_width * cosh * _SPREAD * slope * scales.shares
+    jacobian = 2 * mass**2 / energy * stretch * cosh * _SPREAD * slope * scales.shares
     return mass, mu, (jacobian if scales.half_width > 0 else 1.0) * mu / mass
 
 

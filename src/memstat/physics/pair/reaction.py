@@ -51,9 +51,8 @@ class PairReaction:
     def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
         nodes = self._nodes(point, detector, unit)
         leptons, invisibles = (momenta[: len(unit)] for momenta in layout.final_state(nodes))
-        parts = self._by_group(nodes, point).reshape(-1, 2, len(nodes) * layout.LANES)[
-            ..., : len(unit)
-        ]
+        parts = self._by_group(nodes, point)
+        parts = parts.reshape(len(parts), 2, len(nodes) * layout.LANES)[..., : len(unit)]
         weights, share = parts.sum(axis=(0, 1)), shares_of(parts)
         energy, pz = (leptons[..., ::3] + invisibles[..., ::3]).sum(axis=1).T
         fractions = np.stack([energy + pz, energy - pz], axis=1) / self.luminosity.collider.sqrt_s
