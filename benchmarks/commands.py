@@ -63,7 +63,7 @@ def whole_commands() -> Iterator[Row]:
         yield measure("`infer`, the example's first run", "infer", SINGLE, **cold)
         yield measure("`infer`, the example: 1,000 events", "infer", SINGLE, repeats=5, **cold)
         data = Path(folder) / "events.parquet"
-        for events in (10_000, 100_000, 1_000_000):
+        for events in (10_000, 100_000):
             _simulate(data, SINGLE, events)
             yield measure(f"`infer`, {events:,} events", "infer", SINGLE, "--data", data)
         template = ("infer", SINGLE, "--method", "template")
@@ -71,5 +71,6 @@ def whole_commands() -> Iterator[Row]:
         yield measure("`infer --method template`, cached", *template, repeats=5, **cold)
         yield measure("`infer`, 500 pairs, first run", "infer", PAIR, **cold)
         yield measure("`infer`, 500 pairs", "infer", PAIR, **cold)
-        _simulate(data, PAIR, 5000)
-        yield measure("`infer`, 5,000 pairs", "infer", PAIR, "--data", data)
+        migrad = ("infer", SINGLE, "--data", data, "--minimiser", "migrad")
+        yield measure("`infer`, 100,000 events by Migrad", *migrad)
+        yield measure("the example by Migrad", "infer", SINGLE, "--minimiser", "migrad")

@@ -64,6 +64,7 @@ def seconds(
 def example(name: str, process: Mapping[str, Any] | None = None, **channel: Any) -> dict[str, Any]:
     """A bundled spec with absolute paths, and keys of its first process and channel replaced."""
     text = (SPECS / f"{name}.json").read_text().replace('"data/', f'"{SPECS.as_posix()}/data/')
+    text = text.replace('"models/', f'"{SPECS.as_posix()}/models/')
     spec: dict[str, Any] = json.loads(text) | {"version": "1.1.0"}
     spec["processes"][0] |= process or {}
     spec["channels"][0] |= channel

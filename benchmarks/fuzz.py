@@ -13,6 +13,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 import click
 import numpy as np
@@ -63,6 +64,11 @@ def events_in(path: Path) -> Floats:
     return read_events([path], ReadRequest()).events.leptons[:, 0]
 
 
+def events_by_kernel(path: Path) -> Floats:
+    with patch.multiple("memstat.io.readers.lhe", _BEFORE_KERNEL=0, _AFTER_FAILURE=0):
+        return events_in(path)
+
+
 def values_in(path: Path) -> Floats:
     path.with_name("toy.info").write_text("Format: lhagrid1\n")
     pdf = load_pdf(str(path))
@@ -72,6 +78,7 @@ def values_in(path: Path) -> Floats:
 
 READERS: dict[str, tuple[Callable[[], str], Callable[[Path], Floats]]] = {
     "lhe": (lhe, events_in),
+    "lhe_kernel": (lhe, events_by_kernel),
     "lhco": (lhco, events_in),
     "text": (text, events_in),
     "pdf": (grid, values_in),

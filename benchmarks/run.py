@@ -10,6 +10,7 @@ import pairs
 import reading
 import single
 import templates
+import ufo
 from common import print_table
 
 from memstat.errors import MemstatWarning
@@ -17,6 +18,7 @@ from memstat.support.threads import limit_threads
 
 SECTIONS = {
     "events": lambda: chain(single.per_event(), pairs.per_event()),
+    "ufo": ufo.beside_built_in,
     "floor": lambda: chain(single.floor(), pairs.floor()),
     "overheads": pairs.overheads,
     "threads": lambda: chain(single.threads(), pairs.threads()),

@@ -1,9 +1,11 @@
-"""The figures of docs/validation.md: python benchmarks/validation.py REFERENCE_FOLDER
+"""The figures of docs/validation.md: python benchmarks/validation.py FOLDER [STUDIES]
 
-The folder holds the MadGraph samples in `madgraph/`, and the PDF sets in `pdf/`.
+The folder holds the MadGraph samples in `madgraph/` and `ufo/`, and the PDF sets in `pdf/`. The
+UFO specs lie in `../specs`, and their models must be installed or in MEMSTAT_UFO_PATH.
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -127,9 +129,44 @@ def theory_shifts(folder: Path) -> Iterator[Row]:
         }
 
 
+UFO_TRUTHS = {
+    "interference": {"mass": 800, "width": 40, "coupling": 0.15},
+    "ww": {"width": 2.0476},
+    "wprime_pair": {"mass": 600, "m_nu": 300, "width": 20},
+    "selectron": {"mass": 300, "m_nu": 160, "width": 3},
+    "chargino": {"mass": 400, "m_nu": 250, "width": 8},
+}
+
+
+def ufo_processes(folder: Path) -> Iterator[Row]:
+    for name, truth in UFO_TRUTHS.items():
+        spec, start = folder.parent / f"specs/ufo_{name}.json", time.perf_counter()
+        result = memstat.fit(spec)
+        taken = time.perf_counter() - start
+        model = memstat.load(spec, start=truth)
+        (channel,) = memstat.inspect(model)["channels"].values()
+        ratio = (
+            channel["samples"]["signal"]["cross_section"]
+            / model.channel(None).dataset.cross_section
+        )
+        found = [result.parameters[key] for key in truth]
+        yield {
+            "sample": name,
+            "σ to MadGraph": f"{ratio:.4f}",
+            "fit": ", ".join(with_error(e.value, e.error) for e in found),
+            "intervals": ", ".join("[{:.4g}, {:.4g}]".format(*e.interval) for e in found),
+            "elapsed (s)": taken,
+            "warnings": " ".join(result.warnings),
+        }
+
+
+STUDIES = {
+    f.__name__: f for f in (cross_sections, fits, detector_effects, theory_shifts, ufo_processes)
+}
+
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2 or not STUDIES.keys() >= set(sys.argv[2:]):
         sys.exit(__doc__)
     warnings.simplefilter("ignore", MemstatWarning)
-    for study in (cross_sections, fits, detector_effects, theory_shifts):
-        print_table(study(Path(sys.argv[1]).absolute()))
+    for study in sys.argv[2:] or STUDIES:
+        print_table(STUDIES[study](Path(sys.argv[1]).absolute()))

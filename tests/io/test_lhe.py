@@ -47,6 +47,13 @@ FORMS = {
 }
 
 
+@pytest.fixture(autouse=True, params=["one by one", "kernel"])
+def either_way(request, monkeypatch):
+    if request.param == "kernel":
+        monkeypatch.setattr("memstat.io.readers.lhe._BEFORE_KERNEL", 0)
+        monkeypatch.setattr("memstat.io.readers.lhe._AFTER_FAILURE", 0)
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_ordinary_files_read_like_clean_ones(save, form):
     assert FORMS[form] != CLEAN
@@ -203,3 +210,15 @@ def test_trials_and_the_processes_of_idwtup_1(save):
 def test_a_part_of_a_file_keeps_the_stated_cross_section(save):
     path = save(with_init(-4, [(4.0, 0.1)], [lhe_event(decay(3, 4, 5), w) for w in (7, 2, 3)]))
     assert read(path, max_events=2).cross_section == 4
+
+
+@pytest.mark.parametrize("form", ["{:+.10e}", "{!r}", "{:.25f}", "{:.4E}", "{:.1e}"])
+def test_the_kernel_reads_numbers_as_python_does(form):
+    from memstat.io.readers.lhe_kernel import plain_events
+
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=(200, 13)) * 10.0 ** rng.integers(-30, 30, (200, 13))
+    words = [[form.format(x) for x in row] for row in numbers.tolist()]
+    text = "<event>\n200 1 1 1 1 1\n" + "".join(" ".join(row) + "\n" for row in words) + "</event>"
+    found = plain_events(text.encode() + b"\0", 0, 1)
+    assert found.particles.tolist() == [[float(word) for word in row] for row in words]

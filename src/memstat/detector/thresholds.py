@@ -78,7 +78,7 @@ class _Draws:
         return chance
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
 def find_thresholds(detector: Detector, recoil: float, highest: float, events: int) -> Thresholds:
     """For true leptons up to the pT `highest`. More `events` to normalise get more points."""
     wanted = min(max(4 * events, _FEWEST_POINTS), _MOST_POINTS) if events else _USUAL_POINTS

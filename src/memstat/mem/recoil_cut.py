@@ -5,19 +5,21 @@ carry an event across the cut also move it across the other cuts, so what is lef
 """
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 
 from memstat.detector import Cuts, Detector
 from memstat.errors import UnphysicalError
 from memstat.physics.point import Point
 from memstat.samples.process_origin import ProcessOrigin
+from memstat.support.recent import Recent
 
 #: On fixed draws, the cut is a staircase in the recoil's response. So its slopes are taken over
 #: these shares of each number, and hold for twice as far.
 _STRIDES = {"scale": 0.05, "constant": 0.15, "stochastic": 0.15}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class RecoilCut:
     origin: ProcessOrigin
     events: int
@@ -25,14 +27,15 @@ class RecoilCut:
     point: Point
     detector: Detector
     effort: float = 1.0
+    _slopes: Recent[float] = field(default_factory=lambda: Recent(3), init=False)
 
     def total(self, point: Point, detector: Detector) -> float:
         """The mean over the measured recoils of the densities' integral over the leptons."""
         tuned = self.detector.recoil
         logarithm = self._logarithm(point, replace(detector, recoil=tuned))
-        for name in (field.name for field in fields(tuned)):
+        for name in (own.name for own in fields(tuned)):
             if moved := getattr(detector.recoil, name) - getattr(tuned, name):
-                logarithm += moved * self._slope(name)
+                logarithm += moved * self._slopes.get(name, partial(self._slope, name))
         return math.exp(logarithm)
 
     def is_tuned(self, detector: Detector) -> bool:

@@ -1,5 +1,6 @@
 """The densities of a list of pair events."""
 
+import math
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from memstat.mem.pair.density import sheet_count
 from memstat.mem.pair.lattice import AXES, keys_of
 from memstat.mem.pair.nodes import Lattices, Sampler
 from memstat.mem.pair.radiation import Guesses, recoil_moments
-from memstat.physics.pair.amplitude import resonances
+from memstat.physics.pair.amplitude import resonances, with_token_width
 from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.point import Point
 from memstat.support.progress import progress
@@ -31,6 +32,9 @@ _ERROR_SHIFTS = 12
 #: `is_tuned` compares the errors of this many events, from this many shifts.
 _PROBED_EVENTS, _PROBE_SHIFTS = 256, 4
 _TOLERATED_LOSS = 1.3
+#: In ln Γ. Further from the tuning the nodes in the tails move with the width, which makes wiggles.
+#: A rough integration is cheap to tune again.
+_WIDTH_REACH, _ROUGH_WIDTH_REACH = 0.7, 0.3
 
 
 class PairReadings:
@@ -71,6 +75,7 @@ class PairIntegrator:
         keys = keys_of(events.leptons.reshape(count, 6))
         self._sampler = Sampler(reaction, point, events, readings.seen.prior, keys, *maps)
         self._tuning = point, detector
+        self._width_reach = _ROUGH_WIDTH_REACH if precision.rough else _WIDTH_REACH
         sizes = np.empty((count, sheets), dtype=np.int64)
 
         def adapt(first: int, start: int, stop: int) -> None:
@@ -101,6 +106,7 @@ class PairIntegrator:
         in_blocks(work, len(sizes), smallest=_GROUP // 2)
         found = object.__new__(PairIntegrator)
         found._sampler, found._tuning, found._sizes = self._sampler, self._tuning, sizes.ravel()
+        found._width_reach = _WIDTH_REACH
         return found
 
     @property
@@ -118,6 +124,9 @@ class PairIntegrator:
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         if (point, detector) == self._tuning or not len(self._sizes):
             return True
+        now, then = (with_token_width(at)[0].gamma for at in (point, self._tuning[0]))
+        if abs(math.log(now / then)) > self._width_reach:
+            return False
         return self._probe(point, detector) <= _TOLERATED_LOSS * self._error_when_tuned
 
     @cached_property

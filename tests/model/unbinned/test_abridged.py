@@ -1,0 +1,138 @@
+"""Fits through stand-ins against the sum over every event in every call."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from example_specs import HARD_AND_CENTRAL, example
+
+import memstat
+from memstat.errors import DataError
+from memstat.events.table import Events
+from memstat.infer.fitting import best_fit
+from memstat.likelihood.tilted import TiltedTerm
+from memstat.mem import shapes
+
+SPECTRUM = {"edges": [0, 10, 30, 100, 300], "weights": [2, 3, 3, 1]}
+STEP = {"efficiency": {"lepton_abs_eta": [0, 1, None], "values": [0.9, 0.5]}}
+
+
+def direct(spec):
+    return spec | {"channels": [c | {"integration": {"abridge": False}} for c in spec["channels"]]}
+
+
+def is_abridged(model):
+    return isinstance(
+        best_fit(model.likelihood, abridge=True).objective.likelihood.terms[0], TiltedTerm
+    )
+
+
+def assert_agree(spec, events, intervals="hesse", sigmas=0.05, errors=0.02):
+    model = memstat.load(spec, data=events)
+    assert is_abridged(model)
+    fast = memstat.fit(model, intervals=intervals)
+    slow = memstat.fit(memstat.load(direct(spec), data=events), intervals=intervals)
+    assert fast.valid
+    assert fast.warnings == slow.warnings
+    for name, exact in slow.parameters.items():
+        found = fast.parameters[name]
+        assert found.error == pytest.approx(exact.error, rel=errors), name
+        ends = pytest.approx([exact.value, *exact.interval], abs=sigmas * exact.error)
+        assert [found.value, *found.interval] == ends, name
+    return fast.twice_nll - slow.twice_nll
+
+
+def drawn(spec, count):
+    found = memstat.simulate(spec, events=count)
+    return Events(found.leptons, found.met)
+
+
+@pytest.mark.parametrize(
+    ("spec", "events"),
+    [
+        (example(), 200_000),
+        (example(cuts=HARD_AND_CENTRAL, detector=STEP), 30_000),
+        (example(detector={"recoil": True, "recoil_spectrum": SPECTRUM}), 100_000),
+        (example("ufo"), 50_000),
+    ],
+    ids=["plain", "cuts", "recoil", "ufo"],
+)
+def test_single_events(spec, events):
+    assert abs(assert_agree(spec, drawn(spec, events), "profile")) < 0.1
+
+
+def test_signed_weights():
+    events, rng = drawn(example(), 100_000), np.random.default_rng(0)
+    weights = rng.choice([-1, 1], len(events), p=[0.1, 0.9]) * rng.uniform(0.5, 1.5, len(events))
+    assert_agree(example(), replace(events, weights=weights))
+
+
+def test_a_background_from_events():
+    spec = example("background_from_events")
+    spec["channels"][0]["data"] = {"simulate": {}}
+    for sample in spec["channels"][0]["samples"]:
+        sample["yield"] = f"200 * ({sample['yield']})"
+    assert_agree(spec, drawn(spec, None))
+
+
+def test_pairs_take_their_curvature_from_the_whole_term(monkeypatch):
+    monkeypatch.setattr("memstat.mem.abridged._EVENTS", 300)
+    spec = example("pair_production")
+    fixed = {"gamma": 55}
+    model = memstat.load(spec, data=drawn(spec, 300), fix=fixed)
+    optimum = best_fit(model.likelihood, abridge=True)
+    assert isinstance(optimum.objective.likelihood.terms[0], TiltedTerm)
+    exact = best_fit(
+        optimum.objective.likelihood.starting_at(
+            {name: optimum.values[name] for name in optimum.objective.names}
+        )
+    )
+    errors = np.sqrt(np.diag(exact.covariance.matrix))
+    assert np.abs((optimum.x - exact.x) / errors).max() < 0.05
+    assert np.sqrt(np.diag(optimum.covariance.matrix)) == pytest.approx(errors, rel=0.02)
+
+
+def test_a_peak_too_sharp_for_a_summary_is_summed_directly():
+    spec = example(process={"width": "width / 200"})
+    events = drawn(spec, 12_000)
+    assert not is_abridged(memstat.load(spec, data=events))
+    fast, slow = (
+        memstat.fit(memstat.load(s, data=events), intervals="hesse") for s in (spec, direct(spec))
+    )
+    assert fast.twice_nll == pytest.approx(slow.twice_nll, abs=0.01)
+
+
+def test_a_scan_far_from_the_minimum_reads_the_whole_term():
+    events, points = drawn(example(), 20_000), {"gamma": [20, 40, 55, 80]}
+    fast, slow = (
+        memstat.scan(memstat.load(spec, data=events), parameters="gamma", points=points)
+        for spec in (example(), direct(example()))
+    )
+    assert fast.delta_twice_nll == pytest.approx(slow.delta_twice_nll, rel=1e-3, abs=0.03)
+
+
+def test_an_impossible_event_is_named_among_many():
+    events = drawn(example(), 80_000)
+    events.leptons[70_001] = 2, 0, 6499
+    with pytest.raises(DataError, match=r"70001.*zero probability"):
+        memstat.fit(memstat.load(example(), data=events))
+
+
+def test_batches_change_no_density(monkeypatch):
+    events = drawn(example(), 3000)
+    whole = memstat.weights(memstat.load(example(), data=events)).samples[0]
+    monkeypatch.setattr(shapes, "_BATCH", 700)
+    batched = memstat.weights(memstat.load(example(), data=events)).samples[0]
+    np.testing.assert_allclose(batched.density, whole.density, rtol=1e-12)
+    np.testing.assert_allclose(batched.error, whole.error, atol=1e-12 * whole.density.max())
+
+
+def test_the_goodness_of_a_large_fit_allows_for_the_models_noise():
+    """At the truth, with four times the events that the model has points."""
+    spec = example()
+    model = memstat.load(spec, data=drawn(spec, 1_000_000))
+    (term,), values = model.likelihood.terms, model.parameters.resolve()
+    test = term.goodness_of_fit(values)
+    assert abs(test.statistic - test.bins) < 4 * np.sqrt(2 * test.bins)
+    wrong = term.goodness_of_fit(model.parameters.resolve({"gamma": 1.1 * values["gamma"]}))
+    assert wrong.statistic > test.bins + 4 * np.sqrt(2 * test.bins)
