@@ -72,11 +72,12 @@ def test_a_background_from_events():
     spec["channels"][0]["data"] = {"simulate": {}}
     for sample in spec["channels"][0]["samples"]:
         sample["yield"] = f"200 * ({sample['yield']})"
-    assert_agree(spec, drawn(spec, None))
+    assert_agree(spec, None)
 
 
 def test_pairs_take_their_curvature_from_the_whole_term(monkeypatch):
     monkeypatch.setattr("memstat.mem.abridged._EVENTS", 300)
+    monkeypatch.setattr("memstat.likelihood.tilted._RISE", np.inf)
     spec = example("pair_production")
     fixed = {"gamma": 55}
     model = memstat.load(spec, data=drawn(spec, 300), fix=fixed)

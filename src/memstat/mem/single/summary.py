@@ -28,6 +28,8 @@ _HALF_CUBE = np.array([(*c, c[0] * c[1] * c[2]) for c in product((-1.0, 1.0), re
 #: In GeV: cells in the recoil's size are even below this, and grow in proportion above.
 _SOFT = 10.0
 _CENTRAL = 3.0
+#: Of the points of a summary, so many more are events that go into cell 0, which keeps them.
+_HARDEST = 0.25
 _BATCH, _SKETCH, _STEPS = 1 << 16, 1 << 16, 4096
 
 
@@ -53,6 +55,9 @@ def summarised(
     sketch = frame.coordinates(events.take(slice(None, None, len(events) // _SKETCH + 1)))
     finer = _GROWTH ** (level / len(shape))
     grid = [_Axis.fitted(sketch[k], round(n * finer), _POWERS[k]) for k, n in enumerate(shape)]
+    # The few events of the hardest recoil have large scores, which change fast with its angle.
+    share = _HARDEST * size_at(level, recoils=recoils) / len(events)
+    hard = np.quantile(sketch[2], max(1 - share, 0)) if recoils else None
     cells, moments = np.empty(len(events), np.int32), _Moments(len(shape))
     for start in range(0, len(events), _BATCH):
         part = events.take(rows := slice(start, start + _BATCH))
@@ -60,11 +65,14 @@ def summarised(
         own = _regions(part, detector)
         for axis, values in zip(grid, places, strict=True):
             own = own * axis.size + axis.cells(values)
+        if hard is not None:
+            own[places[2] > hard] = 0
         cells[rows] = own
         moments.add(own, places, part.weights)
     points, inside = moments.points(corners)
     # A cell with outliers is too lopsided for that, and its points may lie where no event can.
     replaced = inside & (moments.counts > len(corners))
+    replaced[0] = False
     made = frame.events(points[replaced].reshape(-1, len(shape)).T)
     # Nor may they cross a step of the detector, or a cut where the efficiency then ends.
     regions = np.flatnonzero(replaced) // np.prod([axis.size for axis in grid]) // 2

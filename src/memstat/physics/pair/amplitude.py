@@ -8,7 +8,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from memstat.errors import UnphysicalError
-from memstat.numerics.compiled import inlined, kernel
+from memstat.numerics.compiled import inlined
 from memstat.physics.constants import HARD_ALPHA
 from memstat.physics.four_vectors import Number, Vector
 from memstat.physics.kinematics import dot
@@ -120,26 +120,6 @@ def resonances(matrix_element: PairAmplitude, point: Point, tuning: Point) -> Fl
     return np.array([(mass**2, mass * width) for mass, width in followed]).reshape(-1, 2)
 
 
-@kernel
-def _add_group(nodes: Floats, squares: Floats, table: Floats, factor: float, first: bool) -> None:
-    """The nodes have the first group's luminosity already."""
-    ahead, behind = np.empty(LANES), np.empty(LANES)
-    for b in range(len(nodes)):
-        block, forward, backward = nodes[b], squares[0, b], squares[1, b]
-        if first:
-            for n in range(LANES):
-                block[FORWARD * LANES + n] *= factor * forward[n]
-                block[BACKWARD * LANES + n] *= factor * backward[n]
-            continue
-        look_up(
-            table, layout.row_of(block, layout.X1), layout.row_of(block, layout.X2), ahead, behind
-        )
-        for n in range(LANES):
-            measure = factor * block[layout.MEASURE * LANES + n]
-            block[FORWARD * LANES + n] += measure * ahead[n] * forward[n]
-            block[BACKWARD * LANES + n] += measure * behind[n] * backward[n]
-
-
 def weigh(
     matrix_element: PairAmplitude, luminosity: Luminosity, nodes: Floats, point: Point
 ) -> None:
@@ -147,11 +127,17 @@ def weigh(
     if callable(matrix_element):
         apply_matrix_element(matrix_element, nodes, point)
         return
-    by_group = zip(
-        matrix_element.at_nodes(point, layout.rows(nodes)), luminosity.parts, strict=True
-    )
-    for number, (squares, part) in enumerate(by_group):
-        _add_group(nodes, squares, part.table, float(point.factor), not number)
+    rows = layout.rows(nodes)
+    first, *others = matrix_element.at_nodes(point, rows)
+    first *= rows[FORWARD : BACKWARD + 1]
+    if others:
+        fractions = np.ascontiguousarray(rows[layout.X1 : layout.X2 + 1]).reshape(2, -1)
+        found, total = np.empty_like(first), np.zeros_like(first)
+        for squares, part in zip(others, luminosity.parts[1:], strict=True):
+            look_up(part.table, *fractions, *found.reshape(2, -1))
+            total += np.multiply(squares, found, out=squares)
+        first += total * rows[layout.MEASURE]
+    np.multiply(first, point.factor, out=rows[FORWARD : BACKWARD + 1])
 
 
 def batch_blocks(matrix_element: PairAmplitude) -> int:
