@@ -16,6 +16,7 @@ nav:
   - Methods:
       - single-production.md
       - pair-production.md
+      - ufo.md
       - templates.md
       - detector.md
       - calibration.md
