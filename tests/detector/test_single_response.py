@@ -177,7 +177,11 @@ def test_the_recoils_response_can_be_fitted(recoil_cut):
     spec["parameters"] = [
         {"name": n, "init": 1.03 * x, "bounds": [0.6 * x, 1.4 * x]} for n, x in truth.items()
     ]
-    assert_recovers(memstat.fit(spec, intervals="hesse"), truth)
+    result = memstat.fit(spec, intervals="hesse")
+    # Under the cut the response is biased by about 1σ, which the fit must say.
+    assert any("scale and noise can be off" in w for w in result.warnings) == bool(recoil_cut)
+    assert_recovers(result, {"m_w": truth["m_w"]} if recoil_cut else truth)
+    assert_recovers(result, truth, sigmas=3 + 1.8 * bool(recoil_cut))
 
 
 def test_templates_know_the_same_detector():

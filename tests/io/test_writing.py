@@ -29,8 +29,9 @@ def make_record(charges, count=40):
     momenta = on_shell(leptons), on_shell(invisibles, 500.0)
     collisions = Collisions(np.full((count, 2), 0.1), ones, *momenta, ones)
     partons = np.resize([[2, -1], [-1, 2], [-1, 2]], (count, 2))
+    masses = np.full((count, len(charges)), 500.0)
     return Record(
-        collisions, partons, 900 * ones, charges, 500 * ones, 0.125, 13e3, (2212, 2212), 247000
+        collisions, partons, 900 * ones, charges, masses, 0.125, 13e3, (2212, 2212), 247000
     )
 
 

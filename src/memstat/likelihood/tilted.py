@@ -18,8 +18,8 @@ from memstat.likelihood.term import Observations, Term
 from memstat.likelihood.wrapped import WrappedTerm
 from memstat.support.types import Floats, Values
 
-#: In σ: how far from its anchor a correction serves.
-_REACH = 1.5
+#: In σ: how far from its anchor a correction serves. A rough integration's curvature changes fast.
+_REACH, _CURVED_REACH = 1.5, 0.1
 #: By so much a stand-in may miss an error, and a rise of 1.
 _ERRORS, _RISE = 0.012, 0.03
 #: A finer summary may give the gradient in place of the whole term. A level gains a factor ten, so
@@ -55,8 +55,12 @@ class _Anchor(NamedTuple):
         )
 
     def serves(self, values: Values) -> bool:
+        reach = _CURVED_REACH if self.stencil.curved else _REACH
+        return self.is_final and self.distance(values) < reach
+
+    def distance(self, values: Values) -> float:
         moves = self.stencil.moves(values)
-        return self.is_final and bool(moves @ np.linalg.solve(self.covariance, moves) < _REACH**2)
+        return math.sqrt(abs(moves @ np.linalg.solve(self.covariance, moves)))
 
     def corrected(self, part: Observations, values: Values) -> Observations:
         moves = self.stencil.moves(values)
@@ -89,7 +93,7 @@ class TiltedTerm(WrappedTerm):
             self.inner.check(values)
 
     def adapted(self, values: Values) -> Term:
-        if self.anchor and self.anchor.serves(values):
+        if self.anchor and self.anchor.distance(values) < _REACH:
             return self
         rough = self.rough.adapted(values)
         if math.isinf(rough.twice_nll(values)):
@@ -100,14 +104,19 @@ class TiltedTerm(WrappedTerm):
         if self.anchor and self.anchor.serves(values):
             return self
         rough, is_summary = self.rough, self.rough.events != self.events
-        stencil = Stencil(self.parameters, self.names, values, steps, curved=not is_summary)
+        curved = not is_summary and self.anchor is not None
+        stencil = Stencil(self.parameters, self.names, values, steps, curved=curved)
         ours = stencil.of(rough)
-        # A summary's own minimum may be too far off for the one costly look at the whole term.
-        if ours and is_summary and self.anchor is None:
-            finer = rough.refined(values, 1, self.inner)
+        whole = self.inner if curved else None
+        if not (is_summary or curved):
+            whole = rough.refined(values, _WHOLE)
+        # The stand-in's own minimum may be too far off for the one costly look at the whole term.
+        if ours and self.anchor is None:
+            finer = whole or rough.refined(values, 1, self.inner)
             if finer is not self.inner and (theirs := stencil.of(finer)):
-                return replace(self, anchor=_Anchor.between(stencil, ours, theirs, None))
-        whole = rough.refined(values, _WHOLE)
+                anchor = _Anchor.between(stencil, ours, theirs, None)
+                return replace(self, inner=whole or self.inner, anchor=anchor)
+        whole = whole or rough.refined(values, _WHOLE)
         if math.isinf(height := whole.twice_nll(values)):
             whole.check(values)
         reference, theirs = whole, None

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from memstat.detector import ByEta, Cuts, Detector, Radiator
+from memstat.detector.cuts import OPEN
 from memstat.detector.lepton import Smearing
 from memstat.errors import SpecError
 from memstat.likelihood import ParameterSet
@@ -62,8 +63,20 @@ def process_origin(
         process.values,
         *build_detector(channel),
         spectrum,
-        tuple(kind.notes(varying)) if kind.notes else (),
+        (*(kind.notes(varying) if kind.notes else ()), *_recoil_notes(channel, parameters)),
     )
+
+
+def _recoil_notes(channel: types.Channel, parameters: ParameterSet) -> list[str]:
+    detector, formulas = build_detector(channel)
+    roots = parameters.roots(n for k, f in formulas.items() if "recoil." in k for n in f.names)
+    fitted = [parameter.name for parameter in parameters.free if parameter.name in roots]
+    if not fitted or detector.cuts.recoil_pt == OPEN or channel.method != "mem":
+        return []
+    return [
+        f"under a cut on `recoil_pt`, {' and '.join(fitted)} can be off by a few per cent: fix "
+        "them, drop the cut, or run `memstat calibrate`"
+    ]
 
 
 def _check_keys(process: types.Process, keys: ProcessKeys) -> None:

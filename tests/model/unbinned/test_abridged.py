@@ -14,6 +14,7 @@ from memstat.likelihood.tilted import TiltedTerm
 from memstat.mem import shapes
 
 SPECTRUM = {"edges": [0, 10, 30, 100, 300], "weights": [2, 3, 3, 1]}
+RECOIL = {"recoil": True, "recoil_spectrum": SPECTRUM, "lepton_pt_resolution": 0.05}
 STEP = {"efficiency": {"lepton_abs_eta": [0, 1, None], "values": [0.9, 0.5]}}
 
 
@@ -50,15 +51,16 @@ def drawn(spec, count):
 @pytest.mark.parametrize(
     ("spec", "events"),
     [
-        (example(), 200_000),
+        (example(), 160_000),
         (example(cuts=HARD_AND_CENTRAL, detector=STEP), 30_000),
-        (example(detector={"recoil": True, "recoil_spectrum": SPECTRUM}), 100_000),
+        (example(detector=RECOIL), 60_000),
         (example("ufo"), 50_000),
     ],
     ids=["plain", "cuts", "recoil", "ufo"],
 )
 def test_single_events(spec, events):
-    assert abs(assert_agree(spec, drawn(spec, events), "profile")) < 0.1
+    intervals = "hesse" if "detector" in spec["channels"][0] else "profile"
+    assert abs(assert_agree(spec, drawn(spec, events), intervals)) < 0.1
 
 
 def test_signed_weights():

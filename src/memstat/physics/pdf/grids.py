@@ -71,7 +71,7 @@ def _subgrids(block: str) -> Iterator[Subgrid]:
     flavours = tuple(int(word) or GLUON for word in head[2].split())
     if values.size != (expected := x.size * q.size * len(flavours)):
         raise ValueError(f"a subgrid holds {values.size} values instead of {expected}")
-    if len({len(row.split()) for row in body.split("\n")[:-1]} - {0}) > 1:
+    if len({len(row.split()) for row in body.split("\n")} - {0}) > 1:
         raise ValueError("the rows of a subgrid differ in length")
     if len(set(flavours)) < len(flavours):
         raise ValueError("a subgrid lists a flavour twice")
