@@ -1,4 +1,4 @@
-"""Whole commands beside release 1.0.0, and beside the sum over every event.
+"""Whole commands beside release 1.0.0, which sums every event in every call.
 
     git worktree add OLD bee11c2
     python benchmarks/speedups.py OLD FOLDER [CASES]

@@ -79,7 +79,7 @@ def test_a_background_from_events():
 
 def test_pairs_take_their_curvature_from_the_whole_term(monkeypatch):
     monkeypatch.setattr("memstat.mem.abridged._EVENTS", 300)
-    monkeypatch.setattr("memstat.likelihood.tilted._RISE", np.inf)
+    monkeypatch.setattr("memstat.likelihood.tilted._CURVED_RISE", np.inf)
     spec = example("pair_production")
     fixed = {"gamma": 55}
     model = memstat.load(spec, data=drawn(spec, 300), fix=fixed)
