@@ -22,7 +22,8 @@ def _generated(
 ) -> dict[str, Any]:
     spec = example(name)
     keys = {"name": spec["processes"][0]["name"], "type": "ufo", "model": model, "process": process}
-    return spec | {"processes": [keys | {"set": _MASSES}]}
+    kept = [p for p in spec["parameters"] if p["name"] not in ("cos_sq_phi_rel", "phi_l")]
+    return spec | {"processes": [keys | {"set": _MASSES}], "parameters": kept, "measurement": {}}
 
 
 def _per_event(case: single.Case | pairs.Case) -> float:

@@ -20,8 +20,8 @@ from memstat.support.types import Floats, Values
 
 #: In σ: how far from its anchor a correction serves. A rough integration's curvature changes fast.
 _REACH, _CURVED_REACH = 1.5, 0.1
-#: By so much a stand-in may miss an error, and a rise of 1. If it has the term's curvature, the rise
-#: only sets the ends of intervals, and may move them by 0.05σ.
+#: By so much a stand-in may miss an error, and a rise of 1. With the term's curvature it only sets
+#: the ends of intervals, and may move them by 0.05σ.
 _ERRORS, _RISE, _CURVED_RISE = 0.012, 0.03, 0.1
 #: A finer summary may give the gradient in place of the whole term. A level gains a factor ten, so
 #: the coarser ones must show it to be within so many σ; and its −2 ln L must be the whole term's
