@@ -6,7 +6,8 @@ from itertools import count
 
 from memstat.likelihood import Term
 from memstat.mem.integrator import Precision
-from memstat.mem.shapes import ProcessShape, shape_of
+from memstat.mem.process_shape import ProcessShape
+from memstat.mem.shapes import shape_of
 from memstat.mem.term import UnbinnedTerm
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.types import Floats, Values

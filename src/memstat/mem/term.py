@@ -17,8 +17,9 @@ from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
 from memstat.mem.goodness import goodness_of_fit
+from memstat.mem.process_shape import Settings
 from memstat.mem.projections import projections, usual_observables
-from memstat.mem.shapes import Settings, Shape, shape_of
+from memstat.mem.shapes import Shape, shape_of
 from memstat.samples.mixture import Mixture
 from memstat.support.types import Floats, Integers, Values
 

@@ -3,7 +3,7 @@
 from dataclasses import astuple, replace
 
 from memstat.mem.integrator import Precision
-from memstat.mem.shapes import Settings
+from memstat.mem.process_shape import Settings
 from memstat.mem.term import UnbinnedTerm
 from memstat.model.channel import EventChannel
 from memstat.model.observables import channel_observables

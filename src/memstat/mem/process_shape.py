@@ -1,0 +1,269 @@
+"""A process's density at a fixed list of events: its integrals over its cross sections."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from memstat.detector import Detector
+from memstat.errors import SpecError, UnphysicalError
+from memstat.events.table import Events
+from memstat.mem.integrator import Integrator, Precision, Readings, Seen
+from memstat.mem.recoil_cut import RecoilCut
+from memstat.physics.point import Point
+from memstat.physics.reaction import Near
+from memstat.physics.recoil import gauss_recoils
+from memstat.registry import PROCESSES
+from memstat.samples.process_origin import ProcessOrigin
+from memstat.support.recent import Recent
+from memstat.support.types import Floats, Integers, Values
+
+#: The densities of this many points are kept, so that a step in another parameter is free.
+_REMEMBERED = 6
+#: Below this Γ/M, double precision no longer resolves the peak.
+_NARROWEST = 1e-9
+#: A class of recoil with fewer events is normalised at one recoil, not at two.
+_EVENTS_FOR_TWO = 60
+#: A smaller chance to lie on the other side of the Born class's end counts as none. The readings
+#: after an event's first weigh little, and take the likelier side.
+_SURE = 0.08
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a channel evaluates its densities."""
+
+    precision: Precision = field(default_factory=Precision)
+    #: Whether the measured missing momentum gives the system a recoil.
+    recoil: bool = False
+    #: A factor on the points of the cross sections.
+    effort: float = 1.0
+    #: If the events are a summary: those that they stand for, and how many each does.
+    stands_for: tuple[Events, Floats] | None = field(default=None, compare=False)
+
+
+class _Group(NamedTuple):
+    """The readings of one class of true recoil."""
+
+    rows: Integers
+    #: The part of each that belongs to the class.
+    fractions: Floats | float
+    recoil_class: int
+    integrator: Integrator
+    #: The tuning, with one or two recoils at which the cross section is taken.
+    nears: tuple[Near, ...]
+    events: int
+
+
+class _Tuning(NamedTuple):
+    readings: Readings
+    groups: list[_Group]
+    cut: RecoilCut | None
+
+
+class ProcessShape:
+    """Its integrators are tuned at the first point that is asked for."""
+
+    def __init__(self, origin: ProcessOrigin, events: Events, settings: Settings) -> None:
+        self._origin, self._events, self._settings = origin, events, settings
+        self._tuning: _Tuning | None = None
+        self._recent: Recent[Floats] = Recent(_REMEMBERED)
+        if settings.recoil and len(events) and events.met is None:
+            raise SpecError("`detector.recoil` needs the missing momentum of every event")
+
+    @cached_property
+    def _seen(self) -> Seen:
+        def seen(events: Events, source: Seen | None) -> Seen:
+            recoil = events.recoil if self._settings.recoil else None
+            return Seen(events.leptons, recoil, events.weights, self._origin.kept_spectrum, source)
+
+        whole = self._settings.stands_for
+        return seen(self._events, whole and seen(whole[0], None))
+
+    def probabilities(self, values: Values) -> Floats:
+        point, detector = self._state(values)
+        if not len(self._events):
+            return np.empty(0)
+        point = point.unscaled
+        return self._recent.get((point, detector), lambda: self._probabilities(point, detector))
+
+    def differential(self, values: Values) -> tuple[Floats, Floats]:
+        point, detector = self._state(values)
+        if not len(self._events):
+            return np.empty(0), np.empty(0)
+        return (
+            self._summed(point, detector, lambda part: part.densities(point, detector)),
+            self._summed(point, detector, lambda part: part.errors(point, detector)),
+        )
+
+    def acceptance_error(self, values: Values) -> float:
+        point, detector = self._state(values)
+        # One lepton's acceptance is a quadrature, or nearly one.
+        if self._origin.topology == "single" or not len(self._events):
+            return 0.0
+        if detector.keeps_all and self._origin.name in PROCESSES:
+            return 0.0
+        groups = self._tuned(point, detector).groups
+        changes = [
+            -np.diff(np.log([self._visible(point, detector, group, k)[1] for k in (0, 1)]).T).mean()
+            for group in groups
+        ]
+        return float(np.average(changes, weights=[g.events * len(g.nears) for g in groups]))
+
+    def adapted(self, values: Values) -> "ProcessShape":
+        point, detector = self._state(values)
+        if not len(self._events):
+            return self
+        _, groups, cut = self._tuned(point, detector)
+        tuned = all(group.integrator.is_tuned(point, detector) for group in groups)
+        if tuned and (cut is None or cut.is_tuned(detector)):
+            return self
+        fresh = ProcessShape(self._origin, self._events, self._settings)
+        fresh._tuned(point, detector)
+        return fresh
+
+    def completed(self, settings: Settings, values: Values) -> "ProcessShape":
+        """At another precision, but with what this one has learnt about the same events."""
+        fresh = ProcessShape(self._origin, self._events, settings)
+        point, detector = self._state(values)
+        readings, groups, cut = self._tuned(point, detector)
+        own = _readings(self._origin)(self._seen, settings.precision, point, detector)
+        groups = [
+            group._replace(
+                integrator=group.integrator.resized(settings.precision, point.unscaled, detector),
+                nears=tuple(
+                    near._replace(point=point.unscaled, effort=settings.effort)
+                    for near in group.nears
+                ),
+                events=math.ceil(group.events * own.effort / readings.effort),
+            )
+            for group in groups
+        ]
+        fresh._tuning = _Tuning(readings, groups, cut and replace(cut, effort=settings.effort))
+        return fresh
+
+    def _state(self, values: Values) -> tuple[Point, Detector]:
+        point = self._origin.point(values)
+        if point.width < _NARROWEST * point.parent_mass:
+            raise UnphysicalError(
+                "the MEM needs a width above 0: in the narrow-width limit the density is singular "
+                "at the endpoint and zero beyond it. Give a small width, or use the template method"
+            )
+        return point, self._origin.detector_at(values)
+
+    def _probabilities(self, point: Point, detector: Detector) -> Floats:
+        readings, groups, cut = self._tuned(point, detector)
+        parts = np.zeros(len(readings.owners))
+        squares = None
+        for group in groups:
+            recoils, visible = self._visible(point, detector, group, 0)
+            if not min(visible) > 0:
+                raise UnphysicalError("the process has no cross section inside the cuts")
+            if len(visible) == 1:
+                found = group.integrator.densities(point, detector) / visible[0]
+            else:
+                # Each true recoil is normalised by its own σ, whose logarithm is linear in q².
+                squares = readings.recoils(detector)[0] if squares is None else squares
+                low, high = (recoils**2).tolist()
+                tilt = math.log(visible[0] / visible[1]) / (high - low)
+                beyond = (squares[group.rows] - low).clip(3 * (low - high), 4 * (high - low))
+                found = group.integrator.densities(point, detector, tilt)
+                found *= np.exp(tilt * beyond) / visible[0]
+            parts[group.rows] += group.fractions * found
+        return self._by_event(parts, detector) / (cut.total(point, detector) if cut else 1)
+
+    def _visible(
+        self, point: Point, detector: Detector, group: _Group, stream: int
+    ) -> tuple[Floats, list[float]]:
+        """The group's recoils, which follow the detector's scale, and σ at each."""
+        scale, given = detector.recoil.scale, detector.given_recoil
+        recoils = [near.recoil * near.detector.recoil.scale / scale for near in group.nears]
+        return np.array(recoils), [
+            self._origin.visible(point, given, group.recoil_class, recoil, group.events + k, near)
+            for k, (recoil, near) in enumerate(zip(recoils, group.nears, strict=True), 2 * stream)
+        ]
+
+    def _summed(
+        self, point: Point, detector: Detector, integral: Callable[[Integrator], Floats]
+    ) -> Floats:
+        """Over the classes of recoil, each with the Born cross section."""
+        readings, groups, _ = self._tuned(point, detector)
+        parts = np.zeros(len(readings.owners))
+        for group in groups:
+            factor = group.fractions * self._origin.to_born(point, group.recoil_class)
+            parts[group.rows] += factor * integral(group.integrator)
+        return self._by_event(parts, detector)
+
+    def _by_event(self, parts: Floats, detector: Detector) -> Floats:
+        """The sum over each event's readings, times its efficiency."""
+        assert self._tuning is not None
+        if len(parts) > len(self._events):
+            parts = np.asarray(np.bincount(self._tuning.readings.owners, parts), dtype=float)
+        if detector.pt_steps or detector.eta_steps:
+            efficiency = detector.efficiency(self._events.pt, self._events.eta).prod(axis=1)
+            return np.asarray(parts * efficiency)
+        return parts * detector.efficiencies[0][0] ** len(self._origin.reaction.charges)
+
+    def _tuned(self, point: Point, detector: Detector) -> _Tuning:
+        if self._tuning is None:
+            self._tuning = self._tune(point.unscaled, detector)
+        return self._tuning
+
+    def _tune(self, point: Point, detector: Detector) -> _Tuning:
+        reactions = self._origin.reactions
+        readings = _readings(self._origin)(self._seen, self._settings.precision, point, detector)
+        (squares, variances), shares = readings.recoils(detector), readings.shares(detector)
+        groups, whole, effort = [], self._settings.stands_for, self._settings.effort
+        shares = shares * whole[1][readings.owners] if whole else shares
+        for number, rows, fractions in self._by_class(squares, variances):
+            weights, own = shares[rows] * fractions + 1e-30, squares[rows]
+            if (events := weights.sum()) < _EVENTS_FOR_TWO:
+                own = np.full(len(rows), np.average(own, weights=weights))
+            nears = tuple(
+                Near(point, detector.given_recoil, q, effort) for q in gauss_recoils(own, weights)
+            )
+            integrator = readings.integrator(reactions[number], rows)
+            each = math.ceil(readings.effort * events / len(nears))
+            groups.append(_Group(rows, fractions, number, integrator, nears, each))
+        blurred = self._seen.recoil is not None and detector.blurs_recoil and self._seen.spectrum
+        count = len(whole[0] if whole else self._events)
+        cut = RecoilCut(self._origin, count, point, detector, effort) if blurred else None
+        return _Tuning(readings, groups, cut)
+
+    def _by_class(
+        self, squares: Floats, variances: Floats
+    ) -> Iterator[tuple[int, Integers, Floats | float]]:
+        """Each class with its readings, and the part of them that it takes."""
+        reactions = self._origin.reactions
+        if not squares.any():
+            yield 0, np.arange(len(squares)), 1.0
+            return
+        classes = reactions.classify(np.sqrt(squares))
+        # An unlikely reading does not repay a class of its own.
+        classes = np.minimum(classes, classes[: len(self._events)].max())
+        if not (reactions.radiative and variances.any()):
+            for number in np.unique(classes).tolist():
+                yield number, np.flatnonzero(classes == number), 1.0
+            return
+        # The luminosity changes most where the jet sets in, so a reading near there takes both.
+        soft = reactions.soft_chance(squares, variances)
+        sure = np.where(np.arange(len(soft)) < len(self._events), _SURE, 0.5)
+        soft = np.where(soft < sure, 0.0, np.where(soft >= 1 - sure, 1.0, soft))
+        classes = np.maximum(classes, 1)
+        for number in [0, *np.unique(classes).tolist()]:
+            fractions = (classes == number) * (1 - soft) if number else soft
+            if (rows := np.flatnonzero(fractions)).size:
+                yield number, rows, fractions[rows]
+
+
+def _readings(origin: ProcessOrigin) -> Callable[..., Readings]:
+    if origin.topology == "single":
+        from memstat.mem.single import SingleReadings
+
+        return SingleReadings
+    from memstat.mem.pair import PairReadings
+
+    return PairReadings
