@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import UsageError
+from memstat.infer.engine.objective import Objective
 from memstat.infer.engine.optimum import Optimum, locate, objective_at
 from memstat.infer.engine.profile import (
     Slice,
@@ -36,8 +37,8 @@ DEFAULT_POINTS = {1: 25, 2: 17}
 MOST_POINTS = 1_000_000
 #: Points fitted in a row, each from the last. It is fixed so that workers change no result.
 CHAIN = 8
-#: Up to this rise, a stand-in is right to 0.02.
-_NEAR = 0.5
+#: Up to the first rise a stand-in is right to 0.02, and up to the second so is its valley.
+_NEAR, _FAR = 0.5, 16.0
 
 
 def scan(
@@ -200,16 +201,21 @@ def _walk(optimum: Optimum, chain: Sequence[Values]) -> list[Slice]:
         if start is not None and _status(found) != "ok":
             found = min(found, profiled(optimum, held), key=lambda s: s.rise - 0.01 * s.converged)
         start = found.x if _status(found) == "ok" else start
-        slices.append(_unabridged(optimum, found))
+        slices.append(_unabridged(optimum, held, found))
     return slices
 
 
-def _unabridged(optimum: Optimum, found: Slice) -> Slice:
-    """Far out, a stand-in only says where the other parameters lie: that counts to second order."""
+def _unabridged(optimum: Optimum, held: Values, found: Slice) -> Slice:
+    """Further out a stand-in only says where the other parameters lie, which counts to second
+    order; and far out, only where to start."""
     objective = optimum.objective
     whole = objective.likelihood.unabridged()
-    if whole is objective.likelihood or not _NEAR < found.rise < math.inf:
+    if whole is objective.likelihood or found.rise <= _NEAR:
         return found
+    if found.rise > _FAR:
+        exact = Objective(whole, optimum.values, migrad=objective.migrad, tally=objective.tally)
+        start = found.x if math.isfinite(found.rise) else None
+        return profiled(replace(optimum, objective=exact), held, start)
     height = whole.twice_nll(objective.values(found.x)) / objective.unit
     return replace(found, rise=height - optimum.height)
 

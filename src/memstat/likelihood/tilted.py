@@ -159,16 +159,24 @@ def _errs_alike(ours: Differences, theirs: Differences, stencil: Stencil) -> boo
 
 
 def _rises_alike(tilted: Term, anchor: _Anchor, reference: Term, excess: float) -> bool:
-    """At 1σ, in a direction that has a share of every principal axis."""
+    """At 1σ. A summary supplies the curvature, so it is tried along each parameter's valley, where
+    the miss is that of the variance. Else one direction has a share of every principal axis."""
     stencil, scale = anchor.stencil, np.sqrt(np.diag(anchor.covariance))
     if not len(scale):
         return True
-    sizes, axes = np.linalg.eigh(anchor.covariance / np.outer(scale, scale))
-    move = scale * (axes @ np.sqrt(sizes.clip(0) / len(sizes)))
-    ends = (stencil.values(sign * move) for sign in (1, -1))
-    here = tilted.twice_nll(stencil.values(0 * move))
-    for end in sorted(ends, key=lambda values: -np.linalg.norm(stencil.moves(values) / scale)):
-        if math.isfinite(ours := tilted.twice_nll(end)):
-            miss = abs(reference.twice_nll(end) - excess - ours)
-            return miss < (_CURVED_RISE if stencil.curved else _RISE) * max(abs(ours - here), 1)
-    return True
+    moves = anchor.covariance / scale[:, None]
+    if stencil.curved:
+        sizes, axes = np.linalg.eigh(anchor.covariance / np.outer(scale, scale))
+        moves = scale * (axes @ np.sqrt(sizes.clip(0) / len(sizes)))[None]
+    here = tilted.twice_nll(stencil.values(0 * scale))
+    allowed = _CURVED_RISE if stencil.curved else _RISE
+
+    def agrees(move: Floats) -> bool:
+        ends = (stencil.values(sign * move) for sign in (1, -1))
+        for end in sorted(ends, key=lambda values: -np.linalg.norm(stencil.moves(values) / scale)):
+            if math.isfinite(ours := tilted.twice_nll(end)):
+                miss = abs(reference.twice_nll(end) - excess - ours)
+                return miss < allowed * max(abs(ours - here), 1)
+        return True
+
+    return all(map(agrees, moves))

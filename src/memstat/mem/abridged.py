@@ -12,7 +12,7 @@ from memstat.mem.term import UnbinnedTerm
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.types import Floats, Values
 
-#: A stand-in must cost less than this share of the whole term.
+#: A stand-in must cost less than this share of the whole term, and a refined summary twice that.
 _WORTHWHILE = 0.2
 #: A pair's points in a sample of so many events, and about those at the default accuracy. The noise
 #: of a fit's derivatives goes as points^(−¾) / √events.
@@ -76,7 +76,7 @@ def abridged(term: UnbinnedTerm, values: Values, level: int = 0) -> UnbinnedTerm
         size = partial(size_at, recoils=settings.recoil)
         # With more events, the same relative error is more σ.
         finer = level + next(k for k in count() if size(k) ** 2 > _COARSEST * len(data))
-        if size(finer) > _WORTHWHILE * len(data):
+        if size(finer) > _WORTHWHILE * (2 if level else 1) * len(data):
             return term
         state = processes[0].point(values), processes[0].detector_at(values)
         summary, squares, counts = summarised(data, finer, *state, recoils=settings.recoil)

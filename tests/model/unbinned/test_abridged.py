@@ -63,6 +63,12 @@ def test_single_events(spec, events):
     assert abs(assert_agree(spec, drawn(spec, events), intervals)) < 0.1
 
 
+def test_a_summary_whose_errors_are_off_in_opposite_directions_is_refined(monkeypatch):
+    """With these cells, the error of 2μ is 2.5% too large and that of γ 1.7% too small."""
+    monkeypatch.setattr("memstat.mem.single.summary._CELLS", (24, 20))
+    assert_agree(example(), drawn(example(), 160_000))
+
+
 def test_signed_weights():
     events, rng = drawn(example(), 100_000), np.random.default_rng(0)
     weights = rng.choice([-1, 1], len(events), p=[0.1, 0.9]) * rng.uniform(0.5, 1.5, len(events))
@@ -106,12 +112,12 @@ def test_a_peak_too_sharp_for_a_summary_is_summed_directly():
 
 
 def test_a_scan_far_from_the_minimum_reads_the_whole_term():
-    events, points = drawn(example(), 20_000), {"gamma": [20, 40, 55, 80]}
+    events, points = drawn(example(), 20_000), {"gamma": [20, 40, 50, 55, 59, 80]}
     fast, slow = (
         memstat.scan(memstat.load(spec, data=events), parameters="gamma", points=points)
         for spec in (example(), direct(example()))
     )
-    assert fast.delta_twice_nll == pytest.approx(slow.delta_twice_nll, rel=1e-3, abs=0.03)
+    assert fast.delta_twice_nll == pytest.approx(slow.delta_twice_nll, abs=0.05)
 
 
 def test_an_impossible_event_is_named_among_many():

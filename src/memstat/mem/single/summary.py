@@ -16,7 +16,7 @@ from memstat.physics.single.cross_section import jacobian_peak
 from memstat.support.types import Floats, Integers, Mask
 
 #: At level 0, the cells along pT and pz; and with recoil, also along its size and its angle.
-_CELLS, _CELLS_WITH_RECOIL = (24, 20), (22, 12, 2, 1)
+_CELLS, _CELLS_WITH_RECOIL = (32, 16), (28, 10, 2, 1)
 #: By axis: a cell's width goes as the events' density to minus this power. So the tails get more
 #: cells than their share.
 _POWERS = (0.5, 0.4, 0.5, 0.5)
