@@ -27,6 +27,8 @@ _ERRORS, _RISE, _CURVED_RISE = 0.012, 0.03, 0.1
 #: the coarser ones must show it to be within so many σ; and its −2 ln L must be the whole term's
 #: within this share of √events.
 _CONVERGED, _EXACT = 0.04, 4e-3
+#: The most of a rough integration's curvature that may have to be corrected.
+_CURVATURE = 0.3
 _WHOLE = 99
 
 
@@ -96,6 +98,8 @@ class TiltedTerm(WrappedTerm):
     def adapted(self, values: Values) -> Term:
         if self.anchor and self.anchor.distance(values) < _REACH:
             return self
+        if self.anchor and self.anchor.stencil.curved:
+            return self.inner.adapted(values)
         rough = self.rough.adapted(values)
         if math.isinf(rough.twice_nll(values)):
             return self.inner.adapted(values)
@@ -124,6 +128,8 @@ class TiltedTerm(WrappedTerm):
         if is_summary and ours:
             reference, theirs = _precise_summary(rough, ours, whole, height, stencil, values)
         theirs = theirs or stencil.of(whole)
+        if curved and ours and theirs and not _bends_alike(ours, theirs):
+            return whole
         while theirs and rough is not whole:
             if ours and (stencil.curved or _errs_alike(ours, theirs, stencil)):
                 anchor = _Anchor.between(stencil, ours, theirs, height)
@@ -156,6 +162,12 @@ def _precise_summary(
 def _errs_alike(ours: Differences, theirs: Differences, stencil: Stencil) -> bool:
     ratios = np.diag(stencil.covariance(ours)) / np.diag(stencil.covariance(theirs))
     return bool(np.all(np.abs(ratios - 1) < 2 * _ERRORS))
+
+
+def _bends_alike(ours: Differences, theirs: Differences) -> bool:
+    """If not, a rough integration has wiggles that no parabola takes out."""
+    ratios = np.linalg.eigvals(np.linalg.pinv(theirs.hessian) @ (ours.hessian - theirs.hessian))
+    return bool(np.all(np.abs(ratios) < _CURVATURE))
 
 
 def _rises_alike(tilted: Term, anchor: _Anchor, reference: Term, excess: float) -> bool:

@@ -27,8 +27,9 @@ def peak_share(t: float) -> float:
 
 
 def tail_width(width: float, tuned: float) -> float:
-    """The tuned one, unless that is far off."""
-    return width * math.exp(_LAG * math.tanh(math.log(tuned / width) / _LAG))
+    """The tuned one, unless that is far off. Even a slow drift would sweep nodes along."""
+    lag = math.log(tuned / width)
+    return width * math.exp(lag / (1 + (lag / _LAG) ** 8) ** 0.125)
 
 
 @inlined

@@ -66,3 +66,23 @@ def test_smeared_events_give_the_truth_with_the_transfer_function(shared):
 def test_an_ignored_resolution_inflates_the_width(shared):
     """The endpoint of pairs is soft, so 5% would show only in far more events."""
     assert pulls(fit_smeared(shared, 3000, 0.15), SCALAR_TRUTH)["gamma"] > 3
+
+
+def test_the_curvature_in_a_narrow_width_does_not_depend_on_the_step():
+    """Tuned at a wider peak, nodes that drift in the tails would put wiggles into it: half of
+    the events' curvature, where 3% is the difference that the steps themselves make."""
+    spec = example("pair_production")
+    spec["parameters"][2]["bounds"][0] = 1
+    found = memstat.simulate(memstat.load(spec, start={"gamma": 5}), events=500)
+    model = memstat.load(spec, data=found)
+    (term,) = model.likelihood.terms
+
+    def log_rates(gamma):
+        return term.observations(model.parameters.resolve({"gamma": gamma})).log_rates
+
+    log_rates(7.4)
+    short, long = (
+        (log_rates(5 + step) + log_rates(5 - step) - 2 * log_rates(5)) / step**2
+        for step in (0.1, 0.5)
+    )
+    assert np.abs(short - long).sum() < 0.15 * np.abs(long).sum()

@@ -34,7 +34,7 @@ _PROBED_EVENTS, _PROBE_SHIFTS = 256, 4
 _TOLERATED_LOSS = 1.3
 #: In ln Γ. Further from the tuning the nodes in the tails move with the width, which makes wiggles.
 #: A rough integration is cheap to tune again.
-_WIDTH_REACH, _ROUGH_WIDTH_REACH = 0.7, 0.3
+_WIDTH_REACH, _ROUGH_WIDTH_REACH = 0.4, 0.3
 
 
 class PairReadings:
