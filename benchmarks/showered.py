@@ -110,17 +110,22 @@ def pairs(folder: Path) -> Iterator[Row]:
 
 def w_mass(folder: Path) -> Iterator[Row]:
     """As specified; then with one assumption changed at a time."""
+    response: dict[str, float] = {}
     for case, key, change in (
         ("`cms_w_mass`", "cuts", {}),
         ("M_T > 65 GeV", "cuts", {"m_t": [65, None]}),
-        ("recoil below 15 GeV", "cuts", {"recoil_pt": [0, 15]}),
+        ("recoil below 15 GeV, response fixed", "cuts", {"recoil_pt": [0, 15]}),
         ("muon scale 1.005", "detector", {"lepton_pt_scale": 1.005}),
         ("muon resolution 3%", "detector", {"lepton_pt_resolution": 0.03}),
     ):
         spec = _spec(folder, "cms_w_mass")
         for channel in spec["channels"]:
             channel[key] |= change
-        result = memstat.fit(spec, intervals="hesse")
+        model = memstat.load(spec, fix=response if "recoil_pt" in change else {})
+        result = memstat.fit(model, intervals="hesse")
+        response = response or {
+            name: result.parameters[name].value for name in ("recoil_scale", "recoil_noise")
+        }
         yield _row(case, result, ("m_w", "recoil_scale", "recoil_noise"))
 
 
