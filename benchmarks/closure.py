@@ -87,7 +87,12 @@ def with_anchors(spec: dict[str, Any]) -> dict[str, Any]:
         "detector": {"recoil": True},
     }
     observables = [{"name": name} | bins for name, bins in TEMPLATE_BINS.items()]
-    return {key: spec[key] for key in ("version", "collider", "parameters")} | {
+    # Templates are not extrapolated.
+    box = {
+        name: {"bounds": [end(at[name] for at in POINTS) for end in (min, max)]} for name in TRUTH
+    }
+    return {key: spec[key] for key in ("version", "collider")} | {
+        "parameters": [entry | box.get(entry["name"], {}) for entry in spec["parameters"]],
         "observables": observables,
         "channels": [channel],
     }
@@ -125,8 +130,11 @@ def summary(experiments: list[dict[str, Any]]) -> Iterator[Row]:
     truth = np.array(list(TRUTH.values()))
     for method in METHODS:
         rows = [found[method] for found in experiments if not isinstance(found[method], str)]
+        if not rows:
+            continue
         value, error, low, high, uncalibrated = np.array(rows, dtype=float).transpose(2, 0, 1)
-        typical = np.nanmedian(error, axis=0)
+        # On a bound, the error is only the length of a one-sided interval.
+        typical = np.nanmedian(np.where((low < value) & (value < high), error, np.nan), axis=0)
         figures = {
             "coverage": ((low <= truth) & (truth <= high)).mean(axis=0),
             "bias / error": (value - truth).mean(axis=0) / typical,

@@ -50,6 +50,19 @@ def test_errors_add_the_simulations_to_the_datas(folder, result):
     assert result.covariance_method == "sandwich"
 
 
+def test_samples_large_enough_for_summaries_give_the_direct_result(tmp_path):
+    for seed, (name, at) in enumerate([*enumerate(POINTS), ("data", TRUE)]):
+        write_events(tmp_path / f"point_{name}.csv", at, 20_000, seed=seed)
+    found = []
+    for abridge in (True, False):
+        spec = spec_of(data={"path": "point_data.csv"}, integration={"abridge": abridge})
+        found.append(memstat.fit(memstat.load(calibrate(spec, tmp_path), base=tmp_path)))
+    for name in TRUE:
+        fast, slow = (result.parameters[name] for result in found)
+        assert fast.value == pytest.approx(slow.value, abs=0.05 * slow.error)
+        assert fast.error == pytest.approx(slow.error, rel=0.02)
+
+
 def test_the_result_is_of_format_1_1_0_and_reads_back(result):
     stored = json.loads(json.dumps(result.to_dict()))
     assert stored["version"] == "1.1.0"
