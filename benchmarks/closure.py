@@ -22,16 +22,14 @@ from memstat.errors import MemstatError, MemstatWarning
 from memstat.infer.parallel import Workers
 from memstat.support.types import Floats
 
-POINTS = [
-    dict(zip(TRUTH, point, strict=True))
-    for point in [
-        (350, 720, 45, 0.25),
-        (650, 720, 85, 0.75),
-        (350, 780, 85, 0.25),
-        (650, 780, 45, 0.25),
-        (350, 780, 45, 0.75),
-        (650, 750, 85, 0.5),
-    ]
+#: M_ν, 2μ, γ, and the steps from the true cos²φ_rel.
+DESIGN = [
+    (350, 720, 45, -1),
+    (650, 720, 85, 1),
+    (350, 780, 85, -1),
+    (650, 780, 45, -1),
+    (350, 780, 45, 1),
+    (650, 750, 85, 0),
 ]
 KNOWN = {"recoil": True, "qed_radiation": {"flavour": "muon"}}
 #: It halves the time, and its errors are among what the calibration removes.
@@ -88,8 +86,10 @@ def with_anchors(spec: dict[str, Any]) -> dict[str, Any]:
     }
     observables = [{"name": name} | bins for name, bins in TEMPLATE_BINS.items()]
     # Templates are not extrapolated.
+    points = [entry["at"] for entry in spec["channels"][0]["simulation"]]
     box = {
-        name: {"bounds": [end(at[name] for at in POINTS) for end in (min, max)]} for name in TRUTH
+        name: {"init": value, "bounds": [end(at[name] for at in points) for end in (min, max)]}
+        for name, value in TRUTH.items()
     }
     return {key: spec[key] for key in ("version", "collider")} | {
         "parameters": [entry | box.get(entry["name"], {}) for entry in spec["parameters"]],
@@ -101,15 +101,18 @@ def with_anchors(spec: dict[str, Any]) -> dict[str, Any]:
 METHODS = {"calibrated MEM": memstat.calibrate, "templates": with_anchors}
 
 
-def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
+def experiment(plan: tuple[int, int, float], number: int) -> dict[str, Any]:
     """By method, each parameter's value, error and interval; or why there is none."""
     warnings.simplefilter("ignore", MemstatWarning)
     rng, found = np.random.default_rng(number), {"number": number}
+    *sizes, step = plan
+    rows = [(*masses, TRUTH["cos_sq_phi_rel"] + steps * step) for *masses, steps in DESIGN]
+    points = [dict(zip(TRUTH, row, strict=True)) for row in rows]
     with tempfile.TemporaryDirectory() as name:
-        paths = [Path(name) / f"{k}.parquet" for k in range(len(POINTS) + 1)]
-        for path, at in zip(paths, [TRUTH, *POINTS], strict=True):
+        paths = [Path(name) / f"{k}.parquet" for k in range(len(points) + 1)]
+        for path, at in zip(paths, [TRUTH, *points], strict=True):
             write_sample(path, at, sizes[at != TRUTH], rng)
-        simulation = [{"at": at, "path": str(p)} for at, p in zip(POINTS, paths[1:], strict=True)]
+        simulation = [{"at": at, "path": str(p)} for at, p in zip(points, paths[1:], strict=True)]
         channel = {"data": {"path": str(paths[0])}, "cuts": USUAL_CUTS, "simulation": simulation}
         spec = example("single_production", detector=KNOWN, integration=COARSE, **channel)
         for method, make in METHODS.items():
@@ -119,10 +122,10 @@ def experiment(sizes: tuple[int, int], number: int) -> dict[str, Any]:
                 found[method] = str(error)
                 continue
             estimates = [result.parameters[name] for name in TRUTH]
-            rows = [
+            figures = [
                 [e.value, e.error, *(e.interval or (None, None)), e.uncalibrated] for e in estimates
             ]
-            found[method] = rows if result.valid else result.warnings[0]
+            found[method] = figures if result.valid else result.warnings[0]
     return found
 
 
@@ -154,10 +157,16 @@ def summary(experiments: list[dict[str, Any]]) -> Iterator[Row]:
 @click.option("--experiments", default=200, show_default=True)
 @click.option("--data-events", default=1500, show_default=True, help="Before the detector.")
 @click.option("--point-events", default=1600, show_default=True, help="At each of six points.")
+@click.option("--step", default=0.125, show_default=True, help="Between points, in cos²φ_rel.")
 @click.option("--jobs", default=2, show_default=True)
 @click.option("--store", type=click.Path(path_type=Path), help="Save each one here, and resume.")
 def main(
-    experiments: int, data_events: int, point_events: int, jobs: int, store: Path | None
+    experiments: int,
+    data_events: int,
+    point_events: int,
+    step: float,
+    jobs: int,
+    store: Path | None,
 ) -> None:
     done = (
         [json.loads(line) for line in store.read_text().splitlines()]
@@ -172,7 +181,7 @@ def main(
                 stream.write(json.dumps(found) + "\n")
 
     due = sorted(set(range(experiments)) - {found["number"] for found in done})
-    Workers(jobs).map("closure", experiment, (data_events, point_events), due, keep)
+    Workers(jobs).map("closure", experiment, (data_events, point_events, step), due, keep)
     print_table(summary(done))
     for found in done:
         for method, failure in found.items():
