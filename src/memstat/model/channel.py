@@ -1,5 +1,6 @@
 """A channel of events: its data, its samples, and its likelihood term by either method."""
 
+import math
 import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -217,7 +218,8 @@ class EventChannel:
             raise DataError(f"sample {sample.name!r}: {error}") from error
         digest = digest_of(cuts, sample.bandwidth, spectrum, events.leptons, events.weights)
         size = sample.cross_section or Constant(1.0)
-        return FileOrigin(density, digest, size, spectrum, cuts)
+        beam = self.spec.collider.sqrt_s / 2 if self.spec.collider else math.inf
+        return FileOrigin(density, digest, size, spectrum, cuts, beam)
 
     def _request(self, files: types.EventFiles, need_met: bool) -> ReadRequest:
         collider, cone = self.collider, files.cone

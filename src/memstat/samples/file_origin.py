@@ -36,6 +36,8 @@ class FileOrigin:
     #: Of the measured recoil.
     spectrum: RecoilSpectrum | None = None
     cuts: Cuts = field(default_factory=Cuts)
+    #: The estimate's tails reach beyond it, with too little weight to change its normalisation.
+    beam_energy: float = np.inf
 
     @property
     def linear(self) -> None:
@@ -101,4 +103,5 @@ class FileOrigin:
         return Events(leptons, met)
 
     def _inside(self, events: Events) -> Events:
-        return events.take(self.cuts.passes_event_cuts(events.leptons, events.met))
+        possible = np.linalg.norm(events.leptons, axis=2).max(axis=1) <= self.beam_energy
+        return events.take(possible & self.cuts.passes_event_cuts(events.leptons, events.met))
