@@ -83,6 +83,19 @@ def test_a_background_from_events():
     assert_agree(spec, None)
 
 
+def test_a_peak_that_a_background_swamps_is_found_as_by_the_direct_sum():
+    """The summary's cells follow all events, of which the signal is 2%."""
+    spec, signal = example("background_from_events"), example()
+    spec["version"], spec["channels"][0]["data"] = "1.1.0", {"simulate": {}}
+    spec["parameters"] += signal["parameters"]
+    spec["processes"] = [signal["processes"][0] | {"name": "w_prime"}]
+    for sample in spec["channels"][0]["samples"]:
+        sample["yield"] = f"50 * ({sample['yield']})"
+    fast, slow = (memstat.fit(s, intervals="hesse").parameters for s in (spec, direct(spec)))
+    for name, exact in slow.items():
+        assert fast[name].value == pytest.approx(exact.value, abs=0.05 * exact.error), name
+
+
 def test_pairs_take_their_curvature_from_the_whole_term(monkeypatch):
     monkeypatch.setattr("memstat.mem.abridged._EVENTS", 300)
     monkeypatch.setattr("memstat.likelihood.tilted._CURVED_RISE", np.inf)

@@ -115,7 +115,9 @@ def lowest(
     """The minimum from the start values. With stand-ins, it is right within a few σ."""
     if abridge and (rough := likelihood.abridged({})) is not likelihood:
         optimum = locate(*objective_at(rough, {}, migrad=migrad, tally=tally), doubt)
-        if optimum.failure is None and optimum.settled:
+        # A stand-in may have lost a small signal. With none, its shape is flat and checks pass.
+        lost = optimum.covariance.flat.size and optimum.objective.on_bound(optimum.x).any()
+        if optimum.failure is None and optimum.settled and not lost:
             return optimum
     return locate(*objective_at(likelihood, {}, migrad=migrad, tally=tally), doubt)
 
