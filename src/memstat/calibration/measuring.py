@@ -10,7 +10,6 @@ from memstat.calibration.points import described
 from memstat.errors import DataError
 from memstat.events.table import Events
 from memstat.infer.engine.derivatives import slope
-from memstat.infer.engine.objective import Objective
 from memstat.infer.engine.optimum import Optimum, locate, lowest, objective_at
 from memstat.infer.engine.surface import Surface
 from memstat.infer.goodness import goodness
@@ -65,7 +64,7 @@ def measure(likelihood: Likelihood, trial: Trial) -> TrialFit:
     objective = optimum.objective
     inverse = optimum.covariance.inverse / objective.unit
     # A summary has no score for each event.
-    whole = Objective(objective.likelihood.unabridged(), optimum.values, migrad=False)
+    whole = objective.of(objective.likelihood.unabridged(), optimum.values)
     scores = slope(Surface.whole(whole), whole.at(optimum.x), optimum.guide.steps).scores
     influences, responses = {}, {}
     for number, term in enumerate(objective.likelihood.terms):

@@ -64,9 +64,8 @@ class Cuts:
     def keeps(self, leptons: Floats, met: Floats | None) -> Mask:
         """For each event, whether it passes every cut."""
         pt = transverse(leptons)
-        inside = self.passes(pt, pt if self.abs_eta == OPEN else pseudorapidity(leptons)).all(
-            axis=1
-        )
+        eta = np.zeros_like(pt) if self.abs_eta == OPEN else pseudorapidity(leptons)
+        inside = self.passes(pt, eta).all(axis=1)
         return np.asarray(inside & self.passes_event_cuts(leptons, met))
 
 

@@ -146,10 +146,8 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
     toy = Toy(number=number, seed=experiment.seed)
     for again in (False, True):
         try:
-            likelihood, doubt = (
-                experiment.likelihood.with_data(data),
-                (lambda _: 4) if again else None,
-            )
+            likelihood = experiment.likelihood.with_data(data)
+            doubt = (lambda _: 4) if again else None
             optimum = lowest(likelihood, doubt, abridge=not again, migrad=again)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:

@@ -92,7 +92,7 @@ def _doubt(optimum: Optimum) -> int:
     bound, or where a parameter has no effect, may also be a mere standstill."""
     objective = optimum.objective
     overall, _ = goodness(objective.likelihood, optimum.tests, objective.names)
-    idle, stuck = optimum.covariance.flat.size > 0, objective.on_bound(optimum.x).any()
+    idle, stuck = optimum.is_idle, optimum.is_stuck
     untested = overall is None or overall.p_value is None
     # With many events, any model is poor. A false minimum is off by much more.
     events = sum(term.events or 0 for term in objective.likelihood.channels)

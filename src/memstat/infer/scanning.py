@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import UsageError
-from memstat.infer.engine.objective import Objective
 from memstat.infer.engine.optimum import Optimum, locate, objective_at
 from memstat.infer.engine.profile import (
     Slice,
@@ -213,7 +212,7 @@ def _unabridged(optimum: Optimum, held: Values, found: Slice) -> Slice:
     if whole is objective.likelihood or found.rise <= _NEAR:
         return found
     if found.rise > _FAR:
-        exact = Objective(whole, optimum.values, migrad=objective.migrad, tally=objective.tally)
+        exact = objective.of(whole, optimum.values)
         start = found.x if math.isfinite(found.rise) else None
         return profiled(replace(optimum, objective=exact), held, start)
     height = whole.twice_nll(objective.values(found.x)) / objective.unit

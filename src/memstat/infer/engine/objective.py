@@ -78,6 +78,10 @@ class Objective:
                 if name in self.names and sigma > 0:
                     self.inner_constraints[self.names.index(name)] += 2 / sigma**2 / self.unit
 
+    def of(self, likelihood: Likelihood, start: Values) -> "Objective":
+        """For another form of the same likelihood, with this one's minimiser and tally."""
+        return Objective(likelihood, start, migrad=self.migrad, tally=self.tally)
+
     def roots(self, names: Sequence[str] | frozenset[str]) -> Mask:
         """The free parameters that these names stand on."""
         roots = self.likelihood.parameters.roots(names)

@@ -61,6 +61,16 @@ class Optimum:
     def values(self) -> dict[str, float]:
         return self.objective.values(self.x)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether some combination of the parameters has no effect here."""
+        return self.covariance.flat.size > 0
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether some parameter is on a bound."""
+        return bool(self.objective.on_bound(self.x).any())
+
     @cached_property
     def tests(self) -> dict[str, GoodnessOfFit]:
         """The goodness of fit of each term that has one. It may cost many likelihood calls."""
@@ -116,7 +126,7 @@ def lowest(
     if abridge and (rough := likelihood.abridged({})) is not likelihood:
         optimum = locate(*objective_at(rough, {}, migrad=migrad, tally=tally), doubt)
         # A stand-in may have lost a small signal. With none, its shape is flat and checks pass.
-        lost = optimum.covariance.flat.size and optimum.objective.on_bound(optimum.x).any()
+        lost = optimum.is_idle and optimum.is_stuck
         if optimum.failure is None and optimum.settled and not lost:
             return optimum
     return locate(*objective_at(likelihood, {}, migrad=migrad, tally=tally), doubt)
@@ -157,7 +167,7 @@ def _adapted_minimum(
         if adapted is objective.likelihood:
             return objective, descent, True
         if remaining:
-            objective = Objective(adapted, values, migrad=objective.migrad, tally=objective.tally)
+            objective = objective.of(adapted, values)
             point, guide = objective.at(descent.point.x), descent.guide
     return objective, descent, False
 

@@ -1,6 +1,6 @@
 """A `mem` channel of a spec, as an unbinned term."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 from memstat.mem.integrator import Precision
 from memstat.mem.process_shape import Settings
@@ -11,7 +11,8 @@ from memstat.model.observables import channel_observables
 
 def unbinned_term(source: EventChannel) -> UnbinnedTerm:
     channel = source.channel
-    precision = Precision(*astuple(channel.integration))
+    asked = channel.integration
+    precision = Precision(asked.accuracy, asked.points, abridge=asked.abridge)
     settings, observables = (
         Settings(precision, channel.detector.recoil),
         channel_observables(channel),
