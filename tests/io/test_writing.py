@@ -13,11 +13,12 @@ from hypothesis.extra.numpy import arrays
 from memstat.errors import UsageError
 from memstat.events.table import Events
 from memstat.io.writing import check_event_output, write_events
-from memstat.physics.collisions import Collisions, Record
 from memstat.physics.kinematics import on_shell
+from memstat.physics.record import Outcome, Record, particle_lists
 
 EVENTS = Events(MOMENTA[:, None])
 NUMBERS = st.floats(-1e5, 1e5).filter(lambda x: abs(x) > 1e-30)
+PARTONS = [[2, -1], [-1, 2], [-1, 2]]
 
 
 def make_record(charges, count=40):
@@ -27,12 +28,11 @@ def make_record(charges, count=40):
     invisibles[::2, 0, :2] -= (leptons + invisibles).sum(axis=1)[::2, :2]
     ones = np.ones(count)
     momenta = on_shell(leptons), on_shell(invisibles, 500.0)
-    collisions = Collisions(np.full((count, 2), 0.1), ones, *momenta, ones)
-    partons = np.resize([[2, -1], [-1, 2], [-1, 2]], (count, 2))
-    masses = np.full((count, len(charges)), 500.0)
-    return Record(
-        collisions, partons, 900 * ones, charges, masses, 0.125, 13e3, (2212, 2212), 247000
-    )
+    outcomes = [Outcome.plain(partons, charges, 11) for partons in PARTONS]
+    masses = np.repeat([0.0, 500.0], len(charges))
+    lists = particle_lists(np.hstack(momenta), masses, outcomes, np.arange(count) % len(PARTONS))
+    events = Events(leptons, invisibles[:, :, :2].sum(axis=1))
+    return Record(*lists, 900 * ones, 0.125, 13e3, (2212, 2212), 247000), events
 
 
 @pytest.mark.parametrize("ending", [".csv", ".csv.gz", ".root", ".parquet"])
@@ -56,8 +56,7 @@ def test_tables_read_back_exactly(tmp_path_factory, ending, numbers, charges, ex
 
 @pytest.mark.parametrize(("charges", "name"), [((-1,), "a.lhe"), ((1, -1), "a.lhe.gz")])
 def test_lhe_reads_back_and_is_valid_for_pylhe(tmp_path, charges, name):
-    record, path = make_record(charges), tmp_path / name
-    events = Events.from_collisions(record.collisions, weighted=False)
+    (record, events), path = make_record(charges), tmp_path / name
     write_events(path, events, charges, record)
     data = read(path, charges=charges, sqrt_s=13000, beams=(2212, 2212), pdf_id=247000)
     np.testing.assert_array_equal(data.events.leptons, events.leptons)
@@ -67,8 +66,8 @@ def test_lhe_reads_back_and_is_valid_for_pylhe(tmp_path, charges, name):
     assert len(written) == len(events)
     for number, event in enumerate(written):
         particles = event.particles
-        ids = [34 * q for q in charges] + [q * i for q in charges for i in (-11, 18)]
-        assert [p.id for p in particles] == [*record.partons[number], *ids, *[21] * (number % 2)]
+        ids = [34 * q for q in charges] + [q * i for i in (-11, 18) for q in charges]
+        assert [p.id for p in particles] == [*PARTONS[number % 3], *ids, *[21] * (number % 2)]
         outer = [p for p in particles if p.status != 2]
         momenta = np.array([[p.e, p.px, p.py, p.pz, p.m] for p in outer])
         np.testing.assert_allclose([p.status for p in outer] @ momenta[:, :4], 0, atol=1e-9)
@@ -78,8 +77,8 @@ def test_lhe_reads_back_and_is_valid_for_pylhe(tmp_path, charges, name):
 
 
 def test_lhe_keeps_relative_weights(tmp_path):
-    record, weights = make_record((1,), 3), np.array([4.0, -1.0, 3.0])
-    events = replace(Events.from_collisions(record.collisions, weighted=False), weights=weights)
+    (record, events), weights = make_record((1,), 3), np.array([4.0, -1.0, 3.0])
+    events = replace(events, weights=weights)
     write_events(tmp_path / "a.lhe", events, (1,), record)
     np.testing.assert_allclose(read(tmp_path / "a.lhe").events.weights, weights / 2)
 

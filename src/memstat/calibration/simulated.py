@@ -113,7 +113,7 @@ def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> Simul
         and source.events.met is not None
     ):
         raise DataError(f"{files[0].paths[0]}: the cuts read the missing momentum, but it has none")
-    return SimulatedSet(uncut.take(cuts.keeps(uncut.leptons, uncut.met)), uncut)
+    return SimulatedSet(uncut.take(cuts.keeps(uncut.visible, uncut.met)), uncut)
 
 
 def _refuse_shared_files(model: Model) -> None:

@@ -17,6 +17,7 @@ from memstat.detector.thresholds import Thresholds, find_thresholds
 from memstat.errors import UnphysicalError
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.physics.point import Point
+from memstat.physics.visible import Visible
 from memstat.support.types import Floats
 
 #: In widths of the resolution: how far below a cut true leptons are generated.
@@ -211,10 +212,10 @@ class Detector:
         noise = self.recoil.noise(unit[:, -2:]) if self.recoil.is_noisy else recoil
         seen = self.recoil.measured(recoil, noise) - np.sum(ratios[..., None] * across, axis=1)
         efficiency = self.efficiency(ratios * true_pt, eta).prod(axis=1)
-        if self.cuts.on_events:
+        if self.cuts.on_events or self.cuts.delta_r != OPEN:
             rows = np.flatnonzero(efficiency)
             measured = ratios[rows, :, None] * leptons[rows]
-            efficiency[rows] *= self.cuts.passes_event_cuts(measured, seen[rows])
+            efficiency[rows] *= self.cuts.passes_event_cuts(Visible.of(measured), seen[rows])
         return Measurement(ratios, seen - met, efficiency)
 
     def thresholds(self, recoil: float, sqrt_s: float, events: int) -> Thresholds:

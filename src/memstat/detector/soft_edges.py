@@ -19,6 +19,7 @@ from memstat.detector.cuts import EVENT_QUANTITIES, Range
 from memstat.detector.lepton import Smearing
 from memstat.physics.kinematics import transverse
 from memstat.physics.point import Point
+from memstat.physics.visible import Visible
 from memstat.support.types import Floats
 
 if TYPE_CHECKING:
@@ -120,7 +121,9 @@ class _Pairs:
             ratios = np.maximum(measured[rows] / (self.true_pt[rows] + 1e-30), 1e-6)
             leptons = ratios[..., None] * self.leptons[rows]
             met = self.recoil[rows] - leptons[:, 0, :2] - leptons[:, 1, :2]
-            chances[rows] *= _inside(name, EVENT_QUANTITIES[name](leptons, met), ends, point)
+            chances[rows] *= _inside(
+                name, EVENT_QUANTITIES[name](Visible.of(leptons), met), ends, point
+            )
         return chances
 
 

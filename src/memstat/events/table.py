@@ -2,22 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from memstat.physics.collisions import Collisions
+from memstat.physics.final_state import KINDS
 from memstat.physics.kinematics import azimuth, pseudorapidity, transverse
+from memstat.physics.visible import Visible
 from memstat.support.types import Floats, Integers, Mask
 
-_OPTIONAL = ("met", "weights", "true_leptons", "true_met")
+_OBJECTS = ("b_jets", "jets", "photons")
+_OPTIONAL = ("met", "weights", "true_leptons", "true_met", *_OBJECTS, "true_jet_pt")
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """n events with k massless leptons each: one, or ℓ⁺ then ℓ⁻. Momenta are in GeV."""
+    """n events, with their objects in the order of a `FinalState`. Momenta are in GeV."""
 
-    #: (n, k, 3): px, py, pz.
+    #: (n, k, 3): px, py, pz. k may be 0.
     leptons: Floats
     #: (n, 2): the measured missing transverse momentum, if the source has one.
     met: Floats | None = None
@@ -28,6 +32,26 @@ class Events:
     #: Of simulated events: the leptons before radiation and the missing momentum, as generated.
     true_leptons: Floats | None = None
     true_met: Floats | None = None
+    #: As `leptons`; None where the process has none.
+    b_jets: Floats | None = None
+    jets: Floats | None = None
+    photons: Floats | None = None
+    #: (n, b jets + jets): the pT of the parton that each came from, or 0.
+    true_jet_pt: Floats | None = None
+
+    @classmethod
+    def of(cls, visible: Visible, met: Floats | None = None, **columns: Any) -> "Events":
+        objects = {f"{k}s": visible[k] for k in KINDS[1:] if visible[k].shape[1]}
+        return cls(np.ascontiguousarray(visible["lepton"]), met, **objects, **columns)
+
+    @cached_property
+    def visible(self) -> Visible:
+        return Visible.of(self.leptons, self.b_jets, self.jets, self.photons)
+
+    def as_measured(self, weights: Floats | None = None) -> "Events":
+        """With these weights, and without numbers and truth."""
+        objects = {name: getattr(self, name) for name in _OBJECTS}
+        return Events(self.leptons, self.met, weights, **objects)
 
     def __len__(self) -> int:
         return len(self.leptons)
@@ -46,13 +70,13 @@ class Events:
 
     @property
     def recoil(self) -> Floats:
-        """(n, 2): the transverse momentum of leptons and invisibles together."""
+        """(n, 2): the transverse momentum of the objects and the invisibles together."""
         return np.zeros((len(self), 2)) if self.met is None else self.met - self.balance
 
     @property
     def balance(self) -> Floats:
         """(n, 2): the missing momentum that there would be without recoil."""
-        return -np.einsum("nki->ni", self.leptons[:, :, :2])  # type: ignore[no-any-return]
+        return self.visible.balance
 
     @property
     def weights_or_ones(self) -> Floats:

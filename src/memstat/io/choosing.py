@@ -63,14 +63,14 @@ def choose(batch: Batch, request: ReadRequest) -> Choice:
     chosen = _selected(batch, found, picks, request)
     selected, rest = _kept(found, chosen), found.take(np.flatnonzero(~chosen))
     _check(batch, selected, request)
-    used = _kept(selected, request.cuts.keeps(selected.leptons, selected.met))
+    used = _kept(selected, request.cuts.keeps(selected.visible, selected.met))
     if counts.max(initial=0) > len(wanted):
         inside = request.cuts.passes(transverse(leptons.momenta), pseudorapidity(leptons.momenta))
         counts = np.bincount(leptons.rows[eligible & inside], minlength=size)
     stages = [size, enough, len(found), len(selected), len(used)]
     cut_flow = CutFlow(size, *(-np.diff([*stages, 0])).tolist())
     crowded = int(np.sum(counts[used.numbers] > len(wanted)))
-    return Choice(used, cut_flow, crowded, rest.take(request.cuts.keeps(rest.leptons, rest.met)))
+    return Choice(used, cut_flow, crowded, rest.take(request.cuts.keeps(rest.visible, rest.met)))
 
 
 def _kept(events: Events, chosen: Mask) -> Events:

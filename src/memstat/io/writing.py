@@ -10,7 +10,7 @@ import numpy as np
 from memstat.errors import UsageError
 from memstat.events.table import Events
 from memstat.io.readers.memory import table_columns
-from memstat.physics.collisions import Record
+from memstat.physics.record import Record
 from memstat.support.files import atomic_path, check_output
 
 ENDINGS = (".csv", ".csv.gz", ".lhe", ".lhe.gz", ".root", ".parquet")
@@ -58,7 +58,7 @@ def write_events(
 def _lhe(path: Path, events: Events, record: Record | None) -> Iterable[str]:
     from memstat.io.writers.lhe import lhe_text
 
-    if record is None or len(record.collisions) != len(events):
+    if record is None or len(record) != len(events):
         raise UsageError(
             f"cannot write {path}: LHE needs the partons and invisibles of every event, which "
             "only unshowered samples from processes have; choose .csv, .root or .parquet"

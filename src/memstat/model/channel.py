@@ -211,9 +211,9 @@ class EventChannel:
             spectrum = self.spectrum and self.spectrum.scaled(self.stated_detector.recoil.scale)
         # Without recoil, the cuts on the event are sharp edges in the leptons, which an estimate
         # from the events before those cuts need not follow.
-        events = self.read(files, cuts=cuts if spectrum else cuts.on_leptons).events
+        events = self.read(files, cuts=cuts if spectrum else cuts.on_objects).events
         try:
-            density = EstimatedDensity.fit(events, cuts.on_leptons, sample.bandwidth)
+            density = EstimatedDensity.fit(events, cuts.on_objects, sample.bandwidth)
         except DataError as error:
             raise DataError(f"sample {sample.name!r}: {error}") from error
         digest = digest_of(cuts, sample.bandwidth, spectrum, events.leptons, events.weights)

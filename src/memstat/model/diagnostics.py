@@ -101,5 +101,5 @@ def _quantities(events: Events, *, recoils: bool, only: str | None = None) -> di
         repeats = met is None and topology == "single"
         suits = TOPOLOGY_OF_CUT.get(name, topology) == topology and only in (None, name)
         if suits and not repeats and name != "recoil_pt":
-            found[name] = quantity(events.leptons, events.balance if met is None else met)[:, None]
+            found[name] = quantity(events.visible, events.balance if met is None else met)[:, None]
     return found

@@ -11,7 +11,7 @@ from memstat.events.table import Events
 from memstat.io.writing import check_event_output, write_events
 from memstat.model.channel import EventChannel
 from memstat.model.showers import Mapper, shower_channel
-from memstat.physics.collisions import Record
+from memstat.physics.record import Record
 from memstat.samples.mixture import MOST_EVENTS
 from memstat.support.types import Floats, Values
 

@@ -50,25 +50,3 @@ class Collisions:
 def shares_of(parts: Floats) -> Floats:
     """`Collisions.shares`, from weights of shape (groups, 2, n)."""
     return np.asarray(parts / np.maximum(parts.sum(axis=(0, 1)), 1e-300)).transpose(2, 0, 1)
-
-
-@dataclass(frozen=True)
-class Record:
-    """Unweighted collisions with what an LHE file says about them besides momenta."""
-
-    collisions: Collisions
-    #: (n, 2): PDG ids of the partons that move along +z and −z.
-    partons: Integers
-    #: (n,): the factorisation scale in GeV.
-    scales: Floats
-    #: The charge of each of the k leptons.
-    charges: tuple[int, ...]
-    #: (n, k)
-    invisible_masses: Floats
-    #: In pb, inside the cuts.
-    cross_section: float
-    sqrt_s: float
-    #: PDG ids of the beams.
-    beams: tuple[int, int]
-    #: The LHAPDF id of the member, or 0 if the set has none.
-    pdf_id: int

@@ -27,6 +27,14 @@ def azimuth(momenta: Floats) -> Floats:
     return phi
 
 
+def separations(momenta: Floats) -> Floats:
+    """ΔR of every pair among (n, objects, 3)."""
+    first, second = np.triu_indices(momenta.shape[1], 1)
+    eta, phi = pseudorapidity(momenta), azimuth(momenta)
+    turn = np.pi - np.abs(np.abs(phi[:, first] - phi[:, second]) - np.pi)
+    return np.asarray(np.hypot(eta[:, first] - eta[:, second], turn))
+
+
 def from_pt_eta_phi(pt: Floats, eta: Floats, phi: Floats) -> Floats:
     return np.stack([pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta)], axis=-1)
 

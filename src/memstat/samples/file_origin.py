@@ -58,10 +58,8 @@ class FileOrigin:
             return densities
         sizes = length(events.recoil) if given_recoil else np.zeros(1)
         recoils = np.unique(np.quantile(sizes, np.sin(np.linspace(0, np.pi / 2, _RECOILS)) ** 2))
-        leptons, balance = self._usual.leptons, self._usual.balance
-        shares = [
-            cuts.passes_event_cuts(leptons, balance + np.array([q, 0])).mean() for q in recoils
-        ]
+        seen, balance = self._usual.visible, self._usual.balance
+        shares = [cuts.passes_event_cuts(seen, balance + np.array([q, 0])).mean() for q in recoils]
         return densities / np.interp(sizes, recoils, np.maximum(shares, 1 / _POINTS))
 
     def weighted(self, coordinates: Values, count: int, stream: int = 0) -> Events:
@@ -104,4 +102,4 @@ class FileOrigin:
 
     def _inside(self, events: Events) -> Events:
         possible = np.linalg.norm(events.leptons, axis=2).max(axis=1) <= self.beam_energy
-        return events.take(possible & self.cuts.passes_event_cuts(events.leptons, events.met))
+        return events.take(possible & self.cuts.passes_event_cuts(events.visible, events.met))

@@ -6,8 +6,8 @@ import numpy as np
 
 from memstat.errors import UnphysicalError, UsageError
 from memstat.events.table import Events
-from memstat.physics.collisions import Collisions, Record
 from memstat.physics.constants import FEMTOBARNS_PER_PICOBARN
+from memstat.physics.record import Record
 from memstat.samples.origin import Origin
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.types import Floats, Formula, Integers, Values
@@ -44,7 +44,7 @@ class Sample:
         if not len(events):
             raise UnphysicalError("the process has no cross section inside the cuts")
         assert events.weights is not None
-        return Events(events.leptons, events.met, events.weights / events.weights.sum())
+        return events.as_measured(events.weights / events.weights.sum())
 
     def expected(self, values: Values) -> float:
         expected = 1.0
@@ -130,14 +130,4 @@ class Mixture:
             return None
         counts = self.counts(values, rng, total)
         parts = [o.record(values, n, rng) for o, n in zip(origins, counts, strict=True)]
-        if len(parts) == 1:
-            return parts[0]
-        order = rng.permutation(counts.sum())
-        return replace(
-            parts[0],
-            collisions=Collisions.concatenate([part.collisions for part in parts]).take(order),
-            cross_section=sum(part.cross_section for part in parts),
-            partons=np.concatenate([part.partons for part in parts])[order],
-            scales=np.concatenate([part.scales for part in parts])[order],
-            invisible_masses=np.concatenate([part.invisible_masses for part in parts])[order],
-        )
+        return Record.mixed(parts, rng.permutation(counts.sum())) if parts[1:] else parts[0]

@@ -11,12 +11,13 @@ from memstat.detector import Detector
 from memstat.detector.cuts import OPEN, Cuts
 from memstat.errors import UnphysicalError
 from memstat.events.table import Events
-from memstat.physics.collisions import Record
+from memstat.physics.constants import FLAVOURS
 from memstat.physics.generator import Generator
 from memstat.physics.point import OWN, Point
 from memstat.physics.process_type import ProcessType
 from memstat.physics.reaction import Near, Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.physics.record import Outcome, Record, particle_lists
 from memstat.registry import Topology
 from memstat.support.digests import digest_of
 from memstat.support.recent import Recent
@@ -180,17 +181,24 @@ class ProcessOrigin:
         generator = self._generator(self.point(values), self.detector_at(values))
         return Events.from_collisions(generator.unweighted(count, rng), weighted=False)
 
-    def record(self, values: Values, count: int, rng: np.random.Generator) -> Record:
+    def record(
+        self, values: Values, count: int, rng: np.random.Generator, flavour: str | None = None
+    ) -> Record:
         """The events of `generate`, with the truth that an LHE file holds."""
         point, luminosity = self.point(values), self.reaction.luminosity
-        collider = luminosity.collider
+        collider, charges = luminosity.collider, self.reaction.charges
         collisions = self._generator(point, self.detector_at(values)).unweighted(count, rng)
+        partons = luminosity.draw_partons(collisions.fractions, collisions.shares, *rng.spawn(1))
+        pairs, chosen = np.unique(partons, axis=0, return_inverse=True)
+        lepton = FLAVOURS[flavour or "electron"]
         return Record(
-            collisions,
-            luminosity.draw_partons(collisions.fractions, collisions.shares, *rng.spawn(1)),
+            *particle_lists(
+                np.concatenate([collisions.leptons, collisions.invisibles], axis=1),
+                [0.0] * len(charges) + point.invisible_masses(len(charges)),
+                [Outcome.plain(pair, charges, lepton) for pair in pairs.tolist()],
+                chosen.ravel(),
+            ),
             collider.scales(collider.sqrt_s * np.sqrt(collisions.fractions.prod(axis=1))),
-            self.reaction.charges,
-            np.tile(point.invisible_masses(len(self.reaction.charges)), (count, 1)),
             self.cross_section(values),
             collider.sqrt_s,
             collider.beams,

@@ -52,10 +52,10 @@ def run_job(sources: Sequence[ShowerSource], job: ShowerJob) -> ShowerOutput:
     detector = source.origin.detector_at(source.values)
     # The shower makes the recoil and the photons, and may carry any collision across the cuts.
     born = replace(source.origin, detector=Detector(), detector_settings={}, spectrum=None)
-    record = born.record(source.values, job.events, rng)
     radiator = detector.radiator
-    dressing = (radiator.flavour, radiator.cone) if radiator else (source.flavour, 0.0)
-    leptons, true_leptons, met = pythia.shower(record, *dressing, rng)
+    flavour, cone = (radiator.flavour, radiator.cone) if radiator else (source.flavour, 0.0)
+    record = born.record(source.values, job.events, rng, flavour)
+    leptons, true_leptons, met = pythia.shower(record, born.reaction.charges, cone, rng)
 
     detector = replace(detector, radiator=None)
     unit = rng.random((len(met), detector.dimensions(leptons.shape[1])))

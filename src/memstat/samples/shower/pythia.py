@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.errors import DataError, UsageError
-from memstat.physics.collisions import Record
 from memstat.physics.constants import FLAVOURS, INVISIBLE, PARENT, PHOTON
+from memstat.physics.record import Record
 from memstat.support.types import Floats
 
 _LARGEST_SEED = 900_000_000
@@ -44,7 +44,9 @@ def require_pythia() -> None:
         )
 
 
-def shower(record: Record, flavour: str, cone: float, rng: np.random.Generator) -> Showered:
+def shower(
+    record: Record, charges: tuple[int, ...], cone: float, rng: np.random.Generator
+) -> Showered:
     """The collisions that Pythia could shower, in order."""
     require_pythia()
     import pythia8mc
@@ -53,20 +55,16 @@ def shower(record: Record, flavour: str, cone: float, rng: np.random.Generator) 
 
     with tempfile.TemporaryDirectory(prefix="memstat-") as folder:
         path = Path(folder) / "events.lhe"
-        path.write_text("".join(lhe_text(record, None, FLAVOURS[flavour])))
+        path.write_text("".join(lhe_text(record, None)))
         pythia = pythia8mc.Pythia("", False)
         for setting in (*_SETTINGS, f"Random:seed = {rng.integers(1, _LARGEST_SEED)}"):
             pythia.readString(setting)
         pythia.settings.word("Beams:LHEF", str(path))
         if not pythia.init():
             raise DataError("Pythia could not be started for these beams")
-        rows = [
-            _read(pythia.event, record.charges, cone)
-            for _ in range(len(record.collisions))
-            if pythia.next()
-        ]
-    table = np.array(rows).reshape(len(rows), 6 * len(record.charges) + 2)
-    both = table[:, :-2].reshape(len(rows), len(record.charges), 2, 3)
+        rows = [_read(pythia.event, charges, cone) for _ in range(len(record)) if pythia.next()]
+    table = np.array(rows).reshape(len(rows), 6 * len(charges) + 2)
+    both = table[:, :-2].reshape(len(rows), len(charges), 2, 3)
     return Showered(both[:, :, 0], both[:, :, 1], table[:, -2:])
 
 
