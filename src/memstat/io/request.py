@@ -1,12 +1,13 @@
 """What to take from an input."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from memstat.detector import Cuts
 from memstat.errors import DataError
 from memstat.physics.constants import FLAVOURS
+from memstat.physics.final_state import FinalState
 
 GEV_PER_UNIT = {"GeV": 1.0, "MeV": 1e-3}
 
@@ -26,7 +27,7 @@ class Condition(Protocol):
 class ReadRequest:
     """Which events to read, how to understand them, and the collider to check them against."""
 
-    #: (1,), (-1,), (1, -1), or None for one lepton of either charge.
+    #: Short for a `final_state` of leptons: (1,), (-1,), (1, -1), or None for one of either charge.
     charges: tuple[int, ...] | None = None
     cuts: Cuts = field(default_factory=Cuts)
     #: The first so many of the input, counted before any selection and across files.
@@ -49,13 +50,18 @@ class ReadRequest:
     truth: bool = False
     #: The ΔR within which a HepMC file's photons are added to its leptons.
     cone: float | None = None
+    #: The objects to take. It overrules `charges`.
+    final_state: FinalState | None = None
+    #: Which jets are tagged. None takes the format's own tag.
+    b_tag: Condition | None = None
 
     def __post_init__(self) -> None:
         choices: dict[str, list[Any]] = {
-            "charges": [(1,), (-1,), (1, -1)],
             "units": list(GEV_PER_UNIT),
             "flavour": list(FLAVOURS),
         }
+        if self.final_state is None:
+            choices["charges"] = [(1,), (-1,), (1, -1)]
         for name, allowed in choices.items():
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise DataError(f"`{name}` must be one of {allowed}, not {value!r}")
@@ -63,8 +69,18 @@ class ReadRequest:
             raise DataError(f"`max_events` must be at least 1, not {self.max_events}")
 
     @property
+    def wanted(self) -> FinalState:
+        state = self.final_state
+        if state is None:
+            return FinalState.of_charges(self.charges)
+        if state.charges in ((1,), (-1,), (1, -1)):
+            # The charges alone tell these apart, so any flavour will do.
+            return replace(state, leptons=FinalState.of_charges(state.charges).leptons)
+        return state
+
+    @property
     def pairs(self) -> bool:
-        return self.charges == (1, -1)
+        return self.wanted.charges == (1, -1)
 
     @property
     def to_gev(self) -> float:
