@@ -4,9 +4,9 @@ The physics layer is handed a `Detector` and calls its methods, but never import
 """
 
 from memstat.detector.cuts import Cuts
-from memstat.detector.lepton import ByEta
+from memstat.detector.lepton import ByEta, Response
 from memstat.detector.qed import Radiator
 from memstat.detector.recoil import RecoilResponse
 from memstat.detector.response import Detector
 
-__all__ = ["ByEta", "Cuts", "Detector", "Radiator", "RecoilResponse"]
+__all__ = ["ByEta", "Cuts", "Detector", "Radiator", "RecoilResponse", "Response"]

@@ -1,17 +1,20 @@
-"""The measurement of a lepton's pT, after radiation. Its direction is exact.
+"""The measurement of any object's pT; a lepton's after radiation. Its direction is exact.
 
     measured pT = scale × (pT + σ z),      σ² = (constant pT)² + stochastic² pT + (linear pT²)²
 
-z is a unit Gaussian, except in the share `tail_fraction` of the leptons, where it has the mean
+z is a unit Gaussian, except in the share `tail_fraction` of the objects, where it has the mean
 `tail_shift` and the width `tail_factor`.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from memstat.errors import UnphysicalError
 from memstat.support.types import Floats
 
 #: A finer resolution would be lost in rounding, and counts as none.
@@ -38,7 +41,7 @@ class Gaussian(NamedTuple):
 
 
 class Smearing(NamedTuple):
-    """The response at some |η|. Each entry is a number, or an array with one per lepton."""
+    """The response at some |η|. Each entry is a number, or an array with one per object."""
 
     constant: Any = 0.0
     stochastic: Any = 0.0
@@ -117,3 +120,70 @@ class Smearing(NamedTuple):
             short = self.measured(np.array(middle), reach) < measured
             low, high = (middle, high) if short else (low, middle)
         return float(high)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The terms of `Smearing` for one kind of object, at every |η|."""
+
+    constant: float | ByEta = 0.0
+    stochastic: float | ByEta = 0.0
+    linear: float | ByEta = 0.0
+    tail_fraction: float | ByEta = 0.0
+    tail_factor: float | ByEta = 1.0
+    tail_shift: float | ByEta = 0.0
+    scale: float | ByEta = 1.0
+
+    def at(self, abs_eta: Floats | float) -> Smearing:
+        terms = self._terms.values()
+        return Smearing._make(t.at(abs_eta) if isinstance(t, ByEta) else t for t in terms)
+
+    @cached_property
+    def steps(self) -> tuple[float, ...]:
+        """The edges in |η| of all its tables."""
+        tables = (term for term in self._terms.values() if isinstance(term, ByEta))
+        return tuple(sorted({step for table in tables for step in table.steps}))
+
+    @cached_property
+    def smears(self) -> bool:
+        # A tracker's term is small in 1/GeV, and counts as at 1 TeV.
+        terms = [*self.values("constant", "stochastic"), *(1e3 * x for x in self.values("linear"))]
+        return max(terms) > NEGLIGIBLE
+
+    @property
+    def mismeasures(self) -> bool:
+        return self.smears or set(self.values("scale")) != {1}
+
+    def values(self, *names: str) -> list[float]:
+        """Of these terms, in all cells."""
+        terms = (getattr(self, name) for name in names)
+        return [x for term in terms for x in (term.values if isinstance(term, ByEta) else (term,))]
+
+    def replaced(self, numbers: Mapping[str, float], prefix: str = "") -> dict[str, Any]:
+        """Its terms, with the numbers that are named `PREFIXterm`, or `PREFIXterm.CELL`."""
+        terms: dict[str, float | ByEta] = {}
+        for name, term in self._terms.items():
+            if isinstance(term, ByEta):
+                cells = (numbers.get(f"{prefix}{name}.{i}", x) for i, x in enumerate(term.values))
+                terms[name] = ByEta(term.steps, tuple(cells))
+            else:
+                terms[name] = numbers.get(prefix + name, term)
+        return terms
+
+    def check(self, kind: str) -> None:
+        if not all(0 <= x < math.inf for x in self.values("constant", "stochastic", "linear")):
+            raise UnphysicalError(f"the {kind} pT resolution must be at least 0")
+        if not (
+            all(0 <= x <= 1 for x in self.values("tail_fraction"))
+            and all(0 < x < math.inf for x in self.values("tail_factor"))
+            and all(map(math.isfinite, self.values("tail_shift")))
+        ):
+            raise UnphysicalError(
+                "tail_fraction must lie in [0, 1], tail_factor above 0, and tail_shift be finite"
+            )
+        if not all(0 < x < math.inf for x in self.values("scale")):
+            raise UnphysicalError(f"the {kind} pT scale must be above 0")
+
+    @property
+    def _terms(self) -> dict[str, float | ByEta]:
+        return {name: getattr(self, name) for name in Smearing._fields}

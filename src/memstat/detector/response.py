@@ -1,7 +1,7 @@
-"""A whole detector: radiation, the measurements of leptons and recoil, efficiency and cuts."""
+"""A whole detector: radiation, the measurements of objects and recoil, efficiency and cuts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.detector.cuts import OPEN, Cuts, Range
-from memstat.detector.lepton import NEGLIGIBLE, ByEta, Smearing
+from memstat.detector.lepton import ByEta, Response, Smearing
 from memstat.detector.qed import Radiator
 from memstat.detector.recoil import RecoilResponse
 from memstat.detector.soft_edges import OverRapidity, pair_chances
 from memstat.detector.thresholds import Thresholds, find_thresholds
 from memstat.errors import UnphysicalError
+from memstat.physics.final_state import KINDS, Kind
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.physics.point import Point
 from memstat.physics.visible import Visible
@@ -22,10 +23,11 @@ from memstat.support.types import Floats
 
 #: In widths of the resolution: how far below a cut true leptons are generated.
 _GENERATED_REACH = 6.0
+_PERFECT = Response()
 
 
 class Measurement(NamedTuple):
-    #: (n, k): measured over true momentum. A negative one means that the lepton is lost.
+    #: (n, objects): measured over true momentum. A negative one means that the object is lost.
     ratios: Floats
     #: (n, 2): measured minus true missing momentum.
     met_shift: Floats
@@ -35,9 +37,9 @@ class Measurement(NamedTuple):
 
 @dataclass(frozen=True)
 class Detector:
-    """`lepton.py` explains the terms from `constant` to `scale`.
+    """The terms from `constant` to `scale` are the leptons' `Response`.
 
-    The efficiency is constant in cells of measured pT (rows) and |η| (columns), which `pt_steps`
+    Their efficiency is constant in cells of measured pT (rows) and |η| (columns), which `pt_steps`
     and `eta_steps` separate.
     """
 
@@ -54,20 +56,14 @@ class Detector:
     efficiencies: tuple[tuple[float, ...], ...] = ((1.0,),)
     radiator: Radiator | None = None
     recoil: RecoilResponse = field(default_factory=RecoilResponse)
+    b_jet: Response = _PERFECT
+    jet: Response = _PERFECT
+    photon: Response = _PERFECT
 
     def __post_init__(self) -> None:
-        if not all(0 <= x < math.inf for x in self._all("constant", "stochastic", "linear")):
-            raise UnphysicalError("the lepton pT resolution must be at least 0")
-        if not (
-            all(0 <= x <= 1 for x in self._all("tail_fraction"))
-            and all(0 < x < math.inf for x in self._all("tail_factor"))
-            and all(map(math.isfinite, self._all("tail_shift")))
-        ):
-            raise UnphysicalError(
-                "tail_fraction must lie in [0, 1], tail_factor above 0, and tail_shift be finite"
-            )
-        if not all(0 < x < math.inf for x in self._all("scale")):
-            raise UnphysicalError("the lepton pT scale must be above 0")
+        for kind in KINDS:
+            if (response := self.response(kind)) is not _PERFECT:
+                response.check(kind.replace("_", " "))
         if not all(0 <= value < math.inf for row in self.efficiencies for value in row):
             raise UnphysicalError("an efficiency must be at least 0")
 
@@ -81,25 +77,35 @@ class Detector:
         """For sampling all of phase space. The cut on M_T2 only guides where the points lie."""
         return Detector(Cuts(m_t2=self.cuts.m_t2))
 
+    def response(self, kind: Kind) -> Response:
+        response: Response = getattr(self, kind)
+        return response
+
+    @cached_property
+    def lepton(self) -> Response:
+        return Response(*(getattr(self, name) for name in Smearing._fields))
+
     @cached_property
     def smears(self) -> bool:
-        # A tracker's term is small in 1/GeV, and counts as at 1 TeV.
-        terms = [*self._all("constant", "stochastic"), *(1e3 * x for x in self._all("linear"))]
-        return max(terms) > NEGLIGIBLE
+        """The leptons."""
+        return self.lepton.smears
 
     @cached_property
     def keeps_all(self) -> bool:
-        """Whether every lepton has the same chance, `efficiencies[0][0]`."""
+        """Whether every lepton has the chance `efficiencies[0][0]`, and all else is kept."""
         if self.cuts != Cuts() or np.ptp(self.efficiencies) > 0:
             return False
-        # A wide resolution loses the leptons whose measured pT would be negative.
-        chances = self.acceptance(np.array([1e-3, 1.0, 1e3, 1e4]))
-        return bool(np.abs(chances - self.efficiencies[0][0]).max() < 1e-9)
+        # A wide resolution loses the objects whose measured pT would be negative.
+        pt = np.array([1e-3, 1.0, 1e3, 1e4])
+        losses = [self.efficiencies[0][0] - self.acceptance(pt)]
+        for response in (own for own in map(self.response, KINDS[1:]) if own.smears):
+            losses += [1 - response.at(edge).above(0 * pt, pt) for edge in (0, *response.steps)]
+        return all(np.abs(loss).max() < 1e-9 for loss in losses)
 
     @property
     def mismeasures(self) -> bool:
-        scaled = set(self._all("scale")) != {1} or self.recoil.scale != 1
-        return scaled or self.smears or self.blurs_recoil
+        objects = any(self.response(kind).mismeasures for kind in KINDS)
+        return objects or self.recoil.scale != 1 or self.blurs_recoil
 
     @property
     def blurs_recoil(self) -> bool:
@@ -107,8 +113,8 @@ class Detector:
         return self.radiator is not None or self.recoil.is_noisy
 
     def smearing(self, abs_eta: Floats | float) -> Smearing:
-        terms = (getattr(self, name) for name in Smearing._fields)
-        return Smearing._make(t.at(abs_eta) if isinstance(t, ByEta) else t for t in terms)
+        """Of the leptons."""
+        return self.lepton.at(abs_eta)
 
     @cached_property
     def cell_smearings(self) -> tuple[Smearing, ...]:
@@ -128,7 +134,7 @@ class Detector:
     @property
     def true_pt_cut(self) -> float:
         """About where the lower cut on pT lies in true pT."""
-        return self.cuts.pt[0] / max(self._all("scale"))
+        return self.cuts.pt[0] / max(self.lepton.values("scale"))
 
     @property
     def recoil_edges(self) -> list[float]:
@@ -172,10 +178,8 @@ class Detector:
             inner = sorted({step for step in steps if limits[0] < step < limits[1]})
             return np.array([limits[0], *inner, limits[1]])
 
-        terms = (getattr(self, name) for name in Smearing._fields)
-        table_steps = [step for term in terms if isinstance(term, ByEta) for step in term.steps]
         pt = edges(self.cuts.pt, self.pt_steps)
-        eta = edges(self.cuts.abs_eta, [*self.eta_steps, *table_steps])
+        eta = edges(self.cuts.abs_eta, [*self.eta_steps, *self.lepton.steps])
         rows = np.searchsorted(self.pt_steps, pt[:-1], side="right")
         columns = np.searchsorted(self.eta_steps, eta[:-1], side="right")
         return pt, eta, np.array(self.efficiencies)[np.ix_(rows, columns)]
@@ -193,30 +197,43 @@ class Detector:
             chances.append(-np.diff(above, axis=-1) @ column)
         return np.stack(chances, axis=-1)
 
-    def dimensions(self, leptons: int) -> int:
-        """The count of uniform numbers that `measure` takes per event."""
-        return leptons * (self.smears + bool(self.radiator)) + 2 * self.recoil.is_noisy
+    def dimensions(self, kinds: Sequence[Kind]) -> int:
+        """The count of uniform numbers that `measure` takes for an event with these objects."""
+        smeared = sum(self.response(kind).smears for kind in kinds)
+        return smeared + kinds.count("lepton") * bool(self.radiator) + 2 * self.recoil.is_noisy
 
-    def measure(self, leptons: Floats, met: Floats, unit: Floats) -> Measurement:
-        """What becomes of true leptons (n, k, 3) and missing momenta (n, 2)."""
-        count = leptons.shape[1]
-        true_pt, eta = transverse(leptons), pseudorapidity(leptons)
-        smearing = self.smearing(np.abs(eta))
-        pulls = smearing.pulls(unit[:, :count]) if self.smears else 0.0
-        unit = unit[:, count * self.smears :]
-        kept = 1 - self.radiator.draw(true_pt, unit[:, :count]) if self.radiator else 1.0
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.nan_to_num(smearing.measured(kept * true_pt, pulls) / true_pt)
-        across = leptons[:, :, :2]
-        recoil = met + np.sum(np.asarray(kept)[..., None] * across, axis=1)
+    def measure(self, seen: Visible, met: Floats, unit: Floats) -> Measurement:
+        """What becomes of true objects and missing momenta (n, 2).
+
+        `unit` holds the pulls of each kind that is smeared, with the leptons' photons after the
+        leptons' pulls, and then the recoil's noise.
+        """
+        ratios, efficiency = np.empty(seen.momenta.shape[:2]), np.ones(len(seen))
+        recoil, kinds = met, seen.kinds
+        for kind in dict.fromkeys(kinds):
+            objects, response = seen[kind], self.response(kind)
+            true_pt, eta, count = transverse(objects), pseudorapidity(objects), objects.shape[1]
+            smearing = response.at(np.abs(eta))
+            pulls = smearing.pulls(unit[:, :count]) if response.smears else 0.0
+            unit = unit[:, count * response.smears :]
+            kept: Floats = np.ones(1)
+            if self.radiator and kind == "lepton":
+                kept, unit = 1 - self.radiator.draw(true_pt, unit[:, :count]), unit[:, count:]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                own = np.nan_to_num(smearing.measured(kept * true_pt, pulls) / true_pt)
+            ratios[:, kinds.index(kind) : kinds.index(kind) + count] = own
+            recoil = recoil + np.sum(kept[..., None] * objects[..., :2], axis=1)
+            if kind == "lepton":
+                efficiency *= self.efficiency(own * true_pt, eta).prod(axis=1)
+            else:
+                efficiency *= self.cuts.passes(own * true_pt, eta, kind).all(axis=1)
+        measured = Visible(ratios[..., None] * seen.momenta, seen.counts)
         noise = self.recoil.noise(unit[:, -2:]) if self.recoil.is_noisy else recoil
-        seen = self.recoil.measured(recoil, noise) - np.sum(ratios[..., None] * across, axis=1)
-        efficiency = self.efficiency(ratios * true_pt, eta).prod(axis=1)
+        missing = self.recoil.measured(recoil, noise) + measured.balance
         if self.cuts.on_events or self.cuts.delta_r != OPEN:
             rows = np.flatnonzero(efficiency)
-            measured = ratios[rows, :, None] * leptons[rows]
-            efficiency[rows] *= self.cuts.passes_event_cuts(Visible.of(measured), seen[rows])
-        return Measurement(ratios, seen - met, efficiency)
+            efficiency[rows] *= self.cuts.passes_event_cuts(measured.take(rows), missing[rows])
+        return Measurement(ratios, missing - met, efficiency)
 
     def thresholds(self, recoil: float, sqrt_s: float, events: int) -> Thresholds:
         """For one lepton at this true recoil: where in true pT the chance to keep it jumps."""
@@ -234,17 +251,14 @@ class Detector:
         return replace(self, cuts=replace(self.cuts, recoil_pt=OPEN))
 
     def with_numbers(self, numbers: Mapping[str, float]) -> "Detector":
-        """Replace numbers by name: `constant`, or `constant.CELL` in a table, and so on;
+        """Replace numbers by name: `constant`, or `constant.CELL` in a table, and so on for
+        leptons; the same after `b_jet.`, `jet.` or `photon.`;
         `efficiency.ROW.COLUMN`; `cone`; `recoil.scale`, `recoil.constant`, `recoil.stochastic`."""
         if not numbers:
             return self
-        changed: dict[str, Any] = {}
-        for name in Smearing._fields:
-            if isinstance(term := getattr(self, name), ByEta):
-                values = (numbers.get(f"{name}.{i}", value) for i, value in enumerate(term.values))
-                changed[name] = ByEta(term.steps, tuple(values))
-            else:
-                changed[name] = numbers.get(name, term)
+        changed = self.lepton.replaced(numbers)
+        for kind in {name.partition(".")[0] for name in numbers}.intersection(KINDS[1:]):
+            changed[kind] = Response(**getattr(self, kind).replaced(numbers, f"{kind}."))
         changed["efficiencies"] = tuple(
             tuple(numbers.get(f"efficiency.{i}.{j}", value) for j, value in enumerate(row))
             for i, row in enumerate(self.efficiencies)
@@ -253,7 +267,3 @@ class Detector:
             changed["radiator"] = replace(self.radiator, cone=numbers["cone"])
         recoil = {k[7:]: value for k, value in numbers.items() if k.startswith("recoil.")}
         return replace(self, recoil=replace(self.recoil, **recoil), **changed)
-
-    def _all(self, *names: str) -> list[float]:
-        terms = (getattr(self, name) for name in names)
-        return [x for term in terms for x in (term.values if isinstance(term, ByEta) else (term,))]

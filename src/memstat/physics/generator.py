@@ -16,6 +16,7 @@ from memstat.physics.kinematics import add_recoil
 from memstat.physics.point import Point
 from memstat.physics.reaction import Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
+from memstat.physics.visible import Visible
 from memstat.support.types import Floats
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ class Generator:
 
     @property
     def _dimensions(self) -> int:
-        measuring = self.detector.dimensions(len(self._reaction.charges))
+        measuring = self.detector.dimensions(("lepton",) * len(self._reaction.charges))
         return self._reaction.dimensions + 2 * bool(self.spectrum) + measuring
 
     @cached_property
@@ -159,7 +160,7 @@ class Generator:
             )
         true, met = collisions.leptons, collisions.invisibles[..., 1:3].sum(axis=1)
         own = unit[:, self._reaction.dimensions + 2 * bool(self.spectrum) :]
-        ratios, met_shift, efficiency = detector.measure(true[..., 1:], met, own)
+        ratios, met_shift, efficiency = detector.measure(Visible.of(true[..., 1:]), met, own)
         if detector.mismeasures:
             # The invisible particles stand for the measured missing momentum.
             invisibles = collisions.invisibles.copy()

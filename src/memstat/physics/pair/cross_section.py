@@ -155,7 +155,8 @@ class CrossSection:
 
     def _sobol_units(self, count: int) -> tuple[Floats, Floats]:
         # Other counts of events get other points, so that the errors of classes do not add up.
-        return _sobol_units(count, self.detector.dimensions(2), self.events, folded=self._built_in)
+        measuring = self.detector.dimensions(("lepton", "lepton"))
+        return _sobol_units(count, measuring, self.events, folded=self._built_in)
 
     def _on_sobol_points(self, count: int, steering: Steering) -> tuple[Floats, Floats]:
         units, of_detector = self._sobol_units(count)

@@ -11,6 +11,7 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.events.table import Events
+from memstat.physics.visible import Visible
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.samples.shower import pythia
 from memstat.support.types import Values
@@ -58,8 +59,9 @@ def run_job(sources: Sequence[ShowerSource], job: ShowerJob) -> ShowerOutput:
     leptons, true_leptons, met = pythia.shower(record, born.reaction.charges, cone, rng)
 
     detector = replace(detector, radiator=None)
-    unit = rng.random((len(met), detector.dimensions(leptons.shape[1])))
-    ratios, met_shift, efficiency = detector.measure(leptons, met, unit)
+    seen = Visible.of(leptons)
+    unit = rng.random((len(met), detector.dimensions(seen.kinds)))
+    ratios, met_shift, efficiency = detector.measure(seen, met, unit)
     measured = Events(ratios[..., None] * leptons, met + met_shift, None, None, true_leptons, met)
     best = max(float(detector.cells()[2].max()) ** leptons.shape[1], 1e-300)
     kept = measured.take(rng.random(len(met)) * best < efficiency)
