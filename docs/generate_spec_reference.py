@@ -50,7 +50,8 @@ Trigonometric functions take radians: write `cos(radians(phi_l))`. `log` is the 
 `select` takes the same language on an event file's columns, such as
 `"25 < pt < 2000 and abs(Muon.Eta) < 2.4"`. It adds `< <= > >= == !=`, which can be chained, and
 `and`, `or`, `not`. These may be written `&`, `|`, `~` or `&&`, `||`, `!`, and bind more loosely
-than comparisons in every spelling. A column on its own is true where it is not 0.
+than comparisons in every spelling. A column on its own is true where it is not 0. `b_tag` is such
+a condition on the columns of each jet.
 """
 
 

@@ -174,7 +174,7 @@ def test_installed_process_types_are_not_imported(tmp_path, monkeypatch):
     (info / "entry_points.txt").write_text("[memstat.processes]\nmine = no_such_module:TYPE\n")
     monkeypatch.syspath_prepend(tmp_path)
     spec = load_spec(edited({"processes.0.type": "mine", "processes.0.kappa": 2}))
-    assert spec.processes["w_plus"].topology is None
+    assert spec.processes["w_plus"].final_state is None
 
 
 def test_validation_loads_nothing_heavy(tmp_path):

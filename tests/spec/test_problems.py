@@ -18,7 +18,7 @@ FREE = {"name": "x", "init": 1, "bounds": [0, 2]}
 # The place to change, its new value, and a part of the message. The problem lies at that place,
 # or at the one that follows the message.
 IN_SIMPLE = [
-    ("version", "2.0.0", 'reads specs of version "1.1.0" or "1.0.0", not \'2.0.0\''),
+    ("version", "2.0.0", 'reads specs of version "1.2.0", "1.1.0" or "1.0.0", not \'2.0.0\''),
     ("version", 1, 'or "1.0.0", not 1'),
     ("version", DELETE, "the key 'version' is missing", ""),
     ("colider", {}, "unknown key 'colider'; did you mean 'collider'?"),

@@ -25,7 +25,7 @@ from memstat.samples.shower.pythia import require_pythia
 from memstat.spec import types
 from memstat.spec.calibrations import digests
 from memstat.spec.relocating import relocated
-from memstat.spec.schema import VERSION
+from memstat.spec.schema import VERSIONS
 from memstat.support.types import Floats, Values
 
 #: A yield's slope is taken to hold this far from the simulated yield, relative to it.
@@ -102,7 +102,8 @@ def _stated_document(model: Model) -> dict[str, Any]:
                 else entry
             )
         channels.append(entry)
-    return document | {"version": VERSION, "parameters": [*entries.values()], "channels": channels}
+    version = max(document["version"], "1.1.0", key=VERSIONS.index)
+    return document | {"version": version, "parameters": [*entries.values()], "channels": channels}
 
 
 def _has_data(model: Model) -> bool:

@@ -19,9 +19,9 @@ OPEN: Range = (0.0, math.inf)
 EVENT_QUANTITIES: dict[str, Callable[[Visible, Floats], Floats]] = {
     "met": lambda seen, met: length(met),
     "recoil_pt": lambda seen, met: length(met - seen.balance),
-    "m_t": lambda seen, met: transverse_mass(seen.momenta[:, 0], met),
+    "m_t": lambda seen, met: transverse_mass(seen.for_mass(1)[:, 0], met),
     "m_ll": lambda seen, met: dilepton_mass(seen["lepton"]),
-    "m_t2": lambda seen, met: stransverse_mass(seen.momenta[:, :2], met),
+    "m_t2": lambda seen, met: stransverse_mass(seen.for_mass(2), met),
 }
 
 

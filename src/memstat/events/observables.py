@@ -18,10 +18,10 @@ class Observable:
     #: Whether underflow and overflow are bins of the fit.
     flow: bool = True
     test_mass: float = 0.0
-    #: For the variables of one lepton in a pair: 0 is ℓ⁺, 1 is ℓ⁻.
+    #: For the variables of one lepton: its place.
     lepton: int = 0
     label: str = ""
-    #: False takes the missing momentum to be minus the leptons' pT, as it is without recoil.
+    #: False takes the missing momentum to be minus the objects' pT, as it is without recoil.
     measured_met: bool = False
 
     def __call__(self, events: Events) -> Floats:

@@ -41,8 +41,8 @@ class Events:
 
     @classmethod
     def of(cls, visible: Visible, met: Floats | None = None, **columns: Any) -> "Events":
-        objects = {f"{k}s": visible[k] for k in KINDS[1:] if visible[k].shape[1]}
-        return cls(np.ascontiguousarray(visible["lepton"]), met, **objects, **columns)
+        columns |= {f"{k}s": visible[k] for k in KINDS[1:] if visible[k].shape[1]}
+        return cls(np.ascontiguousarray(visible["lepton"]), met, **columns)
 
     @cached_property
     def visible(self) -> Visible:

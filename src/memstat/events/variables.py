@@ -5,7 +5,7 @@ import numpy as np
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.physics import masses
-from memstat.physics.kinematics import pseudorapidity, transverse
+from memstat.physics.kinematics import length, pseudorapidity, transverse
 from memstat.support.types import Floats
 
 
@@ -22,20 +22,38 @@ def lepton_eta(observable: Observable, events: Events) -> Floats:
 
 
 def m_t(observable: Observable, events: Events) -> Floats:
-    lepton = events.leptons[:, observable.lepton]
-    return masses.transverse_mass(lepton, observable.missing(events), observable.test_mass)
+    seen = events.visible.for_mass(1)[:, 0]
+    return masses.transverse_mass(seen, observable.missing(events), observable.test_mass)
 
 
 def m_t2(observable: Observable, events: Events) -> Floats:
-    return masses.stransverse_mass(events.leptons, observable.missing(events), observable.test_mass)
+    seen = events.visible.for_mass(2)
+    return masses.stransverse_mass(seen, observable.missing(events), observable.test_mass)
 
 
 def m_ct(observable: Observable, events: Events) -> Floats:
-    return masses.contransverse_mass(events.leptons)
+    return masses.contransverse_mass(events.visible.for_mass(2))
 
 
 def m_ll(observable: Observable, events: Events) -> Floats:
     return masses.dilepton_mass(events.leptons)
+
+
+def m_lb(observable: Observable, events: Events) -> Floats:
+    return masses.minimax_mass(events.leptons, events.visible["b_jet"])
+
+
+def met(observable: Observable, events: Events) -> Floats:
+    return length(observable.missing(events))
+
+
+def jet_pt(observable: Observable, events: Events) -> Floats:
+    jets = np.concatenate([events.visible["b_jet"], events.visible["jet"]], axis=1)
+    return np.asarray(transverse(jets).max(axis=1))
+
+
+def photon_pt(observable: Observable, events: Events) -> Floats:
+    return np.asarray(transverse(events.visible["photon"]).max(axis=1))
 
 
 def larger_pz(observable: Observable, events: Events) -> Floats:

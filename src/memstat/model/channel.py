@@ -60,14 +60,6 @@ class EventChannel:
         return [note for dataset in self._read for note in dataset.notes]
 
     @property
-    def charges(self) -> tuple[int, ...] | None:
-        """The spec cannot tell them for a process type that an installed package provides."""
-        process = next((sample.process for sample in self.channel.samples if sample.process), None)
-        if self.channel.charges or process is None:
-            return self.channel.charges
-        return (process.charge,) if process.charge else (1, -1)
-
-    @property
     def is_observed(self) -> bool:
         """Whether its data are events from outside the model."""
         return self.in_memory is not None or isinstance(self.channel.data, types.EventFiles)
@@ -233,7 +225,7 @@ class EventChannel:
                 )
             cone = radiator.cone
         return ReadRequest(
-            self.charges,
+            self.channel.charges,
             build_cuts(self.channel),
             files.max_events,
             files.columns,
@@ -248,4 +240,6 @@ class EventChannel:
             collider.beams if collider else None,
             (collider.pdf.lhapdf_id or None) if collider else None,
             cone=cone,
+            final_state=self.channel.objects,
+            b_tag=files.b_tag,
         )

@@ -8,11 +8,12 @@ from memstat.detector.cuts import EVENT_QUANTITIES
 from memstat.errors import MemstatError
 from memstat.events.table import Events
 from memstat.model.channel import EventChannel
-from memstat.physics.kinematics import length
-from memstat.spec.detectors import TOPOLOGY_OF_CUT
+from memstat.physics.final_state import FinalState
+from memstat.physics.kinematics import length, pseudorapidity, separations, transverse
+from memstat.spec.final_states import key_suits
 from memstat.support.types import Floats, Values
 
-#: Of the leptons' pT: a recoil across them that widens a peak if a tenth of the events have it.
+#: Of the objects' pT: a recoil across them that widens a peak if a tenth of the events have it.
 _NOTICEABLE_RECOIL = 0.01
 #: An edge may let this share of the events through. It counts if the model expects this many
 #: times as many beyond it, and so many more.
@@ -26,12 +27,12 @@ def _thinned(events: Events) -> Events:
 
 
 def shows_recoil(events: Events) -> bool:
-    """Across the leptons, since the photons that they lost go along them."""
+    """Across the objects, since what one of them lost goes along it."""
     if events.met is None or not len(events):
         return False
     events = _thinned(events)
-    recoil, leptons, pt = events.recoil[:, None], events.leptons, events.pt
-    across = np.abs(recoil[..., 0] * leptons[..., 1] - recoil[..., 1] * leptons[..., 0]) / pt
+    recoil, pt = events.recoil[:, None], transverse(seen := events.visible.momenta)
+    across = np.abs(recoil[..., 0] * seen[..., 1] - recoil[..., 1] * seen[..., 0]) / pt
     return bool(np.quantile(across.min(axis=1), 0.9) > _NOTICEABLE_RECOIL * np.median(pt))
 
 
@@ -69,10 +70,12 @@ def edge_notes(source: EventChannel, values: Values) -> Iterator[str]:
     assert model.weights is not None
     weights = model.weights * len(data) / model.weights.sum()
     found = []
-    for cut, observed in _quantities(data, recoils=channel.detector.recoil).items():
-        predicted = _quantities(model, recoils=True, only=cut)[cut]
+    for cut, observed in _quantities(
+        data, channel.objects, recoils=channel.detector.recoil
+    ).items():
+        predicted = _quantities(model, channel.objects, recoils=True, only=cut)[cut]
         for side, sign in (("below", 1), ("above", -1)):
-            # An event is lost if any of its leptons is beyond the edge.
+            # An event is lost if any of its objects is beyond the edge.
             ours, theirs = (sign * observed).min(axis=1), (sign * predicted).min(axis=1)
             leaks = [int(share * len(data)) for share in _LEAKS]
             ours.partition(leaks[-1])
@@ -90,16 +93,23 @@ def edge_notes(source: EventChannel, values: Values) -> Iterator[str]:
         )
 
 
-def _quantities(events: Events, *, recoils: bool, only: str | None = None) -> dict[str, Floats]:
-    """By the key of `cuts`, with one column per lepton or one in all."""
-    found = {"lepton_pt": events.pt, "lepton_abs_eta": np.abs(events.eta)}
-    topology = "single" if events.leptons.shape[1] == 1 else "pair"
+def _quantities(
+    events: Events, objects: FinalState, *, recoils: bool, only: str | None = None
+) -> dict[str, Floats]:
+    """By the key of `cuts`, with one column per object, per pair of them, or in all."""
+    seen, found = events.visible, {}
+    families = np.array([kind.removeprefix("b_") for kind in seen.kinds])
+    for family in dict.fromkeys(families):
+        found[f"{family}_pt"] = transverse(own := seen.momenta[:, families == family])
+        found[f"{family}_abs_eta"] = np.abs(pseudorapidity(own))
+    if key_suits("delta_r", objects):
+        found["delta_r"] = separations(seen.momenta)
     met = events.met if recoils and events.met is not None else None
     for name, quantity in EVENT_QUANTITIES.items():
-        # Without recoil, one lepton's missing momentum and M_T only repeat its pT. The model takes
+        # Without recoil, one object's missing momentum and M_T only repeat its pT. The model takes
         # the recoil's own spectrum as it finds it.
-        repeats = met is None and topology == "single"
-        suits = TOPOLOGY_OF_CUT.get(name, topology) == topology and only in (None, name)
+        repeats = met is None and len(objects) == 1
+        suits = key_suits(name, objects) and only in (None, name)
         if suits and not repeats and name != "recoil_pt":
-            found[name] = quantity(events.visible, events.balance if met is None else met)[:, None]
+            found[name] = quantity(seen, events.balance if met is None else met)[:, None]
     return found

@@ -5,8 +5,8 @@ from dataclasses import replace
 from memstat.errors import UsageError
 from memstat.likelihood import Likelihood
 from memstat.model.model import Model
-from memstat.registry import VARIABLES
 from memstat.spec import types
+from memstat.spec.final_states import variable_suits
 
 
 def rival_methods(model: Model) -> dict[str, Likelihood]:
@@ -35,9 +35,7 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
         methods["mem"] = variant({name: replace(c, method="mem") for name, c in free.items()})
     for observable in model.spec.observables.values():
         chosen = {
-            name: (observable,)
-            if _suits(observable, model.channels[name].charges)
-            else c.observables
+            name: (observable,) if variable_suits(observable.variable, c.objects) else c.observables
             for name, c in free.items()
         }
         if all(chosen.values()) and (observable,) in chosen.values():
@@ -49,11 +47,6 @@ def rival_methods(model: Model) -> dict[str, Likelihood]:
         changed = {name: binned(channel, *channel.observables) for name, channel in free.items()}
         methods[f"template:{','.join(names)}"] = variant(changed)
     return methods
-
-
-def _suits(observable: types.ObservableSpec, charges: tuple[int, ...] | None) -> bool:
-    topology = "pair" if charges == (1, -1) else "single"
-    return VARIABLES[observable.variable].topology in (None, topology)
 
 
 def binned_likelihood(model: Model) -> Likelihood:

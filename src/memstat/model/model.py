@@ -91,8 +91,9 @@ class Model:
 
     @property
     def notes(self) -> list[str]:
-        """Warnings about the inputs that have been read."""
-        notes = [note for channel in self.channels.values() for note in channel.notes]
+        """The spec's own, and warnings about the inputs that have been read."""
+        notes = [*self.spec.notes]
+        notes += [note for channel in self.channels.values() for note in channel.notes]
         notes += [note for built in self._workspaces.values() for note in built.notes]
         read = [channel for channel in self.channels.values() if channel.dataset_so_far]
         notes += [note for channel in read for note in input_notes(channel)]
@@ -176,7 +177,7 @@ class Model:
         for (first, a), (second, b) in combinations(read.items(), 2):
             if a is None or b is None:
                 continue
-            keys = [events.leptons[:, 0] @ (1.0, np.pi, np.e) for events in (a, b)]
+            keys = [events.visible.momenta[:, 0] @ (1.0, np.pi, np.e) for events in (a, b)]
             if shared := int(np.isin(keys[0], keys[1]).sum()):
                 notes.append(
                     f"channels {first!r} and {second!r} read the same events ({shared} of them), "

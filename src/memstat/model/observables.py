@@ -5,13 +5,14 @@ from memstat.spec import types
 
 
 def observable_from_spec(observable: types.ObservableSpec, channel: types.Channel) -> Observable:
+    charges = channel.objects.charges
     return Observable(
         observable.name,
         observable.variable,
         observable.edges,
         flow=observable.flow and channel.flow_in_counts,
         test_mass=observable.test_mass,
-        lepton=int(observable.lepton == "minus" and channel.topology != "single"),
+        lepton=charges.index(-1) if observable.lepton == "minus" and -1 in charges else 0,
         label=observable.label or "",
         measured_met=channel.detector.recoil,
     )

@@ -4,12 +4,13 @@ from dataclasses import astuple
 from functools import lru_cache
 from typing import Any
 
-from memstat.detector import ByEta, Cuts, Detector, Radiator
+from memstat.detector import ByEta, Cuts, Detector, Radiator, Response
 from memstat.detector.cuts import OPEN
 from memstat.detector.lepton import Smearing
 from memstat.errors import SpecError
 from memstat.likelihood import ParameterSet
 from memstat.physics.constants import PROTON, QUARKS
+from memstat.physics.final_state import KINDS
 from memstat.physics.pdf.luminosity import Collider, Luminosity
 from memstat.physics.pdf.sets import DEFAULT_SET, load_pdf
 from memstat.physics.process_type import ProcessType
@@ -81,7 +82,7 @@ def _recoil_notes(channel: types.Channel, parameters: ParameterSet) -> list[str]
 
 def _check_keys(process: types.Process, keys: ProcessKeys) -> None:
     """What validation could not know about a type that an installed package provides."""
-    if process.topology is not None:
+    if process.final_state is not None:
         return
     if unknown := sorted(process.values.keys() - {*COMMON_KEYS, *keys.own}):
         known = ", ".join(keys.own) or "none"
@@ -109,13 +110,21 @@ def build_detector(channel: types.Channel) -> tuple[Detector, dict[str, Formula]
         f"recoil.{name}": getattr(given, f"recoil_{name}")
         for name in ("scale", "constant", "stochastic")
     }
-    tables: dict[str, Any] = {}
-    for name, default in Smearing._field_defaults.items():
-        if isinstance(term := getattr(given, name), types.ByEtaSpec):
-            tables[name] = ByEta(term.steps, (default,) * len(term.values))
-            numbers |= {f"{name}.{cell}": value for cell, value in enumerate(term.values)}
-        else:
-            numbers[name] = term
+
+    def tables(response: types.ResponseSpec, prefix: str = "") -> dict[str, Any]:
+        found = {}
+        for name, default in Smearing._field_defaults.items():
+            if isinstance(term := getattr(response, name), types.ByEtaSpec):
+                found[name] = ByEta(term.steps, (default,) * len(term.values))
+                numbers.update({f"{prefix}{name}.{i}": x for i, x in enumerate(term.values)})
+            else:
+                numbers[prefix + name] = term
+        return found
+
+    terms = tables(given)
+    for kind in KINDS[1:]:
+        if kind in channel.objects.kinds:
+            terms[kind] = Response(**tables(getattr(given, kind), f"{kind}."))
     for i, row in enumerate(efficiency.values):
         numbers |= {f"efficiency.{i}.{j}": value for j, value in enumerate(row)}
     if given.qed_radiation:
@@ -126,7 +135,7 @@ def build_detector(channel: types.Channel) -> tuple[Detector, dict[str, Formula]
         eta_steps=efficiency.eta_steps,
         efficiencies=tuple((1.0,) * len(row) for row in efficiency.values),
         radiator=Radiator(given.qed_radiation.flavour) if given.qed_radiation else None,
-        **tables,
+        **terms,
     )
     constants = {name: value({}) for name, value in numbers.items() if not value.names}
     return layout.with_numbers(constants), {k: v for k, v in numbers.items() if v.names}

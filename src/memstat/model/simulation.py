@@ -65,7 +65,7 @@ def simulate_channel(
         generated = Events(generated.leptons, generated.met)
     # The truth is large and seldom wanted, so it is generated again from the same seed.
     return Simulation(
-        generated, source.charges, lambda: mixture.record(values, source.rng(), events)
+        generated, source.channel.charges, lambda: mixture.record(values, source.rng(), events)
     )
 
 
@@ -74,4 +74,4 @@ def simulate_showered(
 ) -> Simulation:
     _check_count(source, events)
     generated, notes = shower_channel(source, values, events, mapper)
-    return Simulation(generated, source.charges, lambda: None, tuple(dict.fromkeys(notes)))
+    return Simulation(generated, source.channel.charges, lambda: None, tuple(dict.fromkeys(notes)))

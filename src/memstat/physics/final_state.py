@@ -9,6 +9,14 @@ Kind: TypeAlias = Literal["lepton", "b_jet", "jet", "photon"]
 KINDS: tuple[Kind, ...] = ("lepton", "b_jet", "jet", "photon")
 
 
+def mass_objects(counts: tuple[int, ...], wanted: int) -> slice | None:
+    """The places of the one object of M_T, or the two of M_T2 and M_CT, from a count per kind.
+
+    They are all that is visible if that is so many, or else the leptons if those are.
+    """
+    return slice(wanted) if wanted in (sum(counts), counts[0]) else None
+
+
 class Lepton(NamedTuple):
     #: ±1, or 0 for either.
     charge: int

@@ -90,7 +90,7 @@ class Generator:
 
     @property
     def _dimensions(self) -> int:
-        measuring = self.detector.dimensions(("lepton",) * len(self._reaction.charges))
+        measuring = self.detector.dimensions(["lepton" for _ in self._reaction.charges])
         return self._reaction.dimensions + 2 * bool(self.spectrum) + measuring
 
     @cached_property

@@ -1,4 +1,6 @@
-"""Masses of events, from massless leptons (n, k, 3) and the missing momentum (n, 2)."""
+"""Masses of events, from massless objects (n, k, 3) and the missing momentum (n, 2)."""
+
+from itertools import permutations
 
 import numpy as np
 
@@ -30,6 +32,20 @@ def dilepton_mass(leptons: Floats) -> Floats:
     first, second = leptons[:, 0], leptons[:, 1]
     squares = np.einsum("ni,ni->n", first, first) * np.einsum("ni,ni->n", second, second)
     return _root(2 * (np.sqrt(squares) - np.einsum("ni,ni->n", first, second)))
+
+
+def minimax_mass(first: Floats, second: Floats) -> Floats:
+    """Give each object of the shorter set a partner in the other: the largest mass of a pair,
+    in the pairing that makes it smallest."""
+    few, many = sorted((first, second), key=lambda objects: objects.shape[1])
+    masses = np.array(
+        [
+            [dilepton_mass(np.stack([one, other], axis=1)) for other in many.swapaxes(0, 1)]
+            for one in few.swapaxes(0, 1)
+        ]
+    )
+    pairings = np.array([*permutations(range(many.shape[1]), few.shape[1])])
+    return np.asarray(masses[np.arange(few.shape[1]), pairings].max(axis=1).min(axis=0))
 
 
 def stransverse_mass(leptons: Floats, met: Floats, test_mass: float = 0.0) -> Floats:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memstat.physics.final_state import KINDS, FinalState, Kind
+from memstat.errors import UsageError
+from memstat.physics.final_state import KINDS, FinalState, Kind, mass_objects
 from memstat.physics.kinematics import transverse
 from memstat.support.types import Floats, Integers, Mask
 
@@ -45,6 +46,12 @@ class Visible:
     def balance(self) -> Floats:
         """(n, 2): the missing momentum that there would be without recoil."""
         return np.asarray(-np.einsum("nki->ni", self.momenta[:, :, :2]))
+
+    def for_mass(self, wanted: int) -> Floats:
+        """(n, wanted, 3): the objects that `mass_objects` picks."""
+        if (places := mass_objects(self.counts, wanted)) is None:
+            raise UsageError(f"a transverse mass needs {wanted} object(s), or as many leptons")
+        return self.momenta[:, places]
 
     def take(self, rows: Integers | Mask | slice) -> "Visible":
         return Visible(self.momenta[rows], self.counts)

@@ -13,6 +13,7 @@ from memstat.spec.suggest import did_you_mean, shorten
 from memstat.spec.types import CalibrationSpec, DerivedParameter, Process, Shower, Simulated
 
 _DEFAULT_EVENTS = 100_000
+_MODEL_KEYS = "method", "samples", "luminosity", "charge", "final_state", "workspace", "measurement"
 _CHANGED = {
     "model": "another model (collider, processes, samples, method, or fixed parameters)",
     "cuts": "other cuts",
@@ -136,7 +137,7 @@ def digests(
             named("parameters", corrected, "constraint"),
             named("observables", binned, "variable", "bins", "flow", "test_mass", "lepton"),
             binned,
-            by_channel("method", "samples", "luminosity", "charge", "workspace", "measurement"),
+            by_channel(*_MODEL_KEYS),
         ],
         "cuts": by_channel("cuts"),
         "detector": by_channel("detector"),

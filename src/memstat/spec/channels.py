@@ -1,13 +1,12 @@
 """The `channels` of a spec: how their samples, bins and data must fit together."""
 
 from dataclasses import replace
-from typing import TypeVar
 
-from memstat.registry import VARIABLES, Topology
 from memstat.spec import limits
 from memstat.spec.calibrations import read_simulation
-from memstat.spec.detectors import TOPOLOGY_OF_CUT, read_cuts, read_detector
+from memstat.spec.detectors import read_cuts, read_detector
 from memstat.spec.entries import Entry
+from memstat.spec.final_states import read_final_state
 from memstat.spec.observables import CountsReader
 from memstat.spec.paths import resolve
 from memstat.spec.problems import json_path
@@ -19,12 +18,9 @@ from memstat.spec.types import (
     EventFiles,
     Integration,
     ObservableSpec,
-    SampleSpec,
     Simulate,
     WorkspaceChannel,
 )
-
-_Claim = TypeVar("_Claim")
 
 
 def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
@@ -41,7 +37,7 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
     entry["samples"].by_name()
     samples = tuple(read_sample(sample, context, binning, method) for sample in entry["samples"])
     data = _data(entry, context, binning, method)
-    topology, charge = _final_state(entry, samples, axes)
+    final_state = read_final_state(entry, samples, axes)
     _check_normalisation(entry)
     if method == "template":
         _check_binned(entry, data, binning)
@@ -60,8 +56,7 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
             entry["integration"].integer("points"),
             entry["integration"].get("abridge") is not False,
         ),
-        charges=(1, -1) if topology == "pair" else (charge,) if charge else None,
-        topology=topology,
+        final_state=final_state,
         flow_in_counts=binning.covers_flow,
         simulation=read_simulation(entry, context),
     )
@@ -136,48 +131,9 @@ def _check_normalisation(entry: Entry) -> None:
                 modifier.complain("has no effect in a shape-only fit; give the sample a 'yield'")
 
 
-def _final_state(
-    entry: Entry, samples: tuple[SampleSpec, ...], axes: list[ObservableSpec | None]
-) -> tuple[Topology | None, int | None]:
-    """The topology and charge, as the first entry to tell them has it. The others must agree."""
-    claims: list[tuple[Entry, str, Topology | None, int | None]] = []
-    for item, sample in zip(entry["samples"], samples, strict=True):
-        if process := sample.process:
-            source = f"the process {process.name!r}"
-            charge = None if process.topology == "pair" else process.charge
-            claims.append((item["process"], source, process.topology, charge))
-    claims.append((entry["topology"], "the channel's 'topology'", entry.get("topology"), None))
-    if stated := entry.integer("charge"):
-        claims.append((entry["charge"], "the channel's 'charge'", "single", stated))
-    for item, axis in zip(entry["observables"], axes, strict=True):
-        if axis and axis.variable:
-            claims.append((item, axis.variable, VARIABLES[axis.variable].topology, None))
-    for name, suited in TOPOLOGY_OF_CUT.items():
-        if name in entry["cuts"]:
-            claims.append((entry["cuts"][name], f"the cut on {name}", suited, None))
-    topologies = [(item, source, topology) for item, source, topology, _ in claims if topology]
-    charges = [(item, source, charge) for item, source, _, charge in claims if charge]
-    topology = _agreed(topologies, "is for {} production")
-    charge = _agreed(charges, "has the charge {:+d}")
-    for item, axis in zip(entry["observables"], axes, strict=True):
-        if axis and axis.lepton == "minus" and charge == 1:
-            item.complain(f"{axis.name!r} takes the negative lepton, but the channel has none")
-    return topology, charge
-
-
-def _agreed(claims: list[tuple[Entry, str, _Claim]], wording: str) -> _Claim | None:
-    if not claims:
-        return None
-    _, first_source, first = claims[0]
-    for entry, source, claim in claims:
-        if claim != first:
-            entry.complain(
-                f"{source} {wording.format(claim)}, but {first_source} {wording.format(first)}"
-            )
-    return first
-
-
 def check_lumi_uncertainties(channels: Entry) -> None:
     """All channels share one `lumi` parameter, and so one uncertainty."""
-    given = [channel["lumi_uncertainty"] for channel in channels]
-    _agreed([(item, json_path(item.location), item.raw) for item in given if item.sound], "is {}")
+    given = [item for channel in channels if (item := channel["lumi_uncertainty"]).sound]
+    for item in (item for item in given if item.raw != given[0].raw):
+        own, first = (f"{json_path(entry.location)} is {entry.raw}" for entry in (item, given[0]))
+        item.complain(f"{own}, but {first}")

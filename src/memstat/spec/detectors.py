@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import fields
+from functools import partial
 
-from memstat.registry import Topology
 from memstat.spec.entries import Entry, check_increasing
 from memstat.spec.expression import Expression
 from memstat.spec.scope import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Rule, Scope
@@ -19,10 +19,11 @@ from memstat.spec.types import (
     QedRadiation,
     Range,
     RecoilSpectrumSpec,
+    ResponseSpec,
 )
 
-#: The cuts that suit only one topology.
-TOPOLOGY_OF_CUT: dict[str, Topology] = {"m_t": "single", "m_ll": "pair", "m_t2": "pair"}
+#: Those with cuts of their own. b jets are jets.
+_KINDS = ("lepton", "jet", "photon")
 
 
 def read_cuts(entry: Entry, collider: ColliderSpec | None) -> CutsSpec:
@@ -32,10 +33,11 @@ def read_cuts(entry: Entry, collider: ColliderSpec | None) -> CutsSpec:
             entry[name].complain(
                 f"no event reaches {low:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
             )
-    if collider and cuts.lepton_pt[0] >= collider.sqrt_s / 2:
-        entry["lepton_pt"].complain(
-            f"no lepton reaches {cuts.lepton_pt[0]:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
-        )
+    for kind in _KINDS:
+        if collider and (low := getattr(cuts, f"{kind}_pt")[0]) >= collider.sqrt_s / 2:
+            entry[f"{kind}_pt"].complain(
+                f"no {kind} reaches {low:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
+            )
     return cuts
 
 
@@ -49,24 +51,12 @@ def _range(entry: Entry) -> Range:
 
 
 def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
-    resolution, noise = entry["lepton_pt_resolution"], entry["recoil_resolution"]
-    has_terms = resolution.is_a(dict) and "values" not in resolution
-    if "tail_fraction" in resolution and not (
-        "tail_factor" in resolution or "tail_shift" in resolution
-    ):
-        resolution.complain("'tail_fraction' has no effect without 'tail_factor'")
-    for key in ("tail_factor", "tail_shift"):
-        if key in resolution and "tail_fraction" not in resolution:
-            resolution.complain(f"{key!r} has no effect without 'tail_fraction'")
-    constant = resolution["constant"] if has_terms else resolution
+    noise = entry["recoil_resolution"]
     return DetectorSpec(
-        constant=_by_eta(constant, scope, NOT_NEGATIVE) or ZERO,
-        stochastic=_by_eta(resolution["stochastic"], scope, NOT_NEGATIVE) or ZERO,
-        linear=_by_eta(resolution["linear"], scope, NOT_NEGATIVE) or ZERO,
-        tail_fraction=_by_eta(resolution["tail_fraction"], scope, FRACTION) or ZERO,
-        tail_factor=_by_eta(resolution["tail_factor"], scope, POSITIVE) or ONE,
-        tail_shift=_by_eta(resolution["tail_shift"], scope, ANY) or ZERO,
-        scale=_by_eta(entry["lepton_pt_scale"], scope, POSITIVE) or ONE,
+        **vars(_response(entry, scope, "lepton")),
+        b_jet=_response(entry, scope, "b_jet"),
+        jet=_response(entry, scope, "jet"),
+        photon=_response(entry, scope, "photon"),
         efficiency=_efficiency(entry["efficiency"], scope),
         recoil=entry.get("recoil", False),
         recoil_model=entry.get("recoil_model", "radiation"),
@@ -79,17 +69,47 @@ def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
     )
 
 
+def _response(detector: Entry, scope: Scope, kind: str) -> ResponseSpec:
+    family = kind.removeprefix("b_")
+    resolution, scale = (
+        detector[f"{kind if f'{kind}_pt_{key}' in detector else family}_pt_{key}"]
+        for key in ("resolution", "scale")
+    )
+    has_terms = resolution.is_a(dict) and "values" not in resolution
+    if "tail_fraction" in resolution and not (
+        "tail_factor" in resolution or "tail_shift" in resolution
+    ):
+        resolution.complain("'tail_fraction' has no effect without 'tail_factor'")
+    for key in ("tail_factor", "tail_shift"):
+        if key in resolution and "tail_fraction" not in resolution:
+            resolution.complain(f"{key!r} has no effect without 'tail_fraction'")
+    term = partial(_by_eta, scope=scope, key=f"{family}_abs_eta")
+    return ResponseSpec(
+        constant=term(resolution["constant"] if has_terms else resolution, NOT_NEGATIVE) or ZERO,
+        stochastic=term(resolution["stochastic"], NOT_NEGATIVE) or ZERO,
+        linear=term(resolution["linear"], NOT_NEGATIVE) or ZERO,
+        tail_fraction=term(resolution["tail_fraction"], FRACTION) or ZERO,
+        tail_factor=term(resolution["tail_factor"], POSITIVE) or ONE,
+        tail_shift=term(resolution["tail_shift"], ANY) or ZERO,
+        scale=term(scale, POSITIVE) or ONE,
+    )
+
+
 def _qed_radiation(entry: Entry, scope: Scope) -> QedRadiation | None:
     cone = scope.value(entry["cone"], NOT_NEGATIVE) or ZERO
     return QedRadiation(flavour, cone) if (flavour := entry.get("flavour")) else None
 
 
-def _by_eta(entry: Entry, scope: Scope, rule: Rule) -> Expression | ByEtaSpec | None:
+def _by_eta(entry: Entry, rule: Rule, scope: Scope, key: str) -> Expression | ByEtaSpec | None:
     if not entry.is_a(dict):
         return scope.value(entry, rule)
-    if not (entry["values"].sound and entry["lepton_abs_eta"].sound):
+    if wrong := [name for kind in _KINDS if (name := f"{kind}_abs_eta") != key and name in entry]:
+        entry[wrong[0]].complain(f"the edges of this table are called {key!r}")
+    elif key not in entry:
+        entry.complain(f"the key {key!r} is missing")
+    if not (entry["values"].sound and entry[key].sound):
         return None
-    steps = _steps(entry["lepton_abs_eta"])
+    steps = _steps(entry[key])
     values = tuple(scope.value(cell, rule) or ONE for cell in entry["values"])
     if len(values) != len(steps) + 1:
         entry["values"].complain(f"the edges call for {len(steps) + 1} value(s), not {len(values)}")

@@ -19,7 +19,7 @@ from memstat.spec.problems import Problem, ProblemsError
 from memstat.spec.processes import read_process
 from memstat.spec.reading import as_json, read_json
 from memstat.spec.samples import Context
-from memstat.spec.schema import check_schema
+from memstat.spec.schema import VERSION, check_schema
 from memstat.spec.scope import Scope
 from memstat.spec.types import (
     Channel,
@@ -70,7 +70,7 @@ def load_spec(
     parameters, derived = read_parameters(root["parameters"], scope)
     collider = _collider(root["collider"], folder)
     processes = {
-        name: read_process(entry, scope, collider, folder)
+        name: read_process(entry, scope, collider, folder, root.get("version", VERSION))
         for name, entry in root["processes"].by_name().items()
     }
     observables = read_observables(root["observables"])
@@ -106,6 +106,7 @@ def load_spec(
         document=root.raw,
         shaping=shaping,
         calibration=calibration,
+        notes=tuple(root.get("notes", ())),
     )
 
 

@@ -1,8 +1,10 @@
 """The `processes` of a spec."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from memstat.physics.final_state import FinalState
 from memstat.registry import (
     COMMON_KEYS,
     ENTRY_POINT_GROUP,
@@ -14,12 +16,12 @@ from memstat.registry import (
 )
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
-from memstat.spec.schema import reject_key
+from memstat.spec.schema import reject_key, too_new
 from memstat.spec.scope import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Scope
 from memstat.spec.suggest import did_you_mean, shorten
 from memstat.spec.types import ONE, ColliderSpec, PartonPair, Process
 
-_NOT_VALUES = ("name", "type", "charge", "partons", "quarks")
+_NOT_VALUES = ("name", "type", "charge", "partons", "quarks", "bwcutoff")
 _RULES = {
     "parent_mass": POSITIVE,
     "invisible_mass": NOT_NEGATIVE,
@@ -32,31 +34,39 @@ _DEFAULT_QUARKS = ("u", "d", "s", "c")
 
 
 def read_process(
-    entry: Entry, scope: Scope, collider: ColliderSpec | None, folder: Path
+    entry: Entry, scope: Scope, collider: ColliderSpec | None, folder: Path, version: str
 ) -> Process:
+    name = entry.get("type")
+    own = {"bwcutoff"}.intersection(REGISTERED_KEYS[name].own if name in REGISTERED_KEYS else ())
+    # A registered type keeps a key of its own by this name. Older schemas let any type's through.
+    cutoff = None if own else entry.get("bwcutoff")
+    if cutoff and version in ("1.0.0", "1.1.0"):
+        entry["bwcutoff"].complain(too_new(version, "1.2.0"))
     # Before there was such a type, a user may have registered one of this name.
-    if entry.get("type") == UFO and not all(key in entry for key in COMMON_KEYS[:3]):
+    if name == UFO and not all(key in entry for key in COMMON_KEYS[:3]):
         from memstat.spec.ufo import read_ufo_process
 
-        return read_ufo_process(entry, scope, folder)
+        return replace(read_ufo_process(entry, scope, folder), bwcutoff=cutoff)
     topology = _topology(entry)
     values = {"g_q": ONE, "g_l": ONE}
     start = {}
     for key, member in entry.fields().items():
-        if key not in _NOT_VALUES and (expression := scope.parse(member)):
+        if (key in own or key not in _NOT_VALUES) and (expression := scope.parse(member)):
             values[key] = expression
             start[key] = scope.check(member, expression, _RULES.get(key, ANY))
     _check_masses(entry, start, values, topology, collider)
     charge = entry.integer("charge")
     is_pair = topology == "pair" or (topology is None and charge is None)
+    charges = (1, -1) if is_pair else (charge or 0,)
     return Process(
         name=entry.get("name"),
         type=entry.get("type", ""),
-        topology=topology,
+        final_state=FinalState.of_charges(charges) if topology else None,
         values=values,
         charge=charge,
         partons=_partons(entry["partons"], charge) if charge else (),
         quarks=tuple(entry.get("quarks", _DEFAULT_QUARKS)) if is_pair else (),
+        bwcutoff=cutoff,
     )
 
 

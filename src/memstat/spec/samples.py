@@ -73,6 +73,7 @@ def read_event_files(entry: Entry, folder: Path) -> EventFiles:
         flavour=entry.get("flavour"),
         invisible_ids=tuple(map(int, entry.get("invisible_ids", ()))),
         cone=entry.get("cone"),
+        b_tag=_selection(entry["b_tag"]),
     )
 
 

@@ -14,7 +14,7 @@ from memstat.spec.suggest import closest, did_you_mean, shorten
 from memstat.support.files import bundled
 
 #: Each version only adds to the one before it.
-VERSIONS = ("1.0.0", "1.1.0")
+VERSIONS = ("1.0.0", "1.1.0", "1.2.0")
 VERSION = VERSIONS[-1]
 
 _TYPES = {
@@ -114,15 +114,26 @@ def check_schema(document: Any, report: Report) -> None:
         elif not _is_about_keys(error) and location not in report.rejected:
             report.add(location, _message(error, location))
             report.reject(location)
-    if not errors and (version := document["version"]) != VERSION:
-        for error in islice(_validator(version).iter_errors(document), limits.PROBLEMS):
-            location = tuple(error.absolute_path)
-            if location[:1] == ("processes",):  # only a UFO's can be new
-                location = (*location[:2], "type")
-            for place in [(*location, key) for key, _ in _unknown_keys(error)] or [location]:
-                report.add(
-                    place, f'format {version} does not have this; set "version": "{VERSION}"'
-                )
+    if not errors:
+        _check_version(document, report)
+
+
+def _check_version(document: Any, report: Report) -> None:
+    """Refuse what is newer than the document's version, and name the oldest that has it all."""
+    version, *later = VERSIONS[VERSIONS.index(document["version"]) :]
+    for error in islice(_validator(version).iter_errors(document), limits.PROBLEMS if later else 0):
+        needed = next(v for v in later if _validator(v).is_valid(document | {"version": v}))
+        location = tuple(error.absolute_path)
+        places = [(*location, key) for key, _ in _unknown_keys(error)] or [location]
+        if location[:1] == ("processes",) and version == VERSIONS[0]:
+            is_ufo = document["processes"][location[1]]["type"] == UFO
+            places = [(*location[:2], "type")] if is_ufo else places
+        for place in places:
+            report.add(place, too_new(version, needed))
+
+
+def too_new(version: str, needed: str) -> str:
+    return f'format {version} does not have this; set "version": "{needed}"'
 
 
 def _is_about_keys(error: Any) -> bool:

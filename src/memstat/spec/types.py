@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from memstat.registry import Topology
+from memstat.physics.final_state import FinalState
 from memstat.spec.expression import Expression, Selection
 from memstat.spec.paths import PathPattern
 
@@ -76,7 +76,7 @@ class PartonPair:
 class Process:
     name: str
     type: str
-    topology: Topology | None
+    final_state: FinalState | None
     """None for a type that is known only by the name of its entry point."""
     values: Mapping[str, Expression]
     """Always parent_mass, invisible_mass, width, g_q and g_l. The type's own value keys
@@ -91,6 +91,8 @@ class Process:
     """For the type `ufo`, whose `values` are those of its `set`."""
     files: tuple[Path, ...] = ()
     """Its model and card."""
+    bwcutoff: float | None = None
+    """In widths; None for no limit."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,7 @@ class EventFiles:
     flavour: Literal["electron", "muon"] | None = None
     invisible_ids: tuple[int, ...] = ()
     cone: float | None = None
+    b_tag: Selection | None = None
 
     def files(self) -> tuple[Path, ...]:
         """Every file, in the order given. A DataError if a pattern matches none."""
@@ -193,6 +196,11 @@ class CutsSpec:
     m_t: Range = OPEN
     m_ll: Range = OPEN
     m_t2: Range = OPEN
+    jet_pt: Range = OPEN
+    jet_abs_eta: Range = OPEN
+    photon_pt: Range = OPEN
+    photon_abs_eta: Range = OPEN
+    delta_r: Range = OPEN
 
 
 @dataclass(frozen=True)
@@ -225,8 +233,8 @@ class QedRadiation:
 
 
 @dataclass(frozen=True)
-class DetectorSpec:
-    """The default is a perfect detector. A plain `lepton_pt_resolution` is `constant`."""
+class ResponseSpec:
+    """Of one kind of object. A plain resolution is `constant`."""
 
     constant: Expression | ByEtaSpec = ZERO
     stochastic: Expression | ByEtaSpec = ZERO
@@ -235,6 +243,15 @@ class DetectorSpec:
     tail_factor: Expression | ByEtaSpec = ONE
     tail_shift: Expression | ByEtaSpec = ZERO
     scale: Expression | ByEtaSpec = ONE
+
+
+@dataclass(frozen=True)
+class DetectorSpec(ResponseSpec):
+    """The default is a perfect detector. Its own terms are the leptons'."""
+
+    b_jet: ResponseSpec = ResponseSpec()
+    jet: ResponseSpec = ResponseSpec()
+    photon: ResponseSpec = ResponseSpec()
     efficiency: Efficiency = Efficiency()
     recoil: bool = False
     recoil_model: Literal["radiation", "boost"] = "radiation"
@@ -295,12 +312,21 @@ class Channel:
     luminosity: Expression | None = None
     lumi_uncertainty: float | None = None
     integration: Integration = Integration()
-    charges: tuple[int, ...] | None = None
-    """The leptons of an event: (1,), (-1,) or (1, -1). None if the spec does not tell."""
-    topology: Topology | None = None
+    final_state: FinalState | None = None
+    """None if the spec does not tell: the events then have one lepton, of either charge."""
     flow_in_counts: bool = True
     """False if bin counts or modifier data leave out the flow bins: the fit then drops those."""
     simulation: tuple[Simulated, ...] | Shower | None = None
+
+    @property
+    def objects(self) -> FinalState:
+        """What each event holds."""
+        return self.final_state or FinalState.of_charges(None)
+
+    @property
+    def charges(self) -> tuple[int, ...] | None:
+        """Of the leptons of an event. None if the spec does not tell."""
+        return None if 0 in self.objects.charges else self.objects.charges
 
     @property
     def extended(self) -> bool:
@@ -355,3 +381,4 @@ class Spec:
     shaping: frozenset[str] = frozenset()
     """The parameters that the channels read, directly or through derived ones."""
     calibration: CalibrationSpec | None = None
+    notes: tuple[str, ...] = ()

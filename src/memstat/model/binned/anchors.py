@@ -35,7 +35,7 @@ def anchor_template(
 ) -> AnchorTemplate:
     observables, in_picobarn = channel_observables(channel), counts_in_picobarn(sample, channel)
     where = f"channel {channel.name!r}, sample {sample.name!r}"
-    if common_axis(observables, single=channel.topology == "single"):
+    if common_axis(observables, channel.objects):
         names = " and ".join(repr(observable.name) for observable in observables)
         raise SpecError(f"{where}: {names} are functions of each other; use one of them")
     _check_bounds(sample.anchors, parameters, where)

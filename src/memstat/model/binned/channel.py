@@ -64,11 +64,11 @@ def template_channel(
 
 
 def _process_template(origin: Origin, channel: types.Channel, parameters: ParameterSet) -> Template:
-    observables, single = channel_observables(channel), channel.topology == "single"
-    if (axis := common_axis(observables, single=single)) is None:
+    observables = channel_observables(channel)
+    if (axis := common_axis(observables, channel.objects)) is None:
         return ProcessTemplate(MorphLibrary(origin, observables, parameters))
     inner = ProcessTemplate(MorphLibrary(origin, (axis,), parameters))
-    return TiedTemplate.of(inner, axis, observables, single=single)
+    return TiedTemplate.of(inner, axis, observables, channel.objects)
 
 
 def _fixed_counts(sample: types.SampleSpec, binning: ObservableBins | None) -> FixedCounts:

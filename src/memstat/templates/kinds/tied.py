@@ -11,16 +11,17 @@ import numpy as np
 
 from memstat.events.histogram import full_shape
 from memstat.events.observables import Observable
+from memstat.physics.final_state import FinalState
 from memstat.support.types import Floats, Integers, Values
 from memstat.templates.kinds.template import Template
 from memstat.templates.morphing.morph import FLOOR
 
 
-def common_axis(observables: tuple[Observable, ...], *, single: bool) -> Observable | None:
+def common_axis(observables: tuple[Observable, ...], objects: FinalState) -> Observable | None:
     """One observable with the edges of both, if they are tied."""
     if len(observables) != 2:
         return None
-    first, second = (_underlying(observable, single) for observable in observables)
+    first, second = (_underlying(observable, objects) for observable in observables)
     if replace(first, edges=()) != replace(second, edges=()):
         return None
     return replace(
@@ -28,14 +29,19 @@ def common_axis(observables: tuple[Observable, ...], *, single: bool) -> Observa
     )
 
 
-def _underlying(observable: Observable, single: bool) -> Observable:
+def _underlying(observable: Observable, objects: FinalState) -> Observable:
     """The simplest observable with the same bins."""
     plain = replace(observable, name="", label="", flow=True)
-    if observable.variable not in ("M_T", "M_T2"):
+    # These follow from the objects alone if the missing momentum balances one, or two.
+    count = {"met": 1, "M_T": 1, "M_T2": 2}.get(observable.variable)
+    if count is None:
         return replace(plain, test_mass=0.0)
-    if observable.measured_met or (observable.variable == "M_T" and not single):
+    if observable.measured_met or count != len(objects):
         return plain
-    variable, factor = ("P_lT", 0.5) if observable.variable == "M_T" else ("M_CT", 1.0)
+    pt = {"lepton": "P_lT", "photon": "P_photonT"}.get(objects.kinds[0], "P_jT")
+    if observable.variable == "met":
+        return replace(plain, variable=pt)
+    variable, factor = (pt, 0.5) if count == 1 else ("M_CT", 1.0)
     mass = observable.test_mass
     edges = [factor * (e - mass**2 / e) if e > mass else -math.inf for e in observable.edges]
     return replace(plain, variable=variable, edges=tuple(edges), test_mass=0.0)
@@ -51,11 +57,15 @@ class TiedTemplate(Template):
 
     @classmethod
     def of(
-        cls, inner: Template, axis: Observable, observables: tuple[Observable, ...], *, single: bool
+        cls,
+        inner: Template,
+        axis: Observable,
+        observables: tuple[Observable, ...],
+        objects: FinalState,
     ) -> "TiedTemplate":
         lower_edges, shape = [-math.inf, *axis.edges], full_shape(observables)
         places = [
-            np.searchsorted(_underlying(observable, single).edges, lower_edges, side="right")
+            np.searchsorted(_underlying(observable, objects).edges, lower_edges, side="right")
             for observable in observables
         ]
         return cls(inner, np.ravel_multi_index(places, shape), math.prod(shape))
