@@ -5,7 +5,9 @@ the leptons and the invisible particles as they are.
 """
 
 import math
+import os
 import tempfile
+import threading
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +20,7 @@ from memstat.physics.record import Record
 from memstat.support.types import Floats
 
 _LARGEST_SEED = 900_000_000
+_DATA_PATH, _ENVIRONMENT = "PYTHIA8DATA", threading.Lock()
 _SETTINGS = (
     "Print:quiet = on",
     "Beams:frameType = 4",
@@ -44,19 +47,30 @@ def require_pythia() -> None:
         )
 
 
+def new_pythia() -> Any:
+    """With its own data: the environment may point to those of another version, and would win."""
+    require_pythia()
+    with _ENVIRONMENT:
+        theirs = os.environ.pop(_DATA_PATH, None)
+        try:
+            import pythia8mc
+
+            return pythia8mc.Pythia("", False)
+        finally:
+            if theirs is not None:
+                os.environ[_DATA_PATH] = theirs
+
+
 def shower(
     record: Record, charges: tuple[int, ...], cone: float, rng: np.random.Generator
 ) -> Showered:
     """The collisions that Pythia could shower, in order."""
-    require_pythia()
-    import pythia8mc
-
     from memstat.io.writers.lhe import lhe_text
 
     with tempfile.TemporaryDirectory(prefix="memstat-") as folder:
         path = Path(folder) / "events.lhe"
         path.write_text("".join(lhe_text(record, None)))
-        pythia = pythia8mc.Pythia("", False)
+        pythia = new_pythia()
         for setting in (*_SETTINGS, f"Random:seed = {rng.integers(1, _LARGEST_SEED)}"):
             pythia.readString(setting)
         pythia.settings.word("Beams:LHEF", str(path))
