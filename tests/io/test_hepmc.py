@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import memstat
 from memstat.errors import SpecError
+from memstat.samples.shower.pythia import new_pythia
 
 pyhepmc = pytest.importorskip("pyhepmc")
 FORMATS = ["hepmc2", "hepmc3"]
@@ -142,7 +143,8 @@ def as_hepmc(record):
 @pytest.fixture(scope="module")
 def pythia_events():
     """W events with hadrons, beside what Pythia's own record says of their muon and missing pT."""
-    pythia = pytest.importorskip("pythia8mc").Pythia("", False)
+    pytest.importorskip("pythia8mc")
+    pythia = new_pythia()
     settings = "Print:quiet=on WeakSingleBoson:ffbar2W=on 24:onMode=off 24:onIfAny=13"
     for setting in [*settings.split(), "PartonLevel:MPI=off"]:
         pythia.readString(setting)

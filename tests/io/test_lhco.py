@@ -39,7 +39,7 @@ def test_missing_energy_is_optional(save):
     [
         (TEXT[:-40], r"event 1 \(line 8\): expected 11 numbers"),
         (TEXT[: TEXT.rindex("   2    6")], "event 1.*cut off"),
-        (TEXT.replace("   0            12     0\n", ""), "line 8: expected object 5"),
+        (TEXT.replace("   0            12     0\n", ""), "line 8: expected an object with a"),
         (TEXT.replace("0.11    1.0", "0.11    0.0"), "event 0.*charge"),
     ],
     ids=["cut row", "cut event", "lost head", "no charge"],

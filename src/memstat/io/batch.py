@@ -13,6 +13,10 @@ from memstat.support.types import Floats, Integers, Mask
 BATCH_EVENTS = 50_000
 
 
+class NoEventsError(DataError):
+    """A whole file without events, which is no error among others that have some."""
+
+
 @dataclass(eq=False)
 class Run:
     """One run of a generator. Its weights have an arbitrary scale."""

@@ -83,6 +83,15 @@ class ReadRequest:
         return self.wanted.charges == (1, -1)
 
     @property
+    def unweighted(self) -> bool:
+        return not self.columns.get("weight", True)
+
+    def columns_notes(self, file: str) -> list[str]:
+        """For a format that has no columns."""
+        unused = self.columns.keys() - {"weight"}
+        return [f"of `columns`, only `weight` applies to {file}"] if unused else []
+
+    @property
     def to_gev(self) -> float:
         return GEV_PER_UNIT[self.units or "GeV"]
 

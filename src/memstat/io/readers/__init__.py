@@ -46,11 +46,14 @@ def detect_format(path: Path) -> str:
             raise DataError(f"{path} is {what}; memstat reads {', '.join(READERS)}")
     stripped = (line.strip() for _, line in numbered_lines(path))
     lines = list(islice((line for line in stripped if line and line[0] != "#"), 50))
-    if any(re.match(r"<(\?xml|LesHouchesEvents|init>|event>)", line) for line in lines):
+    if any(
+        re.match(r"<(\?xml|LesHouchesEvents|(header|MGVersion|init|event)>)", line)
+        for line in lines
+    ):
         return "lhe"
     if any(line.startswith("HepMC::") for line in lines):
         return "hepmc"
     rows = [line.split() for line in lines]
     starts = any(row[0] == "0" and len(row) <= 4 for row in rows[:2])
-    objects = any(row[0] == "1" and len(row) >= 9 for row in rows)
+    objects = any(len(row) >= 7 and row[0].isdigit() and row[1] in "01234567" for row in rows)
     return "lhco" if starts and objects else "text"

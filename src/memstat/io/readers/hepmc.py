@@ -1,11 +1,7 @@
-"""HepMC 2 and 3 text files, parsed by pyhepmc.
+"""HepMC 2 and 3 files, and what a perfect detector sees of their events."""
 
-That library stops without a word at damage, so it gets whole events and must return as many.
-"""
-
-import io
-import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,29 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.errors import DataError
-from memstat.events.dataset import place
 from memstat.io.batch import Batch, Candidates, Run, Span
-from memstat.io.readers.numbers import number_rows, quoted
+from memstat.io.readers.beams import beam_notes
+from memstat.io.readers.hepmc_text import Text, chosen_weight, event_texts, parsed, weights_of
 from memstat.io.readers.particles import is_hadron, is_visible
-from memstat.io.readers.streams import numbered_lines
 from memstat.io.request import ReadRequest
 from memstat.physics.constants import FLAVOURS, PHOTON, PROTON, TAU
 from memstat.physics.kinematics import azimuth, pseudorapidity
 from memstat.support.types import Floats
 
 _BATCH_EVENTS = 200
-_START, _END = "-START_EVENT_LISTING", "-END_EVENT_LISTING"
-#: By the name in the file: pyhepmc's, and how many numbers a particle's row begins with.
-_FORMATS = {"Asciiv3": ("hepmc3", 9), "IO_GenEvent": ("hepmc2", 12)}
-_FINAL, _DECAYED = 1, 2
-
-
-class _Text(NamedTuple):
-    line: int
-    dialect: str
-    #: The lines from the start of the listing to its first event, and those of this event.
-    head: list[str]
-    rows: list[str]
+_FINAL, _DECAYED, _BEAM = 1, 2, 4
 
 
 class _Seen(NamedTuple):
@@ -43,10 +27,7 @@ class _Seen(NamedTuple):
     #: Of the prompt leptons, dressed.
     momenta: Floats
     met: Floats
-    weight: float
     has_invisible: bool
-    #: In pb, with its error: the generator's estimate so far.
-    cross_section: tuple[float, float] | None
 
 
 def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
@@ -57,69 +38,53 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
             f"{path} is a HepMC file, which needs an optional extra: pip install 'memstat[hepmc]', "
             "or pip install '.[hepmc]' in a checkout"
         ) from error
-    texts, run, first = islice(_texts(path), request.max_events), Run(), 0
-    notes = ["`columns` does not apply to a HepMC file"] if request.columns else []
+    texts, run, first = islice(event_texts(path), request.max_events), Run(), 0
+    notes = request.columns_notes("a HepMC file")
     if request.cone is None:
         notes.append("its leptons are taken bare; `cone` adds the photons around them")
+    head = None
     while chunk := list(islice(texts, _BATCH_EVENTS)):
         span = Span(str(path), first, len(chunk), np.array([text.line for text in chunk]))
-        seen = [_seen(_parsed(text, span.where(row)), request) for row, text in enumerate(chunk)]
+        seen, weights = [], []
+        for row, text in enumerate(chunk):
+            event = parsed(text, span.where(row))
+            if head is not (head := text.head):
+                notes += _beam_notes(event, request)
+            seen.append(_seen(event, request))
+            weights.append(_weight(text, event, run, span.where(row), request, notes))
         if not first and not any(event.has_invisible for event in seen):
             notes.append("no particle is known to be invisible; `invisible_ids` can name one")
-        # The last estimate is the best.
-        run.cross_section, run.error = seen[-1].cross_section or (run.cross_section, run.error)
-        yield _batch(span, seen, run, notes)
+        yield _batch(span, seen, np.array(weights), run, notes)
         first += span.size
 
 
-def _texts(path: Path) -> Iterator[_Text]:
-    dialect, head, event, count = "", list[str](), None, 0
-    for number, line in numbered_lines(path):
-        marker = re.fullmatch(rf"\s*HepMC::(\w+)({_START}|{_END})\s*", line)
-        if event and (line.startswith("E ") or (marker and marker[2] == _END)):
-            yield event
-            event, count = None, count + 1
-        if marker and marker[2] == _START:
-            if dialect:
-                raise DataError(f"{place(str(path), count, number)}: the file before is cut off")
-            if (dialect := marker[1]) not in _FORMATS:
-                raise DataError(f"{path} is HepMC::{dialect}; write Asciiv3 or IO_GenEvent")
-            head = [line.strip()]
-        elif marker:
-            dialect = ""
-        elif dialect and line.startswith("E "):
-            event = _Text(number, dialect, head, [line])
-        elif line[:2] in ("P ", "V ", "E ") and not event:
-            raise DataError(f"{path}, line {number}: {quoted(line)} belongs to no event")
-        elif dialect and line.strip():
-            (event.rows if event else head).append(line)
-    if dialect:
-        raise DataError(f"{place(str(path), count)}: the file is cut off: {_END[1:]} is missing")
+def _beam_notes(event: Any, request: ReadRequest) -> list[str]:
+    beams = [p for p in event.particles if p.status == _BEAM]
+    beams = beams or [p for p in event.particles if not p.parents and p.children]
+    beams = sorted(beams, key=lambda p: -p.momentum.pz) if len(beams) == 2 else []
+    pdfs = [event.pdf_info.pdf_id1, event.pdf_info.pdf_id2] if event.pdf_info else []
+    return beam_notes(request, [p.pid for p in beams], [p.momentum.e for p in beams], pdfs)
 
 
-def _parsed(text: _Text, where: str) -> Any:
-    import pyhepmc
-
-    name, width = _FORMATS[text.dialect]
-    # The library reads a word that is no number as 0.
-    rows = [" ".join(row.split()[1 : width + 1]) for row in text.rows if row.startswith("P ")]
-    if not np.isfinite(number_rows(rows, width, lambda _: where)).all():
-        raise DataError(f"{where}: a particle has a number that is not finite")
-    content = "\n".join([*text.head, *text.rows, f"HepMC::{text.dialect}{_END}", ""])
-    try:
-        with pyhepmc.open(io.BytesIO(content.encode()), format=name) as stream:
-            event = stream.read()
-    except (RuntimeError, ValueError, IndexError) as error:
-        raise DataError(f"{where}: it is damaged: {error}") from error
-    if event is None or not rows or len(event.numpy.particles.pid) != len(rows):
-        raise DataError(f"{where}: it is damaged, and does not hold the particles it announces")
-    return event
+def _weight(
+    text: Text, event: Any, run: Run, where: str, request: ReadRequest, notes: list[str]
+) -> float:
+    """Also brings the `run` up to date: the generator's last estimate of σ is its best."""
+    weights = weights_of(text, where)
+    place, doubts = chosen_weight(text.names, len(weights), request.columns.get("weight"))
+    if place is None:
+        raise DataError(f"{where}: {doubts[0]}")
+    notes += [doubt for doubt in doubts if doubt not in notes]
+    if (stated := event.cross_section) and stated.xsec() > 0:
+        run.cross_section, run.error = stated.xsec(), stated.xsec_err()
+        # HepMC 3 may state one for each weight.
+        with suppress(IndexError, RuntimeError):
+            if stated.xsec(place) > 0:
+                run.cross_section, run.error = stated.xsec(place), stated.xsec_err(place)
+    return 1.0 if request.unweighted else weights[place]
 
 
 def _seen(event: Any, request: ReadRequest) -> _Seen:
-    import pyhepmc
-
-    event.set_units(pyhepmc.Units.GEV, pyhepmc.Units.MM)
     table = event.numpy.particles
     signed, status = table.pid.astype(float), table.status
     ids, momenta = np.abs(signed), np.stack([table.px, table.py, table.pz], axis=1)
@@ -136,14 +101,11 @@ def _seen(event: Any, request: ReadRequest) -> _Seen:
         for photon, own in zip(photons.tolist(), distances, strict=True):
             if own.min() < request.cone and is_prompt(photon):
                 dressed[own.argmin()] += momenta[photon]
-    stated = event.cross_section
     return _Seen(
         signed[leptons],
         dressed,
         -momenta[visible, :2].sum(axis=0),
-        event.weights[0] if len(event.weights) else 1.0,
         bool((final & ~visible).any()),
-        (stated.xsec(), stated.xsec_err()) if stated and stated.xsec() > 0 else None,
     )
 
 
@@ -176,9 +138,9 @@ def _distances(photons: Floats, leptons: Floats) -> Floats:
     return np.asarray(np.hypot(pseudorapidity(photons)[:, None] - pseudorapidity(leptons), turns))
 
 
-def _batch(span: Span, seen: list[_Seen], run: Run, notes: list[str]) -> Batch:
+def _batch(span: Span, seen: list[_Seen], weights: Floats, run: Run, notes: list[str]) -> Batch:
     owners = np.repeat(np.arange(span.size), [len(event.ids) for event in seen])
     ids, momenta = (np.concatenate([event[k] for event in seen]) for k in (0, 1))
-    met, weights = (np.array([event[k] for event in seen], dtype=float) for k in (2, 3))
+    met = np.array([event.met for event in seen])
     leptons = Candidates(owners, momenta, -np.sign(ids), np.abs(ids))
     return Batch(span, leptons, met, weights, run=run, notes=tuple(notes))

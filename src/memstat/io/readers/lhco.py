@@ -16,12 +16,14 @@ import numpy as np
 from memstat.errors import DataError
 from memstat.io.batch import Batch, Candidates, Run, Span
 from memstat.io.columns.conversion import polar_momenta
+from memstat.io.readers.beams import beam_notes
 from memstat.io.readers.numbers import number_rows, quoted, to_number
 from memstat.io.readers.streams import numbered_lines
 from memstat.io.request import ReadRequest
 
 _BATCH_EVENTS = 5000
 _HEADER = re.compile(r"\s*(\w+\s+)?type?\s+eta\s", re.IGNORECASE)
+_BEAM = re.compile(r"[#\s]+(\d[\d.eEdD+]*)\s*=\s*ebeam([12])\b")
 _ELECTRON, _MUON, _MISSING = 1, 2, 6
 
 
@@ -33,28 +35,36 @@ class _Event(NamedTuple):
 
 
 def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
-    events = islice(_events(path), request.max_events)
+    if name := request.columns.get("weight"):
+        raise DataError(f"{path}: `columns.weight` names {name!r}, but LHCO has no named weights")
+    energies: dict[str, float] = {}
+    events = islice(_events(path, energies), request.max_events)
     first, width, has_met, run = 0, 0, None, Run()
     weighted = None
     while chunk := list(islice(events, _BATCH_EVENTS)):
         span = Span(str(path), first, len(chunk), np.array([event.line for event in chunk]))
         width = width or next((len(e.objects[0].split()) for e in chunk if e.objects), 0)
         batch = _batch(span, chunk, max(width, 7), has_met, request)
-        has_met = batch.met is not None
+        notes = request.columns_notes("an LHCO file")
+        notes += beam_notes(request, energies=[*energies.values()] * (len(energies) == 2))
+        batch, has_met = replace(batch, notes=tuple(notes)), batch.met is not None
         assert batch.weights is not None
         absent = np.isnan(batch.weights)
         weighted = not absent[0] if weighted is None else weighted
         cause = "its weight is {}, but only some events have one"
         span.refuse(absent == weighted, cause, batch.weights)
-        if weighted:
+        if weighted and not request.unweighted:
             batch = replace(batch, run=run, guessed_weight="the event line's fourth number")
         first += span.size
-        yield batch if weighted else replace(batch, weights=None)
+        yield batch if batch.run else replace(batch, weights=None)
 
 
-def _events(path: Path) -> Iterator[_Event]:
-    event = None
+def _events(path: Path, energies: dict[str, float]) -> Iterator[_Event]:
+    """Fills in the beams' `energies`, if MadGraph's banner stands above the events."""
+    event, taken = None, set[str]()
     for number, line in numbered_lines(path):
+        if not event and (beam := _BEAM.match(line)):
+            energies[beam[2]] = to_number(beam[1]) or 0.0
         row = line.partition("#")[0]
         fields = row.split(None, 4)
         if not fields or _HEADER.match(row):
@@ -65,10 +75,13 @@ def _events(path: Path) -> Iterator[_Event]:
             event = _Event(
                 number, " ".join([*fields[1:], *("0", "0", "nan")[len(fields) - 1 :]]), []
             )
-        elif event and fields[0] == str(len(event.objects) + 1):
+            taken.clear()
+        # Numbers may have gaps, as MadWeight's do. One that comes again is another event's.
+        elif event and fields[0].isdigit() and fields[0] not in taken:
+            taken.add(fields[0])
             event.objects.append(row)
         else:
-            wanted = f"object {len(event.objects) + 1} or " if event else ""
+            wanted = "an object with a number of its own, or " if event else ""
             raise DataError(
                 f"{path}, line {number}: expected {wanted}the start of an LHCO event "
                 f"(0, number, trigger, perhaps a weight), not {quoted(row)}"
@@ -101,5 +114,4 @@ def _batch(
         momenta[missing, :2] if has_met else None,
         heads[:, 2],
         {"event": heads[:, 0], "trigger": heads[:, 1]},
-        notes=("`columns` does not apply to an LHCO file",) if request.columns else (),
     )

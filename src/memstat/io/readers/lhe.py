@@ -11,9 +11,10 @@ import numpy as np
 from memstat.errors import DataError
 from memstat.events.dataset import place
 from memstat.io.batch import Batch, Candidates, Span
+from memstat.io.readers.beams import beam_notes
 from memstat.io.readers.lhe_blocks import Scanner
 from memstat.io.readers.lhe_runs import LheRun
-from memstat.io.readers.numbers import number_rows, quoted
+from memstat.io.readers.numbers import number_rows, quoted, to_number
 from memstat.io.readers.particles import is_visible
 from memstat.io.request import ReadRequest
 from memstat.physics.constants import FLAVOURS
@@ -23,6 +24,7 @@ _BATCH_PARTICLES = 50_000
 #: So many events are read one by one before the kernel is loaded, and after it has found none.
 _BEFORE_KERNEL, _AFTER_FAILURE = 15_000, 30
 _TRIALS = re.compile(r"""\btrials\s*=\s*["']\s*([1-9]\d{0,15})""")
+_WEIGHT = re.compile(r"""<wgt\b[^<>]*?\bid\s*=\s*(["'])(.*?)\1[^<>]*>([^<]*)""", re.DOTALL)
 
 
 @dataclass
@@ -36,6 +38,8 @@ class _Pending:
     particles: list[str] = field(default_factory=list)
     #: Sherpa states how many attempts each event stands for.
     trials: list[int] = field(default_factory=list)
+    #: Those that `columns` names, in place of the nominal ones.
+    weights: list[float] = field(default_factory=list)
 
     #: The first rows and the particles of the events before those in `heads`.
     parsed: list[tuple[Floats, Floats]] = field(default_factory=list)
@@ -59,8 +63,9 @@ class _Pending:
 
 def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
     source, pending, run = str(path), _Pending(0), LheRun(0, np.empty((0, 4)))
-    notes = ["`columns` does not apply to an LHE file"] if request.columns else []
-    scanner, patience = Scanner(path), _BEFORE_KERNEL
+    notes = request.columns_notes("an LHE file")
+    weight = request.columns.get("weight")
+    scanner, patience = Scanner(path), sys.maxsize if weight else _BEFORE_KERNEL
     for tag, line, attributes, content in scanner:
         full = tag == "event" and pending.size >= _BATCH_PARTICLES
         if pending.lines and (tag == "init" or full):
@@ -78,12 +83,26 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
             pending.particles += particles
             trials = attributes and _TRIALS.search(attributes)
             pending.trials.append(int(trials[1]) if trials else 1)
+            if weight:
+                pending.weights.append(
+                    _weight(content, weight, place(source, pending.end - 1, line))
+                )
             if pending.end == request.max_events:
                 break
             if (patience := patience - 1) < 0 and not _add_plain(scanner, pending, source, request):
                 patience = _AFTER_FAILURE
     if pending.lines:
         yield _batch(source, pending, run, notes, request, last=True)
+
+
+def _weight(content: str, wanted: str, where: str) -> float:
+    weights = {" ".join(name.split()): text for _, name, text in _WEIGHT.findall(content)}
+    if (value := to_number(weights.get(" ".join(wanted.split()), "").strip())) is None:
+        offered = (
+            f"its <wgt> ids are {quoted(', '.join(weights))}" if weights else "it has no <wgt>"
+        )
+        raise DataError(f"{where}: it has no weight {wanted!r}, which `columns` names; {offered}")
+    return value
 
 
 def _add_plain(scanner: Scanner, pending: _Pending, source: str, request: ReadRequest) -> bool:
@@ -146,18 +165,7 @@ def _run(content: str, where: str, request: ReadRequest, notes: list[str]) -> Lh
     head, rows = rows_of(content, 9, f"{where}, <init>")
     numbers = number_rows([head], 10, lambda _: where)[0]
     processes = number_rows(rows, 4, lambda _: where)
-    beams, energies, pdfs = numbers[:2], numbers[2:4], numbers[6:8]
-    if request.beams and tuple(beams) != tuple(request.beams):
-        ours = " and ".join(map(str, request.beams))
-        notes.append(f"its beams have PDG ids {beams[0]:.0f} and {beams[1]:.0f}, the spec's {ours}")
-    if request.sqrt_s and not np.allclose(energies, request.sqrt_s / 2, rtol=1e-4):
-        notes.append(
-            f"its beam energies are {energies[0]:g} and {energies[1]:g} GeV, "
-            f"but the spec has sqrt_s = {request.sqrt_s:g} GeV"
-        )
-    # Numbers below 10000 are not LHAPDF's, but a generator's own or "unknown".
-    if request.pdf_id and (others := [i for i in pdfs if i >= 10_000 and i != request.pdf_id]):
-        notes.append(f"its PDF has the LHAPDF id {others[0]:.0f}, the spec's {request.pdf_id}")
+    notes += beam_notes(request, *(numbers[k : k + 2].tolist() for k in (0, 2, 6)))
     return LheRun(numbers[8], processes)
 
 
@@ -185,7 +193,9 @@ def _batch(
     light = seen & np.isin(np.abs(ids), list(FLAVOURS.values()))
     leptons = Candidates(owners[light], momenta[light], -np.sign(ids[light]), np.abs(ids[light]))
     columns = {"process": heads[:, 1], "scale": heads[:, 3]}
-    run.add(heads[:, 2], heads[:, 1], np.array(pending.trials))
+    weights = np.array(pending.weights) if pending.weights else heads[:, 2]
+    run.add(heads[:, 2], heads[:, 1], np.array(pending.trials), weights)
+    weights = np.ones(span.size) if request.unweighted else weights
     if last:
         notes = [*notes, *run.finish(whole=pending.end != request.max_events)]
-    return Batch(span, leptons, np.stack(met, axis=1), heads[:, 2], columns, run.run, tuple(notes))
+    return Batch(span, leptons, np.stack(met, axis=1), weights, columns, run.run, tuple(notes))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from memstat.errors import DataError
 from memstat.events.dataset import place
+from memstat.io.batch import NoEventsError
 from memstat.io.readers.streams import DamagedStreamError, text_blocks
 
 if TYPE_CHECKING:  # it loads the compiler, which small files are spared
@@ -35,8 +36,9 @@ class Scanner:
 
     def __iter__(self) -> Iterator[tuple[str, int, str, str]]:
         # "header" until <init>, "events" until the closing tag, then "trailer".
-        state = "header"
+        state, closed = "header", False
         while (tag := self._next_tag()) is not None:
+            closed = tag == "/LesHouchesEvents" or (closed and tag == "!--")
             if tag in ("init", "event") and (state == "events" or self._numbers_follow()):
                 if tag == "event" and state == "header":
                     raise self._error("there is no <init> block before the events")
@@ -55,8 +57,12 @@ class Scanner:
                 raise self._error("</event> has no opening tag")
             elif tag == "LesHouchesEvents":
                 raise self._error("another file starts here, but the one before is cut off")
-        if state == "header":
-            raise self._error("no <init> block follows; the file is cut off, or is not LHE")
+        banner = "holds no events: it is a run's banner alone"
+        if closed and not self._events:
+            raise NoEventsError(f"{self._path} {banner}")
+        if not self._events:
+            lacks = "there is no <init> block" if state == "header" else "it is not closed"
+            raise self._error(f"the file {banner}, or is cut off, or is not LHE; {lacks}")
         if state == "events":
             raise self._error("the file is cut off: </LesHouchesEvents> is missing")
 

@@ -27,15 +27,25 @@ class LheRun:
         self.run = Run(*self._stated)
         #: By process: Σw, Σw², and the trials.
         self._sums: dict[float, Floats] = defaultdict(lambda: np.zeros(3))
+        #: The sums of the nominal weights, and of those that are used.
+        self._totals = np.zeros(2)
 
-    def add(self, weights: Floats, processes: Floats, trials: Floats) -> None:
+    def add(self, weights: Floats, processes: Floats, trials: Floats, used: Floats) -> None:
+        self._totals += weights.sum(), used.sum()
         groups = processes if self._strategy == 1 else np.zeros(len(processes))
         for group in np.unique(groups).tolist():
             own = groups == group
             self._sums[group] += weights[own].sum(), weights[own] @ weights[own], trials[own].sum()
 
     def finish(self, *, whole: bool) -> list[str]:
-        """Settle the cross section, and say what is odd. A part of a file gives a noisy mean."""
+        """Settle the cross section, and say what is odd."""
+        notes, (nominal, used) = self._settle(whole=whole), self._totals.tolist()
+        if self.run.cross_section and used != nominal > 0:
+            self.run.cross_section *= used / nominal
+        return notes
+
+    def _settle(self, *, whole: bool) -> list[str]:
+        """A part of a file gives a noisy mean."""
         stated, stated_error = self._stated
         from_weights = self._strategy in (1, 4) or (self._placeholder and self._strategy != 2)
         if not (from_weights and self._sums) or (stated and not whole):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ from memstat.io.batch import BATCH_EVENTS, Batch
 from memstat.io.columns.layout import Layout, find_layout
 from memstat.io.columns.names import MissingColumnsError
 from memstat.io.columns.nested import batches, damage_reported, leaves
+from memstat.io.readers.beams import beam_notes
 from memstat.io.request import ReadRequest
+from memstat.physics.constants import PROTON
 
 _CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 #: The members that hold a momentum, by a word in the name of the class.
@@ -22,6 +25,11 @@ _VECTORS = {
     "TVector2": ("fX", "fY"),
     "PxPyPz": ("fCoordinates.fX", "fCoordinates.fY", "fCoordinates.fZ"),
     "PtEtaPhi": ("fCoordinates.fPt", "fCoordinates.fEta", "fCoordinates.fPhi"),
+}
+#: Event records that are not tables of objects, by the names of their trees, classes or columns.
+_RECORDS = {
+    "HepMC in ROOT; write it as HepMC text": r"hepmc3_(tree|event)|GenEventData|particles\.pid",
+    "EDM4hep (podio); write its objects to a flat tree": r"podio|edm4hep|\.collectionID",
 }
 _BARE_MEMBER = re.compile(r"f(P|[XYZ]|Pt|Eta|Phi|Coordinates)\b")
 
@@ -37,6 +45,7 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
         if file.file.fEND > path.stat().st_size:
             raise DataError(f"{source} is cut off: it should have {file.file.fEND} bytes")
         tree, columns, layout = _event_tree(file, source, request)
+        layout = replace(layout, notes=(*layout.notes, *_beam_notes(columns, request)))
         yield from batches(_chunks(tree, columns, layout, request), layout, source, request)
 
 
@@ -44,6 +53,7 @@ def _event_tree(file: Any, source: str, request: ReadRequest) -> tuple[Any, dict
     """The tree asked for, or the only one with leptons: NanoAOD has others for bookkeeping."""
     names = [name for name, kind in file.classnames(cycle=False).items() if kind in _CLASSES]
     if not names:
+        _refuse_records(file, [], source)
         raise DataError(f"{source} holds no TTree or RNTuple")
     if request.tree:
         if request.tree.strip("/").partition(";")[0] not in names or request.tree not in file:
@@ -55,15 +65,36 @@ def _event_tree(file: Any, source: str, request: ReadRequest) -> tuple[Any, dict
         try:
             usable[name] = columns, find_layout(list(columns), f"{source}, tree {name}", request)
         except MissingColumnsError as error:
-            failures.append((len(columns), error))
+            failures.append((list(columns), error))
     if len(usable) > 1:
         raise DataError(f"{source} has leptons in {', '.join(usable)}; choose one with `tree`")
     if not usable:
-        largest = max(failures, key=lambda failure: failure[0])[1]
+        listed, largest = max(failures, key=lambda failure: len(failure[0]))
+        _refuse_records(file, listed, source)
         others = f". Its trees are {', '.join(names)}; `tree` chooses one" * (len(names) > 1)
         raise DataError(f"{largest}{others}")
     name, (columns, layout) = usable.popitem()
     return file[name], columns, layout
+
+
+def _refuse_records(file: Any, columns: list[str], source: str) -> None:
+    words = f"{file.classnames(cycle=False)} {columns}"
+    for what, pattern in _RECORDS.items():
+        if re.search(pattern, words):
+            kind, _, advice = what.partition(";")
+            raise DataError(f"{source} is {kind}, which memstat does not read;{advice}")
+
+
+def _beam_notes(columns: dict[str, Any], request: ReadRequest) -> list[str]:
+    """Delphes keeps the generator's particles, of which the beams are the first two."""
+    branches = [columns.get(f"Particle.{name}") for name in ("PID", "E", "Status")]
+    if any(branch is None or not branch.num_entries for branch in branches):
+        return []
+    ids, energies, status = (
+        b.array(entry_stop=1)[0][:2].tolist() for b in branches if b is not None
+    )
+    are_beams = status == [4, 4] or [abs(pdg) for pdg in ids] == [PROTON] * 2
+    return beam_notes(request, ids, energies) if are_beams else []
 
 
 def _columns(tree: Any) -> dict[str, Any]:
