@@ -6,11 +6,12 @@ from pathlib import Path
 
 from memstat.errors import MemstatError
 from memstat.physics.final_state import FinalState
-from memstat.physics.ufo.cards import parse_card, read_card
 from memstat.physics.ufo.files import ModelFiles, find_model
-from memstat.physics.ufo.model import UfoModel, read_model
+from memstat.physics.ufo.model import UfoModel
 from memstat.physics.ufo.parameters import ModelParameters
 from memstat.physics.ufo.process import resolve_process
+from memstat.physics.ufo.values import externals
+from memstat.physics.ufo.values import model_of as model_of
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
 from memstat.spec.paths import portable, resolve
@@ -51,13 +52,17 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
             model = model_of(files)
         card = resolve(folder, entry.get("param_card")) if "param_card" in entry else None
         with _reported(entry["param_card"] if card else entry["model"]):
-            given = card_values(files, model, card)
+            given, remarks = externals(files, model, card)
         automatic |= {name for name, value in given.items() if value is None} - settings.keys()
         known = {name: value for name, value in given.items() if value is not None}
         for name, member in settings.items():
             _check_setting(member, name, model, is_automatic=name in automatic)
         values = {name: value for name, value in values.items() if name in model.externals}
-        parameters = _parameters(model, known, values, start, automatic & model.externals.keys())
+        remarks = {name: text for name, text in remarks.items() if name not in settings}
+        automatic &= model.externals.keys()
+        parameters = ModelParameters(
+            model, *_moving(model, known, values, start, automatic), remarks
+        )
         texts = entry.get("process")
         define = {
             name: words if isinstance(words := member.raw, str) else " ".join(words)
@@ -83,23 +88,13 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
     )
 
 
-def model_of(files: ModelFiles) -> UfoModel:
-    return read_model(
-        tuple(item for item in sorted(files.texts.items()) if item[0].endswith(".py"))
-    )
-
-
 def card_values(files: ModelFiles, model: UfoModel, card: Path | None) -> dict[str, float | None]:
-    """The card's, else the restriction's, else the model's own."""
-    values: dict[str, float | None] = {name: own.value for name, own in model.externals.items()}
-    if name := files.restriction:
-        values |= parse_card(files.texts[name], name).values(model, restricts=True)
-    return values | (read_card(card).values(model) if card else {})
+    return externals(files, model, card).values
 
 
 def _check_setting(entry: Entry, name: str, model: UfoModel, *, is_automatic: bool) -> None:
     if name in model.formulas:
-        formula = shorten(model.formulas[name][0], 120)
+        formula = shorten(model.formulas[name].text, 120)
         entry.complain(f"{name} is internal, and follows from {formula}; set what that reads")
     elif name not in model.externals:
         hint = did_you_mean(name, model.externals)
@@ -108,14 +103,14 @@ def _check_setting(entry: Entry, name: str, model: UfoModel, *, is_automatic: bo
         entry.complain(f"only a width can be {_AUTO!r}, and {name} is none")
 
 
-def _parameters(
+def _moving(
     model: UfoModel,
     card: dict[str, float],
     values: dict[str, Expression],
     start: dict[str, float | None],
     automatic: set[str],
-) -> ModelParameters:
-    """Externals with the same expression are one input."""
+) -> tuple[dict[str, float], dict[str, float], dict[str, str]]:
+    """The constants, inputs and twins. Externals with the same expression are one input."""
     constants = {name: external.value for name, external in model.externals.items()} | card
     inputs, twins, firsts = dict.fromkeys(sorted(automatic), 1.0), {}, dict[str, str]()
     for name, expression in values.items():
@@ -126,4 +121,4 @@ def _parameters(
             inputs[name] = value
         else:
             twins[name] = first
-    return ModelParameters(model, constants, inputs, twins)
+    return constants, inputs, twins

@@ -9,6 +9,7 @@ import re
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from itertools import product, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,42 +23,82 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7": lzma.open,
 }
 _MERGED = re.compile(r"(-?1)\*(?:mdl_)?(\w+)")
-#: In a restriction, these stand for a 0 and a 1 that MadGraph is not to take as such.
-_STAND_INS = {1e-105: 0.0, 0.9999999: 1.0}
+#: Their entries hold for a particle and for its antiparticle.
+BY_PARTICLE = ("mass", "decay")
+#: Where SLHA1 has what a model in the conventions of SLHA2 reads.
+_SLHA1: dict[CardKey, CardKey] = {
+    (new, (3 * i, 3 * j)): (old, (i, j))
+    for new, old in {"usqmix": "stopmix", "dsqmix": "sbotmix", "selmix": "staumix"}.items()
+    for i, j in product((1, 2), repeat=2)
+}
+_SLHA1["fralpha", (1,)] = "alpha", ()
+
+
+class CardEntry(NamedTuple):
+    #: What stands for the value.
+    text: str
+    comment: str
+    line: int
+    #: The line at which its block starts; 0 for a width.
+    block_line: int
+    #: An entry further up with the same key and another value.
+    earlier: "CardEntry | None"
 
 
 class Card(NamedTuple):
-    #: The words that stand for each value, and the comment behind it.
-    entries: Mapping[CardKey, tuple[str, str]]
+    """Only the entries that a model reads need to make sense."""
+
+    entries: Mapping[CardKey, CardEntry]
     name: str
 
-    def values(self, model: UfoModel, *, restricts: bool = False) -> dict[str, float | None]:
-        """By external parameter. None is a width that says Auto."""
-        found: dict[str, float | None] = {}
-        merged: dict[str, float | None] = {}
-        for name, external in model.externals.items():
-            if external.key in self.entries:
-                word, comment = self.entries[external.key]
-                value = found[name] = self._number(word, name, external.key)
-                if restricts and value is not None:
-                    found[name] = _STAND_INS.get(value, value)
-                # MadGraph lists only the first of parameters that its restriction made equal.
-                twins = _MERGED.findall(comment) if "set of param" in comment else []
-                if name in (twin for _, twin in twins):
-                    merged |= {twin: value and int(sign) * value for sign, twin in twins}
-        if not found and not restricts:
-            raise SpecError(f"{self.name} has none of the model's parameters")
-        return found | {name: value for name, value in merged.items() if name in model.externals}
+    def entry(self, key: CardKey) -> CardEntry | None:
+        mirrored = (key[0], tuple(-k for k in key[1])) if key[0] in BY_PARTICLE else key
+        return self.entries.get(key) or self.entries.get(_SLHA1.get(key, mirrored))
 
-    def _number(self, word: str, name: str, key: CardKey) -> float | None:
-        if key[0] == "decay" and word.lower().startswith("auto"):
+    def values(self, model: UfoModel) -> dict[str, float | None]:
+        """By external parameter. None is a width that says Auto."""
+        found, merged = dict[str, float | None](), dict[str, float | None]()
+        for name, (_, key) in model.externals.items():
+            if not (entry := self.entry(key)):
+                continue
+            value = found[name] = self._number(entry, name, key)
+            # MadGraph lists only the first of parameters that its restriction made equal.
+            twins = _MERGED.findall(comment := entry.comment.lower())
+            if "set of param" in comment and twins and _is_spelt(name, twins[0][1]):
+                for sign, word in twins[1:]:
+                    for twin in self._meant(word, key[0], model):
+                        merged[twin] = value and int(sign) * value
+        return found | merged
+
+    def _meant(self, word: str, block: str, model: UfoModel) -> list[str]:
+        """Of several that differ in case only, those that have no entry of their own."""
+        keys = {name: key for name, (_, key) in model.externals.items() if key[0] == block}
+        names = [name for name in keys if _is_spelt(name, word)]
+        return [name for name in names if len(names) == 1 or not self.entry(keys[name])]
+
+    def _number(self, entry: CardEntry, name: str, key: CardKey) -> float | None:
+        where = f"{self.name}, line {entry.line}"
+        if entry.earlier and entry.earlier.block_line == entry.block_line:
+            raise SpecError(f"{where}: {name} has another value in line {entry.earlier.line}")
+        if key[0] == "decay" and entry.text.lower().startswith("auto"):
             return None
-        try:
-            if math.isfinite(value := float(word.lower().replace("d", "e"))):
-                return value
-        except ValueError:
-            pass
-        raise SpecError(f"{self.name}: {name} is {word[:40]!r}, which is no number")
+        if (value := _as_number(entry.text)) is None:
+            raise SpecError(f"{where}: {name} is {entry.text[:40]!r}, which is no number")
+        return value
+
+
+def _is_spelt(name: str, word: str) -> bool:
+    """MadGraph writes names in lower case, and numbers those that then coincide."""
+    return name.lower() in (word, re.sub(r"__\d+$", "", word))
+
+
+def _as_number(text: str) -> float | None:
+    """Fortran writes 1D3, and leaves the letter out of 1.0-100."""
+    try:
+        value = float(re.sub(r"d|(?<=\d)(?=[-+]\d{3}$)", "e", text.lower()))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
 
 
 def head_of(path: Path) -> str:
@@ -81,29 +122,34 @@ def section(header: str, tag: str) -> str | None:
 
 def read_card(path: Path) -> Card:
     text = head_of(path)
-    if "<LesHouchesEvents" in text and not (text := section(text, "slha") or ""):
-        raise SpecError(f"{path} has no parameter card (<slha>) in its header")
+    if "<LesHouchesEvents" in text:
+        if not (card := section(text, "slha")):
+            raise SpecError(f"{path} has no parameter card (<slha>) in its header")
+        text = "\n" * text.lower().partition("<slha")[0].count("\n") + card
     return parse_card(text, str(path))
 
 
 def parse_card(text: str, name: str) -> Card:
-    entries: dict[CardKey, tuple[str, str]] = {}
-    block = ""
+    """As in MadGraph, the last of several blocks with one name holds."""
+    entries: dict[CardKey, CardEntry] = {}
+    block, start = "", 0
     for number, line in enumerate(text.split("\n"), 1):
         content, _, comment = line.partition("#")
-        words = content.split()
-        if len(words) > 1 and words[0].lower() == "block":
-            block = words[1].lower()
+        if not (words := content.split()):
             continue
-        owner = block
-        if words and words[0].lower() in ("decay", "xsection"):
+        owner, first = block, words[0].lower()
+        if first == "block":
+            block, start = "".join(words[1:2]).lower(), number
+            continue
+        if first.startswith(("decay", "xsection")):
             # The lines below are branching ratios or cross sections.
-            owner, block, words = "decay" * (words[0].lower() == "decay"), "", words[1:3]
-        if not (words and owner) or owner.endswith("info") or owner == "qnumbers":
+            owner, block, start, words = "decay" * (first == "decay"), "", 0, words[1:3]
+        if not (words and owner):
             continue
-        if not all(re.fullmatch(r"[-+]?\d{1,18}", word) for word in words[:-1]):
-            raise SpecError(f"{name}, line {number}: {content.strip()[:60]!r} is no SLHA entry")
-        key = owner, tuple(map(int, words[:-1]))
-        if entries.setdefault(key, (words[-1], comment))[0] != words[-1]:
-            raise SpecError(f"{name}, line {number}: this entry of {owner} has another value above")
+        indices = [*takewhile(re.compile(r"[-+]?\d{1,18}").fullmatch, words[:-1])]
+        key, value = (owner, tuple(map(int, indices))), " ".join(words[len(indices) :])
+        earlier = entries.get(key)
+        if earlier and _as_number(earlier.text) == _as_number(value):
+            comment, earlier = earlier.comment + comment, earlier.earlier
+        entries[key] = CardEntry(value, comment, number, start, earlier)
     return Card(entries, name)

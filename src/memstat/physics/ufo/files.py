@@ -15,6 +15,9 @@ from memstat.errors import SpecError
 
 SOURCES = ("particles", "parameters", "couplings", "lorentz", "vertices")
 OPTIONAL_SOURCES = ("coupling_orders", "function_library")
+_NO_DECLARATIONS = re.compile(
+    r"import|CT_\w+|object_library|write_param_card|build_restrict|decays|propagators|form_factors"
+)
 MOST_BYTES = 16 << 20
 _MOST_MEMBERS = 20_000
 _ENDINGS = ("", "_UFO", ".tar.gz", ".tgz", ".zip")
@@ -44,9 +47,12 @@ def find_model(reference: str, base: Path) -> ModelFiles:
             "among the installed packages"
         )
     card = f"restrict_{suffix or 'default'}.dat"
-    wanted = {card, *(f"{stem}.py" for stem in (*SOURCES, *OPTIONAL_SOURCES))}
+    wanted = {card, card.replace("restrict", "param", 1)}
+    wanted |= {f"{stem}.py" for stem in (*SOURCES, *OPTIONAL_SOURCES)}
     try:
-        texts = _texts(home, wanted)
+        texts = _texts(home, {"__init__.py", *wanted})
+        if more := _imported(texts.pop("__init__.py", "")) - wanted:
+            texts = _texts(home, wanted | more)
     except (OSError, EOFError, zlib.error, LZMAError, RuntimeError) as error:
         raise SpecError(f"cannot read {home}: {error}") from error
     except (tarfile.TarError, zipfile.BadZipFile) as error:
@@ -55,6 +61,13 @@ def find_model(reference: str, base: Path) -> ModelFiles:
     if missing := [name for name in needed if name not in texts]:
         raise SpecError(f"{home} is not the UFO model {reference!r}: it has no {missing[0]}")
     return ModelFiles(home, texts, card if card in texts else None)
+
+
+def _imported(text: str) -> set[str]:
+    """Further files in which a model may declare parts of its tree level."""
+    lines = re.findall(r"^[ \t]*(?:from|import)\b([^#\n]*)", text, re.MULTILINE)
+    words = {word for line in lines for word in re.findall(r"\w+", line)}
+    return {f"{word}.py" for word in words if not _NO_DECLARATIONS.fullmatch(word)}
 
 
 def _locate(reference: str, base: Path) -> Path | None:

@@ -37,6 +37,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "abs": abs,
     "complex": lambda real, imaginary=0: real + 1j * imaginary,
     "float": lambda z: z.real,
+    "int": lambda z: int(z.real),
     "real": lambda z: z.real,
     "imag": lambda z: z.imag,
     "conjugate": lambda z: z.conjugate(),
@@ -112,6 +113,9 @@ class _Checker:
                 return of(node.op, *node.values)
             case ast.Compare(ops=[test], comparators=[right]):
                 return of(test, node.left, right)
+            case ast.Compare(ops=[test, *tests], comparators=[middle, *rest]):
+                first = ast.Compare(node.left, [test], [middle])
+                return of("And", first, ast.Compare(middle, tests, rest))
             case ast.IfExp():
                 return of("if", node.test, node.body, node.orelse)
             case ast.Call(func=ast.Attribute(attr="conjugate", value=number), args=[]):

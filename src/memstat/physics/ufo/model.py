@@ -1,10 +1,9 @@
 """A UFO model's particles, parameters and interactions."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from memstat.errors import SpecError
 from memstat.physics.ufo.formulas import Functions, evaluate, parse_formula
@@ -15,6 +14,8 @@ SCALAR, FERMION, VECTOR = 1, 2, 3
 COUPLING = "coupling "
 #: A block in lower case, and the indices in it.
 CardKey = tuple[str, tuple[int, ...]]
+Orders = tuple[tuple[str, int], ...]
+T = TypeVar("T")
 
 
 class Particle(NamedTuple):
@@ -56,12 +57,19 @@ class Interaction(NamedTuple):
     name: str
     particles: tuple[Particle, ...]
     structures: tuple[Structure, ...]
-    orders: tuple[tuple[str, int], ...]
+    orders: Orders
 
 
 class External(NamedTuple):
     value: float
     key: CardKey
+
+
+class Formula(NamedTuple):
+    text: str
+    is_real: bool
+    #: The file and the line.
+    where: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,35 +78,18 @@ class UfoModel:
     particles: Mapping[str, Particle]
     interactions: tuple[Interaction, ...]
     externals: Mapping[str, External]
-    #: Internal parameters and couplings: the text, and whether the value is real.
-    formulas: Mapping[str, tuple[str, bool]]
+    #: Internal parameters and couplings.
+    formulas: Mapping[str, Formula]
     functions: Functions
     #: By coupling order: its weight, and the most that a diagram may have.
     orders: Mapping[str, tuple[int, int]]
+    #: The values in the card that restricts it. None is a width that says Auto.
+    restriction: Mapping[str, float | None] = field(default_factory=dict)
 
 
-@contextmanager
-def _reading(declaration: Declaration) -> Iterator[dict[str, Any]]:
-    try:
-        yield declaration.fields
-    except KeyError as error:
-        raise SpecError(f"{declaration.where}: {error.args[0]!r} is missing or undefined") from None
-    except (SpecError, TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
-        raise SpecError(
-            f"{declaration.where}: cannot read this {declaration.kind}: {error}"
-        ) from None
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, Unread | Reference):
-        return str(value[0])
-    if not isinstance(value, str | int | float | complex):
-        raise TypeError("expected a number or a text")
-    return str(value)
-
-
-def _number(value: Any) -> float:
-    return evaluate(parse_formula(_text(value), {}), {}.__getitem__).real  # type: ignore[arg-type]
+#: MadGraph knows these without a declaration.
+_IMPLIED = {name: Formula("0", True, "") for name in ("ZERO", "zero", "Zero")}
+_IMPLIED["pi"] = Formula("cmath.pi", True, "")
 
 
 @lru_cache(maxsize=4)
@@ -106,93 +97,150 @@ def read_model(texts: tuple[tuple[str, str], ...]) -> UfoModel:
     """From the names and the texts of its files."""
     declared = [found for name, text in texts for found in declarations(text, name)]
 
-    def each(kinds: str, read: Callable[[dict[str, Any]], Any]) -> Iterator[tuple[str, Any]]:
-        for declaration in (d for d in declared if d.kind in kinds.split()):
-            with _reading(declaration) as fields:
-                yield declaration.variable, read(fields)
+    def each(*kinds: str) -> list[Declaration]:
+        return [found for found in declared if found.kind in kinds]
 
-    parameters = list(each("Parameter", _parameter))
-    names = {variable: name for variable, (name, _) in parameters}
-    particles: dict[str, Particle | None] = {}
+    def table(kind: str, read: Callable[[Declaration], T]) -> dict[str, T]:
+        return {variable: read(found) for found in each(kind) for variable in found.variables}
 
-    def particle(fields: dict[str, Any]) -> Particle | None:
-        if "of" not in fields:
-            return _particle(fields, names)
-        return (original := particles[fields["of"].variable]) and original.anti
-
-    for variable, found in each("Particle anti", particle):
-        particles[variable] = found
-    couplings = dict(each("Coupling", _coupling))
-    structures = dict(each("Lorentz", lambda f: (_text(f["name"]), _text(f["structure"]))))
-    vertices = each("Vertex", lambda fields: _vertex(fields, particles, structures, couplings))
-    functions = each("Function", _function)
-    formulas = {name: what for _, (name, what) in parameters if not isinstance(what, External)}
+    parameters = {_name(found): _parameter(found) for found in each("Parameter")}
+    names, particles = table("Parameter", _name), dict[str, Particle | None]()
+    listed: list[Particle] = []
+    for found in each("Particle", "anti"):
+        if found.kind == "anti":
+            own = (original := found.read("of", _among(particles))) and original.anti
+        elif own := _particle(found, names):
+            listed.append(own)
+        particles |= dict.fromkeys(found.variables, own)
+    # An antiparticle that is declared by itself follows its particle.
+    listed.sort(key=lambda particle: particle.pdg > 0)
+    by_name = {p.name: p for own in listed for p in (own, own.anti)}
+    particles = {variable: own and by_name[own.name] for variable, own in particles.items()}
+    couplings = table("Coupling", _coupling)
+    orders = {variable: (COUPLING + variable, own) for variable, (_, own) in couplings.items()}
+    structures = table("Lorentz", lambda found: (_name(found), found.read("structure", _text)))
+    interactions = [i for v in each("Vertex") for i in _vertex(v, particles, structures, orders)]
+    externals = {name: own for name, own in parameters.items() if isinstance(own, External)}
+    formulas = {name: own for name, own in (_IMPLIED | parameters).items() if name not in externals}
+    formulas |= {COUPLING + variable: own for variable, (own, _) in couplings.items()}
+    used = dict.fromkeys((name for vertex in interactions for name, _ in vertex.orders), (1, 99))
+    if used.keys() == {"QCD", "QED"}:  # MadGraph's weights for a model that gives none
+        used["QED"] = 2, 99
     return UfoModel(
-        {p.name: p for found in particles.values() if found for p in (found, found.anti)},
-        tuple(interaction for _, parts in vertices for interaction in parts),
-        {name: what for _, (name, what) in parameters if isinstance(what, External)},
-        formulas | {COUPLING + name: (text, False) for name, (text, _) in couplings.items()},
-        dict(function for _, function in functions),
-        dict(order for _, order in each("CouplingOrder", _order)),
+        by_name,
+        tuple(interactions),
+        externals,
+        {name: own for name, own in formulas.items() if isinstance(own, Formula)},
+        {_name(found): _function(found) for found in each("Function")},
+        used | {_name(found): _order(found) for found in each("CouplingOrder")},
     )
 
 
-def _parameter(fields: dict[str, Any]) -> tuple[str, External | tuple[str, bool]]:
-    name = _text(fields["name"])
-    if fields["nature"] != "external":
-        return name, (_text(fields["value"]), fields["type"] == "real")
-    codes = fields["lhacode"] if isinstance(fields["lhacode"], tuple) else [fields["lhacode"]]
-    key = fields["lhablock"].lower(), tuple(map(int, codes))
-    return name, External(_number(fields["value"]), key)
+def _text(value: Any) -> str:
+    if isinstance(value, Unread | Reference):
+        return str(value[0])
+    if not isinstance(value, str | int | float | complex):
+        raise SpecError("it is neither a number nor a text")
+    return str(value)
 
 
-def _particle(fields: dict[str, Any], parameters: Mapping[str, str]) -> Particle | None:
-    flags = {key.lower(): value for key, value in fields.items()}
-    spin = int(fields["spin"])
+def _name(found: Declaration) -> str:
+    return found.read("name", _text)
+
+
+def _number(value: Any) -> float:
+    def unknown(name: str) -> complex:
+        raise SpecError(f"{name} is no number")
+
+    return evaluate(parse_formula(_text(value), {}), unknown).real
+
+
+def _whole(value: Any) -> int:
+    return int(_number(value))
+
+
+def _list(convert: Callable[[Any], T]) -> Callable[[Any], tuple[T, ...]]:
+    """One item may stand for a list of it."""
+    return lambda value: tuple(map(convert, value if type(value) is tuple else [value]))
+
+
+def _among(table: Mapping[str, T]) -> Callable[[Any], T]:
+    def find(value: Any) -> T:
+        if not isinstance(value, Reference) or value.variable not in table:
+            raise SpecError(f"the model declares no {_text(value)[:40]}")
+        return table[value.variable]
+
+    return find
+
+
+def _parameter(found: Declaration) -> External | Formula:
+    if found.read("nature", _text) != "external":
+        return Formula(found.read("value", _text), found.read("type", _text) == "real", found.where)
+    key = found.read("lhablock", str.strip).lower(), found.read("lhacode", _list(_whole))
+    return External(found.read("value", _number), key)
+
+
+def _particle(found: Declaration, parameters: Mapping[str, str]) -> Particle | None:
+    flags = {key.lower(): value for key, value in found.fields.items()}
+    spin = found.read("spin", _whole)
     if spin < 0 or any(flags.get(key) for key in ("ghostnumber", "goldstone", "goldstoneboson")):
         return None
     unsupported = None
     if spin > VECTOR:
         unsupported = f"spin {(spin - 1) // 2}" if spin % 2 else f"spin {spin - 1}/2"
-    elif fields.get("propagator") or not fields.get("propagating", True):
+    elif flags.get("propagator") or not flags.get("propagating", True):
         unsupported = "a custom propagator"
-    name, antiname = _text(fields["name"]), _text(fields["antiname"])
-    mass, width = (parameters[fields[key][0]] for key in ("mass", "width"))
-    numbers = int(fields["pdg_code"]), spin, int(fields["color"]), _number(fields["charge"])
-    return Particle(name, antiname, *numbers, mass, width, unsupported)
+
+    def parameter(value: Any) -> str:
+        """As an object, or by its name."""
+        known = isinstance(value, str) and (value in _IMPLIED or value in parameters.values())
+        return str(value) if known else "ZERO" if value == 0 else _among(parameters)(value)
+
+    pdg, colour = (found.read(key, _whole) for key in ("pdg_code", "color"))
+    mass, width = (found.read(key, parameter) for key in ("mass", "width"))
+    names = _name(found), found.read("antiname", _text)
+    return Particle(
+        *names, pdg, spin, colour, found.read("charge", _number), mass, width, unsupported
+    )
 
 
-def _coupling(fields: dict[str, Any]) -> tuple[str, tuple[tuple[str, int], ...]]:
+def _coupling(found: Declaration) -> tuple[Formula, Orders]:
     """A counterterm's value is a table by pole, and no tree has one."""
-    value = "0" if type(fields["value"]) is tuple else _text(fields["value"])
-    return value, tuple(sorted((str(name), int(n)) for name, n in fields["order"] if n))
+    text = found.read("value", lambda value: "0" if isinstance(value, dict) else _text(value))
+    orders = found.read("order", lambda own: sorted((_text(k), int(n)) for k, n in own.items()))
+    return Formula(text, False, found.where), tuple(order for order in orders if order[1])
 
 
-def _function(fields: dict[str, Any]) -> tuple[str, tuple[tuple[str, ...], str]]:
-    arguments = fields["arguments"]
-    arguments = (arguments,) if isinstance(arguments, str) else tuple(map(str, arguments))
-    return _text(fields["name"]), (arguments, _text(fields["expression"]))
+def _function(found: Declaration) -> tuple[tuple[str, ...], str]:
+    return found.read("arguments", _list(_text)), found.read("expression", _text)
 
 
-def _order(fields: dict[str, Any]) -> tuple[str, tuple[int, int]]:
-    most = int(fields.get("expansion_order", 99))
-    return _text(fields["name"]), (int(fields.get("hierarchy", 1)), most if most > 0 else 99)
+def _order(found: Declaration) -> tuple[int, int]:
+    most = found.read("expansion_order", _whole, 99)
+    return found.read("hierarchy", _whole, 1), most if most > 0 else 99
 
 
 def _vertex(
-    fields: dict[str, Any],
+    found: Declaration,
     particles: Mapping[str, Particle | None],
     structures: Mapping[str, tuple[str, str]],
-    couplings: Mapping[str, tuple[str, Any]],
+    couplings: Mapping[str, tuple[str, Orders]],
 ) -> list[Interaction]:
-    legs = [particles[reference.variable] for reference in fields["particles"]]
-    if None in legs:
+    if None in (legs := found.read("particles", _list(_among(particles)))):
         return []
-    by_orders: dict[Any, list[Structure]] = {}
-    for (colour, lorentz), coupling in fields["couplings"]:
-        lorentz_name, text = structures[fields["lorentz"][lorentz].variable]
-        colours = _text(fields["color"][colour])
-        structure = Structure(colours, lorentz_name, text, COUPLING + coupling.variable)
-        by_orders.setdefault(couplings[coupling.variable][1], []).append(structure)
-    name, present = _text(fields["name"]), tuple(filter(None, legs))
-    return [Interaction(name, present, tuple(own), orders) for orders, own in by_orders.items()]
+    colours = found.read("color", _list(_text))
+    lorentz = found.read("lorentz", _list(_among(structures)))
+
+    def by_orders(entries: dict[Any, Any]) -> dict[Orders, list[Structure]]:
+        parts: dict[Orders, list[Structure]] = {}
+        for (i, j, *_), terms in entries.items():
+            if i >= len(colours) or j >= len(lorentz):
+                raise SpecError(f"({i}, {j}) lies beyond its colour and Lorentz structures")
+            for coupling, orders in _list(_among(couplings))(terms):
+                structure = Structure(colours[i], lorentz[j][0], lorentz[j][1], coupling)
+                parts.setdefault(orders, []).append(structure)
+        return parts
+
+    name, present = _name(found), tuple(filter(None, legs))
+    parts = found.read("couplings", by_orders)
+    return [Interaction(name, present, tuple(own), orders) for orders, own in parts.items()]

@@ -2,7 +2,7 @@
 
 import cmath
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from memstat.errors import SpecError, UnphysicalError
@@ -12,18 +12,31 @@ from memstat.support.types import Values
 
 ValueOf = Callable[[str], complex]
 _PROBES = 4
+_FAULTS = {
+    ZeroDivisionError: "it divides by 0",
+    OverflowError: "it is not finite",
+    ValueError: "a function is not defined at its argument",
+    TypeError: "a function gets too many or too few arguments",
+    RecursionError: "it rests on too long a chain of parameters",
+}
 
 
 class ModelParameters:
     """`inputs` are the externals that move, at their start values. `twins` equal an input.
 
+    `remarks` hold what is to be said of an external's value, if a process needs it.
     An expression is parsed when first needed, so a fault in one that no diagram uses is none.
     """
 
     def __init__(
-        self, model: UfoModel, values: Values, inputs: Values, twins: Mapping[str, str]
+        self,
+        model: UfoModel,
+        values: Values,
+        inputs: Values,
+        twins: Mapping[str, str],
+        remarks: Mapping[str, str] | None = None,
     ) -> None:
-        self.inputs, self.twins = dict(inputs), dict(twins)
+        self.inputs, self.twins, self._remarks = dict(inputs), dict(twins), dict(remarks or {})
         self._formulas, self._functions = model.formulas, model.functions
         self._constants = {name: complex(value) for name, value in values.items()}
         self._trees: dict[str, Tree] = {}
@@ -54,7 +67,7 @@ class ModelParameters:
                         *map(self._reads.__getitem__, needs[each])
                     )
             except CycleError as error:
-                raise SpecError(f"the model defines {error.args[1][0]} by itself") from None
+                raise SpecError(f"{self._named(error.args[1][0])} is defined by itself") from None
         return self._reads[name]
 
     def at(self, inputs: Values) -> ValueOf:
@@ -94,21 +107,36 @@ class ModelParameters:
                 found[name] = self.twins.get(name, name)
         return sorted(found.items())
 
+    def notes(self, names: Iterable[str]) -> list[str]:
+        """The remarks on these and on all that they read."""
+        needed, listed = list(dict.fromkeys(names)), dict[str, list[str]]()
+        for name in needed:
+            if remark := self._remarks.get(name):
+                listed.setdefault(remark, []).append(f"{name} = {self._constants[name].real:g}")
+            elif name in self._formulas:
+                needed += sorted(names_in(self._tree(name)).difference(needed))
+        return [f"{remark}: {', '.join(values)}" for remark, values in listed.items()]
+
+    def _named(self, name: str) -> str:
+        return f"the model's {name} ({self._formulas[name].where})"
+
     def _tree(self, name: str) -> Tree:
         if name not in self._trees:
-            if name not in self._formulas:
-                raise SpecError(f"the model uses {name!r}, but does not define it")
             try:
-                self._trees[name] = parse_formula(self._formulas[name][0], self._functions)
+                tree = parse_formula(self._formulas[name].text, self._functions)
             except SpecError as error:
-                raise SpecError(f"the model's {name}: {error}") from None
+                raise SpecError(f"{self._named(name)}: {error}") from None
+            for other in sorted(names_in(tree)):
+                if other not in self._formulas and other not in self._reads:
+                    raise SpecError(f"{self._named(name)} uses {other!r}, which is not defined")
+            self._trees[name] = tree
         return self._trees[name]
 
     def _computed(self, name: str, value_of: ValueOf) -> complex:
         try:
-            value = evaluate(self._trees[name], value_of)
-        except (ArithmeticError, ValueError, TypeError, RecursionError) as error:
-            raise UnphysicalError(f"the model's {name} has no value: {error}") from None
-        if not cmath.isfinite(value):
-            raise UnphysicalError(f"the model's {name} is not finite")
-        return complex(value.real) if self._formulas[name][1] else value
+            if cmath.isfinite(value := evaluate(self._trees[name], value_of)):
+                return complex(value.real) if self._formulas[name].is_real else value
+            why = "it is not finite"
+        except tuple(_FAULTS) as error:
+            why = next(words for kind, words in _FAULTS.items() if isinstance(error, kind))
+        raise UnphysicalError(f"{self._named(name)} has no value: {why}")

@@ -3,9 +3,10 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from memstat.errors import SpecError
 
@@ -23,6 +24,8 @@ _DECLARES = re.compile(rf"^[^#'\"\n]*(\b({'|'.join(_ARGUMENTS)})|\.anti)\s*\(", 
 _STATEMENT_START = re.compile(r"^(?=[A-Za-z_][\w.]*\s*=[^=]|(?:print|from|import|def|try)\b)", re.M)
 #: Python 2 wrote 1L, 01 and ur''. Strings come first, so that they stay as they are.
 _OLD_TOKEN = re.compile(r"""('[^'\n]*'|"[^"\n]*")|(?<![\w.])0*(\d+)[Ll]?(?![\w.])|\bu(?=r['"])""")
+_STRING_OR_COMMENT = re.compile(r"""('{3}|"{3})((?s:.*?))\1|'[^'\n]*'|"[^"\n]*"|#.*""")
+T = TypeVar("T")
 
 
 class Reference(NamedTuple):
@@ -41,9 +44,32 @@ class Unread(NamedTuple):
 class Declaration:
     #: A key of `_ARGUMENTS`, or "anti" with the field "of".
     kind: str
-    variable: str
+    #: The names that it is bound to.
+    variables: list[str]
     fields: dict[str, Any]
     where: str
+
+    def read(self, field: str, convert: Callable[[Any], T], default: T | None = None) -> T:
+        if field not in self.fields:
+            if default is None:
+                raise SpecError(f"{self.where}: this {self.kind} has no `{field}`")
+            return default
+        try:
+            return convert(self.fields[field])
+        except SpecError as error:
+            why = str(error)
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
+            why = "the UFO format has no such value"
+        shown = f"{field} = {_shown(self.fields[field])[:80]}"
+        raise SpecError(f"{self.where}: cannot read `{shown}` of this {self.kind}: {why}")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Reference | Unread):
+        return str(value[0])
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_shown(k)}: {_shown(v)}" for k, v in value.items()) + "}"
+    return f"[{', '.join(map(_shown, value))}]" if isinstance(value, tuple) else repr(value)
 
 
 def parse_python(text: str, mode: str = "exec") -> Any:
@@ -62,27 +88,33 @@ def parse_python(text: str, mode: str = "exec") -> Any:
 
 def declarations(text: str, file: str) -> list[Declaration]:
     found: list[Declaration] = []
-    by_variable: dict[str, Declaration] = {}
+    by_variable, constants = dict[str, Declaration](), dict[str, Any]()
     try:
         for line, statement in _statements(text, file):
-            where = f"{file}, line {line + statement.lineno}"
-            call, target = (
-                getattr(statement, "value", None),
-                getattr(statement, "targets", [None])[0],
-            )
-            if isinstance(statement, ast.Assign | ast.Expr) and (made := _declared(call, where)):
-                made.variable = target.id if isinstance(target, ast.Name) else ""
+            where, value = f"{file}, line {line + statement.lineno}", getattr(statement, "value", 0)
+            targets = getattr(statement, "targets", [])
+            names = [target.id for target in targets if isinstance(target, ast.Name)]
+            owner = by_variable.get(_name_of(getattr(next(iter(targets), 0), "value", 0)))
+            if made := _declared(value, where, constants):
                 found.append(made)
-                by_variable[made.variable] = made
-            elif isinstance(target, ast.Attribute) and _name_of(target.value) in by_variable:
-                by_variable[_name_of(target.value)].fields[target.attr] = _value(call)
-            elif not isinstance(statement, ast.FunctionDef | ast.ClassDef) and any(
-                _changes_model(node, by_variable) for node in ast.walk(statement)
-            ):
-                raise SpecError(
-                    f"{where}: this builds a part of the model by running code, which memstat "
-                    "never does; write the declarations out"
-                )
+            if made := made or by_variable.get(getattr(value, "id", "") if names else ""):
+                made.variables += names
+                by_variable |= dict.fromkeys(names, made)
+            elif owner and isinstance(targets[0], ast.Attribute):
+                owner.fields[targets[0].attr] = _value(value, constants)
+            elif not isinstance(statement, ast.FunctionDef | ast.ClassDef):
+                nodes = list(ast.walk(statement))
+                if any(_changes_model(node, by_variable) for node in nodes):
+                    start = ast.unparse(statement).partition("\n")[0][:60]
+                    raise SpecError(
+                        f"{where}: `{start}` builds a part of the model by running code, which "
+                        "memstat never does; write the declarations out"
+                    )
+                known = {name: _value(value, constants) for name in names}
+                for node in nodes:  # what a branch or a loop assigns is no constant
+                    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                        constants.pop(node.id, None)
+                constants |= known
     except RecursionError:
         raise SpecError(f"{file}: an expression is too long or nested too deeply") from None
     return found
@@ -95,9 +127,9 @@ def _statements(text: str, file: str) -> Iterator[tuple[int, Any]]:
         return
     # Python 2: each statement alone, so that one that no longer parses can be passed over.
     line, piece = 0, ""
-    for part in [*_STATEMENT_START.split(text), None]:
+    for part in [*_STATEMENT_START.split(_STRING_OR_COMMENT.sub(_on_one_line, text)), None]:
         piece += part or ""
-        bare = re.sub(r"""'[^'\n]*'|"[^"\n]*"|#.*""", "", piece)
+        bare = _STRING_OR_COMMENT.sub("", piece)
         if part is not None and bare.count("(") > bare.count(")") and len(piece) < 20_000:
             continue
         modern = _OLD_TOKEN.sub(lambda match: match[1] or match[2] or "", piece.expandtabs())
@@ -105,8 +137,14 @@ def _statements(text: str, file: str) -> Iterator[tuple[int, Any]]:
         if tree := parse_python(piece) or parse_python(modern):
             yield from ((line, statement) for statement in _unwrapped(tree.body))
         elif _DECLARES.search(piece):
-            raise SpecError(f"{file}, line {line + 1}: this declaration is not valid Python")
+            start = piece.partition("\n")[0][:60]
+            raise SpecError(f"{file}, line {line + 1}: `{start}` starts no valid Python")
         line, piece = line + piece.count("\n"), ""
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    """Declarations that triple quotes comment out must not look like statements."""
+    return repr(" ".join(match[2].split())) + "\n" * match[2].count("\n") if match[1] else match[0]
 
 
 def _plain(match: re.Match[str]) -> str:
@@ -134,30 +172,37 @@ def _changes_model(node: ast.AST, declared: dict[str, Declaration]) -> bool:
     return removes or _name_of(node.func) in (*_ARGUMENTS, "anti")
 
 
-def _declared(call: Any, where: str) -> Declaration | None:
+def _declared(call: Any, where: str, constants: Mapping[str, Any]) -> Declaration | None:
     if not isinstance(call, ast.Call):
         return None
     if (kind := _name_of(call.func)) == "anti" and isinstance(call.func, ast.Attribute):
-        return Declaration(kind, "", {"of": Reference(_name_of(call.func.value))}, where)
+        return Declaration(kind, [], {"of": Reference(_name_of(call.func.value))}, where)
     if kind not in _ARGUMENTS:
         return None
     given = dict(zip(_ARGUMENTS[kind].split(), call.args, strict=False))
     given |= {keyword.arg: keyword.value for keyword in call.keywords if keyword.arg}
-    return Declaration(kind, "", {name: _value(node) for name, node in given.items()}, where)
+    return Declaration(kind, [], {k: _value(node, constants) for k, node in given.items()}, where)
 
 
-def _value(node: Any) -> Any:
+def _value(node: Any, constants: Mapping[str, Any]) -> Any:
     match node:
         case ast.Constant():
             return node.value
+        case ast.Name(id=name) if name in constants:
+            return constants[name]
         case ast.Name() | ast.Attribute():
             return Reference(_name_of(node))
         case ast.List() | ast.Tuple():
-            return tuple(map(_value, node.elts))
+            return tuple(_value(element, constants) for element in node.elts)
         case ast.Dict() if all(isinstance(key, ast.Constant | ast.Tuple) for key in node.keys):
-            return tuple(zip(map(_value, node.keys), map(_value, node.values), strict=True))
+            # As in Python, the last of equal keys holds.
+            with suppress(TypeError):
+                pairs = zip(node.keys, node.values, strict=True)
+                return {_value(key, constants): _value(value, constants) for key, value in pairs}
         case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as number)):
             return -number
-        case ast.BinOp(op=ast.Add(), left=ast.Constant(str() as a), right=ast.Constant(str() as b)):
-            return a + b
+        case ast.BinOp(op=ast.Add()):
+            left, right = _value(node.left, constants), _value(node.right, constants)
+            if isinstance(left, str) and isinstance(right, str) and len(left + right) < 1 << 20:
+                return left + right
     return Unread(ast.unparse(node))
