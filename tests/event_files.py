@@ -27,6 +27,19 @@ def noted(dataset, text):
     return any(text in note for note in dataset.notes)
 
 
+def trees(path, **named):
+    """A ROOT file with a TTree for each table."""
+    import awkward as ak
+    import uproot
+
+    with uproot.recreate(path) as file:
+        for name, columns in named.items():
+            arrays = {key: ak.Array(column) for key, column in columns.items()}
+            file.mktree(name, {key: array.type.content for key, array in arrays.items()})
+            file[name].extend(arrays)
+    return path
+
+
 def assert_momenta(dataset, expected=MOMENTA):
     np.testing.assert_allclose(dataset.events.leptons[:, 0], expected, rtol=1e-12, atol=1e-12)
 

@@ -2,11 +2,9 @@
 
 import os
 
-import awkward as ak
 import numpy as np
 import pytest
-import uproot
-from event_files import MOMENTA, decay, lhe, lhe_event, noted, read, refused
+from event_files import MOMENTA, decay, lhe, lhe_event, noted, read, refused, trees
 
 from memstat.samples.shower.pythia import new_pythia
 
@@ -121,15 +119,6 @@ def test_hepmcs_pdf_is_checked_and_partons_are_no_beams(save):
     path = save(hepmc(2, [], extra="F 2 -1 0.1 0.1 900 0.5 0.5 303400 303400"))
     assert noted(read(path, **LHC), "LHAPDF id 303400")
     assert read(save(hepmc(3, [], energy=400, second=21)), cone=0, **LHC).notes == ()
-
-
-def trees(path, **named):
-    with uproot.recreate(path) as file:
-        for name, columns in named.items():
-            arrays = {key: ak.Array(column) for key, column in columns.items()}
-            file.mktree(name, {key: array.type.content for key, array in arrays.items()})
-            file[name].extend(arrays)
-    return path
 
 
 def test_the_beams_of_delphes_and_of_lhcos_banner_are_checked(save, tmp_path):

@@ -1,5 +1,6 @@
 """Other people's files, against pylhe and uproot."""
 
+from dataclasses import astuple
 from itertools import islice
 
 import awkward as ak
@@ -7,7 +8,12 @@ import numpy as np
 import pylhe
 import pytest
 import uproot
-from event_files import read
+from event_files import read, refused
+
+from memstat.detector import Cuts
+from memstat.physics.final_state import FinalState, Lepton
+from memstat.physics.kinematics import transverse
+from memstat.spec.expression import Selection
 
 LHE_FILES = {
     "public/pylhe-testfile-madgraph-2.0.0-wbj.lhe": 59,
@@ -85,3 +91,74 @@ def test_powhegs_cross_section_is_its_mean_weight(shared):
     path = shared / "data/public/pylhe-testfile-powheg-box-v2-W.lhe"
     weights = [event.eventinfo.weight for event in pylhe.LHEFile.fromfile(path).events]
     assert read(path).cross_section == pytest.approx(np.mean(weights))
+
+
+PAIR, LEPTON_CUTS = (Lepton(1), Lepton(-1)), {"pt": (20, np.inf), "abs_eta": (0, 2.5)}
+JET_CUTS = {"jet_pt": (25, np.inf), "jet_abs_eta": (0, 2.5), "delta_r": (0.4, np.inf)}
+
+
+@pytest.mark.parametrize(
+    ("name", "state", "cuts", "count"),
+    [
+        ("top_dilepton", FinalState(PAIR, 2), LEPTON_CUTS, 2203),
+        ("top_lepton_jets", FinalState(PAIR[:1], 2, 2), LEPTON_CUTS, 1573),
+        ("sbottom_pair", FinalState(b_jets=2), {}, 4606),
+        ("higgs_ww", FinalState(PAIR), LEPTON_CUTS | {"pt": (10, np.inf)}, 2941),
+        (
+            "dipole_photons",
+            FinalState(photons=2),
+            {"photon_pt": (30, np.inf), "photon_abs_eta": (0, 2.5)},
+            4265,
+        ),
+    ],
+)
+def test_madgraphs_decay_chains(shared, name, state, cuts, count):
+    path = shared / f"data/chains/{name}.lhe.gz"
+    data = read(path, final_state=state, cuts=Cuts(**JET_CUTS, **cuts), sqrt_s=13000)
+    read_in, *others = astuple(data.cut_flow)
+    assert (read_in, sum(others), len(data.events), data.notes) == (5000, 5000, count, ())
+    np.testing.assert_allclose(data.events.recoil, 0, atol=1e-6)
+
+
+def test_showered_top_pairs_agree_with_awkward(shared):
+    path = shared / "data/tops/simulation_173.parquet"
+    cuts = Cuts(jet_pt=(30, np.inf), jet_abs_eta=(0, 2.4))
+    data = read(path, final_state=FinalState(PAIR, 2), cuts=cuts, truth=True)
+    table = ak.from_parquet(path)
+    good = table.Jet_btag & (table.Jet_pt >= 30) & (abs(table.Jet_eta) <= 2.4)
+    rows = np.flatnonzero(ak.sum(good, axis=1) >= 2)
+    order = ak.argsort(table.Jet_pt[good], ascending=False)
+    assert data.events.index.tolist() == rows.tolist()
+    for ours, name in (
+        (transverse(data.events.b_jets), "Jet_pt"),
+        (data.events.true_jet_pt, "true_jet_pt"),
+    ):
+        np.testing.assert_allclose(ours, table[name][good][order][rows, :2].tolist(), rtol=1e-6)
+    assert data.events.true_leptons.shape == (len(rows), 2, 3)
+
+
+def test_nanoaods_jets_agree_with_a_loop(shared):
+    path = shared / "data/public/nanoAOD_2015_CMS_Open_Data_ttbar.root"
+    with uproot.open(path) as file:
+        events = file["Events"].arrays(filter_name=["Jet_*", "Muon_*"]).tolist()
+    expected = {}
+    for number, event in enumerate(events):
+        if not event["Muon_pt"]:
+            continue
+        muon = np.argmax(event["Muon_pt"])
+        pt, eta, phi, score = (
+            np.array(event[f"Jet_{q}"]) for q in ("pt", "eta", "phi", "btagCSVV2")
+        )
+        turn = np.angle(np.exp(1j * (phi - event["Muon_phi"][muon])))
+        good = (np.hypot(eta - event["Muon_eta"][muon], turn) >= 0.4) & (abs(eta) <= 2.5)
+        if (good & (score > 0.2)).any() and good.sum() > 1:
+            tagged = pt[good & (score > 0.2)].max()
+            expected[number] = [tagged, pt[good & (pt != tagged)].max()]
+    options = {"final_state": FinalState((Lepton(0),), 1, 1), "flavour": "muon"}
+    data = read(
+        path, cuts=Cuts(jet_abs_eta=(0, 2.5)), b_tag=Selection("Jet_btagCSVV2 > 0.2"), **options
+    )
+    assert data.events.index.tolist() == list(expected) != []
+    found = transverse(data.events.visible.momenta[:, 1:])
+    np.testing.assert_allclose(found, list(expected.values()), rtol=1e-6)
+    refused("Give `b_tag`.*Jet_btagDeepB", path, **options)

@@ -30,7 +30,7 @@ pt,eta,phi,lepton_id,iso,MET,phiMET
 def test_every_event_is_counted_once(save):
     cuts = Cuts((20, 100), (0, 2.5))
     data = read(save(TABLE), charges=(1,), cuts=cuts, select=Selection("iso < 0.5"))
-    assert data.cut_flow == CutFlow(7, 1, 1, 1, 2, 2)
+    assert data.cut_flow == CutFlow(7, 1, 1, failing_select=1, failing_cuts=2, used=2)
     assert data.events.index.tolist() == [0, 6]
 
 

@@ -21,6 +21,9 @@ class CutFlow:
     read: int = 0
     lacking_leptons: int = 0
     other_charge: int = 0
+    lacking_photons: int = 0
+    lacking_jets: int = 0
+    lacking_b_tags: int = 0
     failing_select: int = 0
     failing_cuts: int = 0
     used: int = 0
@@ -29,9 +32,13 @@ class CutFlow:
         return CutFlow(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
     def __str__(self) -> str:
+        objects = "photons", "jets", "b tags"
+        counts = self.lacking_photons, self.lacking_jets, self.lacking_b_tags
+        lacking = [f"{n} lacking {name}, " for name, n in zip(objects, counts, strict=True) if n]
         return (
             f"{self.read} read, {self.lacking_leptons} lacking the leptons, "
-            f"{self.other_charge} of the other charge, {self.failing_select} failing `select`, "
+            f"{self.other_charge} of the other charge, {''.join(lacking)}"
+            f"{self.failing_select} failing `select`, "
             f"{self.failing_cuts} failing the cuts, {self.used} used"
         )
 

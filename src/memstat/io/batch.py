@@ -1,7 +1,8 @@
-"""What every reader yields: consecutive events with all their leptons, before any selection."""
+"""What every reader yields: consecutive events with all their objects, before any selection."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Candidates:
-    """m leptons, any number per event."""
+    """m objects of one kind, any number per event."""
 
     #: (m,): the row of each one's event in the batch.
     rows: Integers
@@ -57,16 +58,29 @@ class Candidates:
     momenta: Floats
     #: (m,): ±1, or 0 if unknown.
     charges: Floats
-    #: (m,): 11, 13, or 0 if unknown.
+    #: (m,): 11 or 13, or 5 for a tagged jet; or else 0.
     flavours: Floats
-    #: (m,) each: per-lepton columns that `select` reads.
+    #: (m,) each: the objects' own columns that `select` reads.
     columns: Mapping[str, Floats] = field(default_factory=dict)
+    #: (m,): as `Events.true_jet_pt`.
+    true_pt: "Floats | None" = None
+
+    @staticmethod
+    def concatenate(parts: Sequence["Candidates"]) -> "Candidates":
+        def joined(name: str) -> Any:
+            columns = [getattr(part, name) for part in parts]
+            return None if columns[0] is None else np.concatenate(columns)
+
+        own = {n: np.concatenate([part.columns[n] for part in parts]) for n in parts[0].columns}
+        names = "rows", "momenta", "charges", "flavours", "true_pt"
+        return Candidates(columns=own, **{name: joined(name) for name in names})
 
 
 @dataclass(frozen=True)
 class Batch:
     span: Span
-    leptons: Candidates
+    #: For each kind of `ReadRequest.needs`.
+    objects: Mapping[str, Candidates]
     met: "Floats | None" = None
     weights: "Floats | None" = None
     #: Per-event columns that `select` may read.
@@ -81,3 +95,5 @@ class Batch:
     true_met: "Floats | None" = None
     #: Those names in `select` that stand for a momentum or a mass.
     kinematic: frozenset[str] = frozenset()
+    #: Within this ΔR of a chosen object, a jet or photon is that object, listed again.
+    overlap: float = 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,13 @@ from memstat.io.choosing import choose
 from memstat.io.request import ReadRequest
 from memstat.io.selection_bias import COMPARED, selection_notes
 from memstat.io.weighting import GuessedWeights, common_cross_section, run_factors, weight_notes
+from memstat.physics.kinematics import separations, transverse
 from memstat.support.types import Floats, Integers
 
 _MET_KEYS = ("met", "met_px")
+_TRUTH = ("true_leptons", "true_met", "true_jet_pt")
+#: Chance hardly puts two objects so close in ΔR in so large a share of the events.
+_SAME_OBJECT, _SUSPICIOUS = 0.05, 0.1
 
 
 class Collector:
@@ -47,6 +52,12 @@ class Collector:
                 self._add(batch)
         if note := guessed.note():
             self._notes.setdefault(note, {})[guessed.source] = None
+        # Real data carry the simulation's columns too, filled with 0.
+        parts = self._parts[first:]
+        unfilled: dict[str, Any] = {
+            name: None for name in _TRUTH if not any(np.any(getattr(p, name)) for p, _ in parts)
+        }
+        self._parts[first:] = [(replace(part, **unfilled), run) for part, run in parts]
         if guessed.is_filler:
             for _, run in self._parts[first:]:
                 self._run_weights.pop(run, None)  # type: ignore[arg-type]
@@ -66,7 +77,7 @@ class Collector:
                 self._run_weights.setdefault(batch.run, []).append(batch.weights.copy())
         notes = list(batch.notes)
         if cuts.read_met and batch.met is None:
-            notes.append("it has no missing momentum, so the cuts take that to balance the leptons")
+            notes.append("it has no missing momentum, so the cuts take that to balance the rest")
         for note in notes:
             self._notes.setdefault(note, {})[span.source] = None
         choice = choose(batch, self.request)
@@ -86,12 +97,12 @@ class Collector:
         runs = {run: np.concatenate(parts) for run, parts in self._run_weights.items()}
         cross_section, notes = common_cross_section({run: len(w) for run, w in runs.items()})
         parts = [part for part, _ in self._parts]
-        events = Events(
-            np.concatenate([part.leptons for part in parts]),
-            self._met(source, notes),
-            self._weights(run_factors(runs, source), notes),
-            np.concatenate([part.numbers for part in parts]),
-            *(self._truth(name) for name in ("true_leptons", "true_met")),
+        events = replace(
+            Events.concatenate([replace(part.as_measured(), met=None) for part in parts]),
+            met=self._met(source, notes),
+            weights=self._weights(run_factors(runs, source), notes),
+            index=np.concatenate([part.numbers for part in parts]),
+            **{name: self._truth(name) for name in _TRUTH},
         )
         if (
             events.weights is not None
@@ -124,13 +135,11 @@ class Collector:
         notes.append("some events lack the missing momentum, so it is used for none")
         return None
 
-    def _truth(self, name: str) -> "Floats | None":
+    def _truth(self, name: str) -> Any:
         """NaN for the events of a file that has none, while others do."""
         columns = [(getattr(part, name), len(part)) for part, _ in self._parts]
         shape = next((column.shape[1:] for column, _ in columns if column is not None), None)
-        # Real data carry the simulation's columns too, filled with 0.
-        columns = [(c if c is not None and c.any() else None, n) for c, n in columns]
-        if shape is None or all(column is None for column, _ in columns):
+        if shape is None:
             return None
         return np.concatenate(
             [np.full((n, *shape), np.nan) if c is None else c for c, n in columns]
@@ -166,8 +175,15 @@ class Collector:
             )
         if not len(events):
             notes.append(f"no event is left: {self.cut_flow}")
-        elif self.request.units == "MeV" and np.median(events.pt) < 1:
-            notes.append("read as MeV, most leptons have a pT below 1 GeV; check `units`")
+        elif self.request.units == "MeV" and np.median(transverse(events.visible.momenta)) < 1:
+            notes.append("read as MeV, most objects have a pT below 1 GeV; check `units`")
+        if len(events) and len(self.request.needs) > 1:
+            closest = separations(events.visible.momenta[:COMPARED]).min(axis=1)
+            if (share := np.mean(closest < _SAME_OBJECT)) > _SUSPICIOUS:
+                notes.append(
+                    f"in {share:.0%} of the events two objects have the same direction, so jets or "
+                    "photons seem to repeat other objects; remove those, or cut on `delta_r`"
+                )
         return notes
 
 

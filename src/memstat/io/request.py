@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 from memstat.detector import Cuts
@@ -46,7 +47,7 @@ class ReadRequest:
     sqrt_s: float | None = None
     beams: tuple[int, int] | None = None
     pdf_id: int | None = None
-    #: Whether to read the columns true_lepton_* and true_met_*, where there are any.
+    #: Whether to read the columns true_lepton_*, true_jet_pt and true_met_*, where there are any.
     truth: bool = False
     #: The ΔR within which a HepMC file's photons are added to its leptons.
     cone: float | None = None
@@ -65,10 +66,12 @@ class ReadRequest:
         for name, allowed in choices.items():
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise DataError(f"`{name}` must be one of {allowed}, not {value!r}")
+        if not self.needs:
+            raise DataError("the final state has no visible object to read")
         if self.max_events is not None and self.max_events < 1:
             raise DataError(f"`max_events` must be at least 1, not {self.max_events}")
 
-    @property
+    @cached_property
     def wanted(self) -> FinalState:
         state = self.final_state
         if state is None:
@@ -77,6 +80,13 @@ class ReadRequest:
             # The charges alone tell these apart, so any flavour will do.
             return replace(state, leptons=FinalState.of_charges(state.charges).leptons)
         return state
+
+    @cached_property
+    def needs(self) -> dict[str, int]:
+        """How many objects of each kind that is needed. To a reader, b jets are jets."""
+        leptons, b_jets, jets, photons = self.wanted.counts
+        counts = {"lepton": leptons, "jet": b_jets + jets, "photon": photons}
+        return {kind: count for kind, count in counts.items() if count}
 
     @property
     def pairs(self) -> bool:

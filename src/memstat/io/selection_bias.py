@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from memstat.events.table import Events
-from memstat.physics.kinematics import length
+from memstat.physics.kinematics import length, pseudorapidity, transverse
 from memstat.physics.masses import dilepton_mass, transverse_mass
 from memstat.support.types import Floats
 
@@ -53,17 +53,21 @@ def selection_notes(
 def _is_own_momentum(name: str) -> bool:
     """Azimuths do not count: the model is the same at all of them."""
     stem, _, component = name.rpartition("_")
-    return name == "met" or (stem.startswith(("lepton", "met")) and component in _COMPONENTS)
+    return name == "met" or (
+        stem.startswith(("lepton", "jet", "photon", "met")) and component in _COMPONENTS
+    )
 
 
 def _quantities(events: Events) -> Iterator[tuple[str, Floats]]:
-    yield "the lepton's pT", events.pt.min(axis=1)
-    yield "the lepton's |η|", np.abs(events.eta).max(axis=1)
+    seen = events.visible
+    for kind in dict.fromkeys(seen.kinds):
+        yield f"the {kind.replace('_', ' ')}'s pT", transverse(seen[kind]).min(axis=1)
+        yield f"the {kind.replace('_', ' ')}'s |η|", np.abs(pseudorapidity(seen[kind])).max(axis=1)
     if events.leptons.shape[1] == 2:
         yield "the leptons' mass", dilepton_mass(events.leptons)
     if events.met is not None:
         yield "the missing momentum", length(events.met)
-        yield "the transverse mass", transverse_mass(events.leptons[:, 0], events.met)
+        yield "the transverse mass", transverse_mass(seen.momenta[:, 0], events.met)
         # Rounding must not pass for a recoil.
         yield "the recoil", np.maximum(length(events.recoil), 1.0)
 

@@ -1,7 +1,7 @@
 """Events to a file whose ending chooses the format. Nothing is rounded."""
 
 import gzip
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from memstat.errors import UsageError
 from memstat.events.table import Events
-from memstat.io.readers.memory import table_columns
+from memstat.io.tables import table_columns
+from memstat.physics.final_state import FinalState
 from memstat.physics.record import Record
 from memstat.support.files import atomic_path, check_output
 
@@ -33,13 +34,21 @@ def check_event_output(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def write_events(
-    path: Path | TextIO, events: Events, charges: Sequence[int] | None, record: Record | None = None
+    path: Path | TextIO,
+    events: Events,
+    final_state: FinalState | tuple[int, ...] | None,
+    record: Record | None = None,
 ) -> None:
-    """Write a file whole or not at all, or CSV to a text stream. LHE needs the `record`."""
+    """Write a file whole or not at all, or CSV to a text stream. LHE needs the `record`.
+
+    The leptons' charges may stand for the final state, unless flavours tell the leptons apart.
+    """
     from memstat.io.writers.text import csv_text
 
-    columns = table_columns(events)
-    if charges is not None and len(charges) == 1:
+    if not isinstance(final_state, FinalState):
+        final_state = FinalState.of_charges(final_state)
+    columns, charges = table_columns(events, final_state), final_state.charges
+    if "lepton_px" in columns and charges in ((1,), (-1,)):
         columns["charge"] = np.full(len(events), charges[0], dtype=np.int32)
     if not isinstance(path, Path):
         path.writelines(csv_text(columns))
@@ -63,7 +72,7 @@ def _lhe(path: Path, events: Events, record: Record | None) -> Iterable[str]:
             f"cannot write {path}: LHE needs the partons and invisibles of every event, which "
             "only unshowered samples from processes have; choose .csv, .root or .parquet"
         )
-    return lhe_text(record, events.weights)
+    return lhe_text(record, events.weights, events.visible.kinds.count("jet"))
 
 
 def _write_text(path: Path, text: Iterable[str], *, packed: bool) -> None:

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from memstat.errors import DataError
 from memstat.io.batch import Run
-from memstat.io.choosing import own_names
-from memstat.io.columns.leptons import OWN_STEMS, Group, find_groups
+from memstat.io.columns.labels import labelled_jets, labelled_leptons, tells_flavour, unused_charge
 from memstat.io.columns.names import CARTESIAN, POLAR, Names, key_of
+from memstat.io.columns.objects import OWN_STEMS, Group, find_groups
 from memstat.io.request import ReadRequest
+from memstat.io.selecting import own_names
+from memstat.io.tables import lepton_stems
 
 _MISSING = ("met", "missinget", "etmiss", "ptmiss", "missingpt", "miss", "missing")
 _MET_KEYS = {
@@ -29,32 +31,50 @@ _MET_KEYS = {
     "met_phi": [*(stem + "phi" for stem in _MISSING), "phimet", "phimiss", "pfmetphi"],
 }
 _KINEMATIC = re.compile(
-    "(lepton|lep|l|muon|mu|electron|el|w)?[0-9]?(abs)?(p[txyz]?|et?|energy|eta|mt2?w?|mct|mll|mass|m)"
+    "(lepton|lep|l|muon|mu|electron|el|w|jet|photon)?[0-9]?(abs)?(p[txyz]?|et?|energy|eta|mt2?w?|mct|mll|mass|m)"
     "|(transverse|dilepton)mass|(d|delta)phi.*|recoil.*|ut|ptll"
 )
 _WEIGHT_KEYS = ("weights", "wgt", "eventweight", "evtweight", "genweight", "mcweight")
 #: NanoAOD and Delphes pass on the generator's weight, which is a cross section as in LHE.
 _GENERATOR_WEIGHTS = ("genWeight", "Event.Weight")
 _MET_SYSTEMS = (("met_px", "met_py"), ("met", "met_phi"))
-#: The ways to give each true momentum.
-_TRUE_KEYS = {
-    **{
-        stem: [[f"true_{stem}_{quantity}" for quantity in system] for system in (CARTESIAN, POLAR)]
-        for stem in OWN_STEMS
-    },
-    "met": [[f"true_{key}" for key in system] for system in _MET_SYSTEMS],
-}
+#: NanoAOD and PHYSLITE list each lepton as a jet too, and each electron as a photon.
+_UNCLEANED = re.compile(r"Jet_(jetId|puId)|(Muon|Electron|Photon)_jetIdx|AnalysisJetsAux.*")
+_JET_RADIUS = 0.4
+
+
+def _true_keys(stem: str) -> list[list[str]]:
+    """The ways to give a true momentum."""
+    if stem == "met":
+        return [[f"true_{key}" for key in system] for system in _MET_SYSTEMS]
+    return [[f"true_{stem}_{quantity}" for quantity in system] for system in (CARTESIAN, POLAR)]
+
+
 COLUMN_KEYS = (
     *(f"{stem}_{quantity}" for stem in OWN_STEMS for quantity in CARTESIAN + POLAR),
     *_MET_KEYS,
-    *("charge", "lepton_charge", "lepton_id", "lepton_flavour", "weight"),
-    *(key for systems in _TRUE_KEYS.values() for system in systems for key in system),
+    *(
+        "charge",
+        "lepton_charge",
+        "lepton_id",
+        "lepton_flavour",
+        "jet_btag",
+        "weight",
+        "true_jet_pt",
+    ),
+    *(
+        key
+        for s in ("lepton", *lepton_stems((1, -1)), "met")
+        for keys in _true_keys(s)
+        for key in keys
+    ),
 )
 
 
 @dataclass(frozen=True)
 class Layout:
-    groups: list[Group]
+    #: For each kind that is needed.
+    objects: Mapping[str, list[Group]]
     #: met_px and met_py, or met and met_phi, or nothing.
     met: Mapping[str, str]
     weight: str | None
@@ -64,14 +84,22 @@ class Layout:
     notes: tuple[str, ...]
     #: For each lepton's stem and for `met`, the columns of the true momentum by memstat's names.
     truth: Mapping[str, Mapping[str, str]]
+    #: As in `Batch`.
+    overlap: float
+    #: The columns like lep_id in which the batches so far have shown signs.
+    signed: set[str] = field(default_factory=set)
+
+    @property
+    def groups(self) -> list[Group]:
+        return [group for groups in self.objects.values() for group in groups]
 
     @property
     def needed(self) -> list[str]:
-        leptons = [name for group in self.groups for name in group.columns.values()]
+        objects = [name for g in self.groups for name in (*g.columns.values(), *g.tags.values())]
         weight = [self.weight] if self.weight else []
         true = [name for columns in self.truth.values() for name in columns.values()]
         return list(
-            dict.fromkeys([*leptons, *self.met.values(), *weight, *self.selected.values(), *true])
+            dict.fromkeys([*objects, *self.met.values(), *weight, *self.selected.values(), *true])
         )
 
     @property
@@ -91,17 +119,26 @@ def find_layout(columns: Sequence[str], source: str, request: ReadRequest) -> La
     if unknown := [key for key in request.columns if key not in COLUMN_KEYS]:
         raise DataError(f"`columns` has the key {unknown[0]!r}; it takes {', '.join(COLUMN_KEYS)}")
     names = Names(columns, source)
-    groups, met = find_groups(names, request), _met(names, request)
+    objects = {kind: find_groups(names, kind, request) for kind in request.needs}
+    for kind, labelled in (("lepton", labelled_leptons), ("jet", labelled_jets)):
+        if kind in objects:
+            objects[kind] = labelled(objects[kind], names, request)
+    met = _met(names, request)
     if "weight" in request.columns:
         mapped = request.columns["weight"]
         weight = names.require(mapped, "`columns.weight`") if mapped else None
     else:
         weight = names.find(["weight"], "the weight") or names.find(_WEIGHT_KEYS, "the weight")
-    own = own_names(pairs=request.pairs, met=bool(met))
+    own = own_names(request, met=bool(met))
     selected = {n: names.require(n, "`select`") for n in request.selected_names if n not in own}
     run = Run() if weight in _GENERATOR_WEIGHTS and "weight" not in request.columns else None
-    notes, truth = _notes(names, groups, weight, request), _truth(names, request)
-    return Layout(groups, met, weight, selected, run, notes, truth)
+    notes = _notes(names, objects.get("lepton", []), weight, request)
+    # Jets beside a collection of b jets may or may not include those.
+    overlap = 1e-3 * (len({group.flavour for group in objects.get("jet", [])}) > 1)
+    if len(objects) > 1 and any(map(_UNCLEANED.fullmatch, columns)):
+        overlap = _JET_RADIUS
+        notes += (f"jets and photons within ΔR < {overlap} of a chosen object are left out",)
+    return Layout(objects, met, weight, selected, run, notes, _truth(names, request), overlap)
 
 
 def _truth(names: Names, request: ReadRequest) -> dict[str, dict[str, str]]:
@@ -110,15 +147,14 @@ def _truth(names: Names, request: ReadRequest) -> dict[str, dict[str, str]]:
             return names.find([key_of(key)], key)
         return (name := request.columns[key]) and names.require(name, f"`columns.{key}`")
 
-    stems = ["lepton_plus", "lepton_minus"] if request.pairs else ["lepton"]
     truth = {}
-    for stem in [*stems, "met"] if request.truth else ():
-        found = [{key: name for key in keys if (name := column(key))} for keys in _TRUE_KEYS[stem]]
-        whole = [f for f, keys in zip(found, _TRUE_KEYS[stem], strict=True) if len(f) == len(keys)]
-        if whole:
+    for stem in [*lepton_stems(request.wanted.charges), "met"] if request.truth else ():
+        systems = _true_keys(stem)
+        found = [{key: name for key in keys if (name := column(key))} for keys in systems]
+        if whole := [f for f, keys in zip(found, systems, strict=True) if len(f) == len(keys)]:
             truth[stem] = whole[0]
         elif any(found):
-            wanted = " or ".join(", ".join(keys) for keys in _TRUE_KEYS[stem])
+            wanted = " or ".join(", ".join(keys) for keys in systems)
             raise DataError(f"{names.source}: the truth needs all of {wanted}; {names.listing()}")
     return truth
 
@@ -149,24 +185,19 @@ def _notes(
     names: Names, groups: list[Group], weight: str | None, request: ReadRequest
 ) -> tuple[str, ...]:
     """Say where a column was taken, or left, on the strength of its name alone."""
-    notes = []
-
-    def note_unused(word: str) -> None:
-        if similar := [name for name in names.all if word in name.lower()]:
-            notes.append(f"the column {similar[0]!r} is not used; map `columns.{word}` to use it")
-
-    if "weight" not in request.columns and weight is None:
-        note_unused("weight")
-    unsigned = not all(group.signed for group in groups)
-    if unsigned and request.charges and not request.columns.keys() & {"charge", "lepton_charge"}:
-        note_unused("charge")
-    if request.flavour and not all(
-        g.flavour or g.columns.keys() & {"id", "flavour"} for g in groups
-    ):
+    notes, flavoured = [], any(lepton.flavour for lepton in request.wanted.leptons)
+    similar = [name for name in names.all if "weight" in name.lower()]
+    if "weight" not in request.columns and weight is None and similar:
+        notes.append(f"the column {similar[0]!r} is not used; map `columns.weight` to use it")
+    mapped = request.columns.keys() & {"charge", "lepton_charge"}
+    if any(request.wanted.charges) and not (mapped or all(group.signed for group in groups)):
+        notes += unused_charge(names)
+    if (request.flavour or flavoured) and not all(map(tells_flavour, groups)):
+        taken = f"a(n) {request.flavour}" if request.flavour else "one of the process's flavour"
         notes.append(
-            f"it gives no flavours, so every lepton is taken for a(n) {request.flavour}; "
+            f"it gives no flavours, so every lepton is taken for {taken}; "
             "`columns.lepton_flavour` names a column of PDG ids"
         )
-    if len({group.flavour for group in groups}) > 1:
+    if len({group.flavour for group in groups}) > 1 and not flavoured:
         notes.append("both electrons and muons are read; `flavour` chooses one kind")
     return tuple(notes)

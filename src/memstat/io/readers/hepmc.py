@@ -9,22 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.errors import DataError
-from memstat.io.batch import Batch, Candidates, Run, Span
+from memstat.io.batch import Batch, Run, Span
 from memstat.io.readers.beams import beam_notes
+from memstat.io.readers.clustering import can_tag, clustered
 from memstat.io.readers.hepmc_text import Text, chosen_weight, event_texts, parsed, weights_of
-from memstat.io.readers.particles import is_hadron, is_visible
+from memstat.io.readers.particles import IDS, is_hadron, is_visible, objects_of
 from memstat.io.request import ReadRequest
-from memstat.physics.constants import FLAVOURS, PHOTON, PROTON, TAU
+from memstat.physics.constants import PHOTON, PROTON, TAU
 from memstat.physics.kinematics import azimuth, pseudorapidity
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Mask
 
 _BATCH_EVENTS = 200
 _FINAL, _DECAYED, _BEAM = 1, 2, 4
+#: An event with more final partons has been showered.
+_MOST_PARTONS = 8
 
 
 class _Seen(NamedTuple):
     ids: Floats
-    #: Of the prompt leptons, dressed.
+    #: Of the prompt leptons, dressed, and of the prompt photons and the jets, if those are needed.
     momenta: Floats
     met: Floats
     has_invisible: bool
@@ -40,7 +43,7 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
         ) from error
     texts, run, first = islice(event_texts(path), request.max_events), Run(), 0
     notes = request.columns_notes("a HepMC file")
-    if request.cone is None:
+    if request.cone is None and "lepton" in request.needs:
         notes.append("its leptons are taken bare; `cone` adds the photons around them")
     head = None
     while chunk := list(islice(texts, _BATCH_EVENTS)):
@@ -50,11 +53,15 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
             event = parsed(text, span.where(row))
             if head is not (head := text.head):
                 notes += _beam_notes(event, request)
-            seen.append(_seen(event, request))
+            seen.append(_seen(event, request, span.where(row)))
             weights.append(_weight(text, event, run, span.where(row), request, notes))
         if not first and not any(event.has_invisible for event in seen):
             notes.append("no particle is known to be invisible; `invisible_ids` can name one")
-        yield _batch(span, seen, np.array(weights), run, notes)
+        owners = np.repeat(np.arange(span.size), [len(event.ids) for event in seen])
+        ids, momenta = (np.concatenate([event[k] for event in seen]) for k in (0, 1))
+        objects = objects_of(owners, ids, momenta, request, span.source)
+        met = np.array([event.met for event in seen])
+        yield Batch(span, objects, met, np.array(weights), run=run, notes=tuple(notes))
         first += span.size
 
 
@@ -84,29 +91,38 @@ def _weight(
     return 1.0 if request.unweighted else weights[place]
 
 
-def _seen(event: Any, request: ReadRequest) -> _Seen:
+def _seen(event: Any, request: ReadRequest, where: str) -> _Seen:
     table = event.numpy.particles
     signed, status = table.pid.astype(float), table.status
-    ids, momenta = np.abs(signed), np.stack([table.px, table.py, table.pz], axis=1)
-    final = status == _FINAL
+    ids, four = np.abs(signed), np.stack([table.px, table.py, table.pz, table.e], axis=1)
+    final, hadrons, momenta = status == _FINAL, is_hadron(ids), four[:, :3].copy()
     visible = final & is_visible(ids, request)
-    decayed = (status == _DECAYED) & (is_hadron(ids) | (ids == TAU))
-    is_prompt = _Ancestry(event, decayed.tolist()).is_prompt
-    light = np.flatnonzero(visible & np.isin(ids, list(FLAVOURS.values())))
-    leptons = np.array([row for row in light.tolist() if is_prompt(row)], dtype=np.intp)
-    dressed = momenta[leptons]
-    if request.cone and len(leptons):
-        photons = np.flatnonzero(visible & (ids == PHOTON))
-        distances = np.nan_to_num(_distances(momenta[photons], dressed), nan=np.inf)
-        for photon, own in zip(photons.tolist(), distances, strict=True):
-            if own.min() < request.cone and is_prompt(photon):
-                dressed[own.argmin()] += momenta[photon]
-    return _Seen(
-        signed[leptons],
-        dressed,
-        -momenta[visible, :2].sum(axis=0),
-        bool((final & ~visible).any()),
-    )
+    decayed = (status == _DECAYED) & (hadrons | (ids == TAU))
+    is_prompt, left = _Ancestry(event, decayed.tolist()).is_prompt, visible.copy()
+
+    def take_prompt(chosen: Mask) -> list[int]:
+        rows = [row for row in np.flatnonzero(left & chosen).tolist() if is_prompt(row)]
+        left[rows] = False
+        return rows
+
+    rows = take_prompt(np.isin(ids, IDS["lepton"]))
+    if request.cone and rows:
+        distances = np.nan_to_num(_distances(momenta, momenta[rows]), nan=np.inf)
+        for photon in take_prompt((ids == PHOTON) & (distances.min(axis=1) < request.cone)):
+            momenta[rows[distances[photon].argmin()]] += momenta[photon]
+    if "photon" in request.needs:
+        rows += take_prompt(ids == PHOTON)
+    parts = [(signed[rows], momenta[rows])]
+    if "jet" in request.needs:
+        partons = left & np.isin(ids, IDS["jet"])
+        if (left & hadrons).any() or partons.sum() > _MOST_PARTONS:
+            tags = can_tag(ids, momenta) & (final | decayed)
+            parts.append(clustered(four[left], four[tags], where))
+        else:
+            parts.append((ids[partons], momenta[partons]))
+    met = -four[visible, :2].sum(axis=0)
+    found = (np.concatenate(own) for own in zip(*parts, strict=True))
+    return _Seen(next(found), next(found), met, bool((final & ~visible).any()))
 
 
 class _Ancestry:
@@ -133,14 +149,6 @@ def _is_beam(particle: Any) -> bool:
 
 
 def _distances(photons: Floats, leptons: Floats) -> Floats:
-    """ΔR, by photon and lepton."""
+    """ΔR, by particle and lepton."""
     turns = (azimuth(photons)[:, None] - azimuth(leptons) + np.pi) % (2 * np.pi) - np.pi
     return np.asarray(np.hypot(pseudorapidity(photons)[:, None] - pseudorapidity(leptons), turns))
-
-
-def _batch(span: Span, seen: list[_Seen], weights: Floats, run: Run, notes: list[str]) -> Batch:
-    owners = np.repeat(np.arange(span.size), [len(event.ids) for event in seen])
-    ids, momenta = (np.concatenate([event[k] for event in seen]) for k in (0, 1))
-    met = np.array([event.met for event in seen])
-    leptons = Candidates(owners, momenta, -np.sign(ids), np.abs(ids))
-    return Batch(span, leptons, met, weights, run=run, notes=tuple(notes))

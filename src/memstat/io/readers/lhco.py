@@ -14,17 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.errors import DataError
-from memstat.io.batch import Batch, Candidates, Run, Span
+from memstat.io.batch import Batch, Run, Span
 from memstat.io.columns.conversion import polar_momenta
 from memstat.io.readers.beams import beam_notes
 from memstat.io.readers.numbers import number_rows, quoted, to_number
+from memstat.io.readers.particles import objects_of
 from memstat.io.readers.streams import numbered_lines
 from memstat.io.request import ReadRequest
+from memstat.physics.constants import GLUON, PHOTON
 
 _BATCH_EVENTS = 5000
 _HEADER = re.compile(r"\s*(\w+\s+)?type?\s+eta\s", re.IGNORECASE)
 _BEAM = re.compile(r"[#\s]+(\d[\d.eEdD+]*)\s*=\s*ebeam([12])\b")
-_ELECTRON, _MUON, _MISSING = 1, 2, 6
+_PHOTON, _ELECTRON, _MUON, _JET, _MISSING = 0, 1, 2, 4, 6
 
 
 class _Event(NamedTuple):
@@ -107,10 +109,14 @@ def _batch(
     has_met = bool(missing.any()) if has_met is None else has_met
     cause = "it has {} rows of missing energy, unlike other events; is the file cut off?"
     span.refuse(found != has_met, cause, found.astype(float))
-    flavours = np.where(kind[light] == _ELECTRON, 11.0, 13.0)
+    if request.wanted.b_jets and width < 8 and rows:
+        raise DataError(f"{span.source}: b jets are needed, but its rows have no column btag")
+    kinds = [kind == own for own in (_PHOTON, _ELECTRON, _MUON, _JET)]
+    ids = np.select(kinds, [PHOTON, -11 * np.sign(tracks), -13 * np.sign(tracks), GLUON])
+    columns = dict(zip(("jmas", "ntrk", "btag", "hadem"), objects[:, 5:].T, strict=False))
     return Batch(
         span,
-        Candidates(owners[light], momenta[light], np.sign(tracks[light]), flavours),
+        objects_of(owners, ids, momenta, request, span.source, columns),
         momenta[missing, :2] if has_met else None,
         heads[:, 2],
         {"event": heads[:, 0], "trigger": heads[:, 1]},

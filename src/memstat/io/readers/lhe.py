@@ -10,14 +10,13 @@ import numpy as np
 
 from memstat.errors import DataError
 from memstat.events.dataset import place
-from memstat.io.batch import Batch, Candidates, Span
+from memstat.io.batch import Batch, Span
 from memstat.io.readers.beams import beam_notes
 from memstat.io.readers.lhe_blocks import Scanner
 from memstat.io.readers.lhe_runs import LheRun
 from memstat.io.readers.numbers import number_rows, quoted, to_number
-from memstat.io.readers.particles import is_visible
+from memstat.io.readers.particles import RECOIL_SPIN, is_visible, objects_of
 from memstat.io.request import ReadRequest
-from memstat.physics.constants import FLAVOURS
 from memstat.support.types import Floats
 
 _BATCH_PARTICLES = 50_000
@@ -166,7 +165,7 @@ def _run(content: str, where: str, request: ReadRequest, notes: list[str]) -> Lh
     numbers = number_rows([head], 10, lambda _: where)[0]
     processes = number_rows(rows, 4, lambda _: where)
     notes += beam_notes(request, *(numbers[k : k + 2].tolist() for k in (0, 2, 6)))
-    return LheRun(numbers[8], processes)
+    return LheRun(numbers[8], processes, is_own='<generator name="memstat"' in content)
 
 
 def _batch(
@@ -190,12 +189,14 @@ def _batch(
     met = [np.bincount(owners[seen], -momenta[seen, axis], span.size) for axis in (0, 1)]
     if seen.all() and not pending.first:
         notes = [*notes, "no particle is known to be invisible; `invisible_ids` can name one"]
-    light = seen & np.isin(np.abs(ids), list(FLAVOURS.values()))
-    leptons = Candidates(owners[light], momenta[light], -np.sign(ids[light]), np.abs(ids[light]))
+    if run.is_own:
+        seen &= particles[:, 12] != RECOIL_SPIN
+    ids = np.where(seen, ids, 0)
+    objects = objects_of(owners, ids, momenta, request, source, {"pdgid": np.abs(ids)})
     columns = {"process": heads[:, 1], "scale": heads[:, 3]}
     weights = np.array(pending.weights) if pending.weights else heads[:, 2]
     run.add(heads[:, 2], heads[:, 1], np.array(pending.trials), weights)
     weights = np.ones(span.size) if request.unweighted else weights
     if last:
         notes = [*notes, *run.finish(whole=pending.end != request.max_events)]
-    return Batch(span, leptons, np.stack(met, axis=1), weights, columns, run.run, tuple(notes))
+    return Batch(span, objects, np.stack(met, axis=1), weights, columns, run.run, tuple(notes))

@@ -16,9 +16,9 @@ from memstat.support.types import Floats
 class LheRun:
     """Keeps `run` up to date with the events that have been read."""
 
-    def __init__(self, strategy: float, processes: Floats) -> None:
-        """`processes` has rows of XSECUP, XERRUP, XMAXUP and LPRUP."""
-        self._strategy = abs(strategy)
+    def __init__(self, strategy: float, processes: Floats, *, is_own: bool = False) -> None:
+        """`processes` has rows of XSECUP, XERRUP, XMAXUP and LPRUP. memstat wrote its own."""
+        self._strategy, self.is_own = abs(strategy), is_own
         total = float(processes[:, 0].sum())
         # Sherpa writes 1 ± 1 before it knows better, and POWHEG −1.
         self._placeholder = bool(np.all(np.abs(processes[:, :2]) == 1))

@@ -11,14 +11,15 @@ from memstat.events.table import Events
 from memstat.io.batch import BATCH_EVENTS, Batch, Span
 from memstat.io.columns.conversion import Column, Converter
 from memstat.io.columns.layout import find_layout
-from memstat.io.columns.names import CARTESIAN
 from memstat.io.request import ReadRequest
+from memstat.io.tables import table_columns
 
 
 def batches_of(data: Any, source: str, request: ReadRequest) -> Iterator[Batch]:
     if isinstance(data, Events):
         # Events have their own names and are in GeV, whatever the spec says of its files.
-        data, request = table_columns(data), replace(request, columns={}, units=None)
+        data = table_columns(data, request.wanted)
+        request = replace(request, columns={}, units=None, b_tag=None)
     names, table = _named(data, source, request)
     layout = find_layout(list(map(str, names)), source, request)
     arrays = {str(name): _array(table[name]) for name in names if str(name) in layout.needed}
@@ -31,25 +32,6 @@ def batches_of(data: Any, source: str, request: ReadRequest) -> Iterator[Batch]:
         rows = slice(first, min(first + BATCH_EVENTS, size))
         columns = {name: _column(array[rows], name, source) for name, array in arrays.items()}
         yield Converter(layout, columns, Span(source, first, rows.stop - first), request).batch()
-
-
-def table_columns(events: Events) -> dict[str, Any]:
-    """The events under memstat's own column names."""
-    shape = np.shape(events.leptons)
-    if shape[1:] not in ((1, 3), (2, 3)):
-        raise DataError(f"leptons must have the shape (n, 1, 3) or (n, 2, 3), not {shape}")
-    stems = ["lepton"] if shape[1] == 1 else ["lepton_plus", "lepton_minus"]
-    columns: dict[str, Any] = {}
-    for prefix, leptons, met in (
-        ("", events.leptons, events.met),
-        ("true_", events.true_leptons, events.true_met),
-    ):
-        if leptons is not None:
-            names = [f"{prefix}{stem}_{component}" for stem in stems for component in CARTESIAN]
-            columns |= dict(zip(names, leptons.reshape(shape[0], len(names)).T, strict=True))
-        if met is not None:
-            columns |= {f"{prefix}met_px": met[:, 0], f"{prefix}met_py": met[:, 1]}
-    return columns if events.weights is None else columns | {"weight": events.weights}
 
 
 def _is_from(value: object, *libraries: str) -> bool:
@@ -85,7 +67,7 @@ def _unnamed(array: Any, source: str, request: ReadRequest) -> dict[str, Any]:
     by_position = 'map its columns by position, from 1: "columns": {"lepton_pt": "1", ...}'
     if array.dtype.kind not in "iuf" or array.ndim not in (2, 3):
         raise DataError(f"{source} is not a table of events, but {array.dtype} {array.shape}")
-    if array.ndim == 2 and any(str(name).isdigit() for name in request.columns.values()):
+    if array.ndim == 2 and any(str(name)[0:1].isdigit() for name in request.columns.values()):
         return {str(i + 1): array[:, i] for i in range(array.shape[1])}
     leptons = array[:, None] if array.ndim == 2 else array
     if leptons.shape[1:] not in ((1, 3), (2, 3)):

@@ -50,7 +50,7 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
 
 
 def _event_tree(file: Any, source: str, request: ReadRequest) -> tuple[Any, dict[str, Any], Layout]:
-    """The tree asked for, or the only one with leptons: NanoAOD has others for bookkeeping."""
+    """The tree asked for, or the only one with the objects: NanoAOD has others for bookkeeping."""
     names = [name for name, kind in file.classnames(cycle=False).items() if kind in _CLASSES]
     if not names:
         _refuse_records(file, [], source)
@@ -67,7 +67,8 @@ def _event_tree(file: Any, source: str, request: ReadRequest) -> tuple[Any, dict
         except MissingColumnsError as error:
             failures.append((list(columns), error))
     if len(usable) > 1:
-        raise DataError(f"{source} has leptons in {', '.join(usable)}; choose one with `tree`")
+        kind = next(iter(request.needs))
+        raise DataError(f"{source} has {kind}s in {', '.join(usable)}; choose one with `tree`")
     if not usable:
         listed, largest = max(failures, key=lambda failure: len(failure[0]))
         _refuse_records(file, listed, source)

@@ -93,7 +93,7 @@ def _as_header(line: str, where: str, request: ReadRequest) -> tuple[list[str], 
 
 
 def read_header(path: Path, request: ReadRequest) -> Header:
-    """The header is the first line that names the leptons' columns, or the last such comment."""
+    """The header is the first line that names the objects' columns, or the last such comment."""
     lines = ((number, line) for number, line in numbered_lines(path) if not is_blank(line))
     comments: deque[tuple[int, str]] = deque(maxlen=MAX_TITLE_LINES)
     titles: list[str] = []
@@ -150,10 +150,11 @@ def _without_header_line(
         raise failure
     if found := _in_comment(path, comments, row, request):
         return _finish(path, *found, rows, titles, request)
+    kind = next(iter(request.needs))
     raise failure or DataError(
-        f"{path}, line {number}: numbers come before any header that names the lepton's momenta, "
-        "such as lepton_px, lepton_py, lepton_pz or pt, eta, phi. Add one, or map the columns by "
-        'name or by position, from 1: "columns": {"lepton_px": "1", ...}'
+        f"{path}, line {number}: numbers come before any header that names the {kind}'s momenta, "
+        f"such as {kind}_px, {kind}_py, {kind}_pz. Add one, or map the columns by name or by "
+        f'position, from 1: "columns": {{"{kind}_px": "1", ...}}'
     )
 
 
@@ -168,7 +169,7 @@ def looks_like_row(line: str, separator: str | None, width: int) -> bool:
 
 def _by_position(request: ReadRequest) -> bool:
     mapped = [name for name in request.columns.values() if name]
-    return bool(mapped) and all(name.isdigit() for name in mapped)
+    return bool(mapped) and all(re.fullmatch(r"[\d, ]+", name) for name in mapped)
 
 
 def _finish(

@@ -7,13 +7,17 @@ import numpy as np
 import pyarrow.compute as pc
 
 from memstat import __version__
+from memstat.io.readers.particles import LIGHT_PARTONS, RECOIL_SPIN
 from memstat.io.writers.text import CHUNK_EVENTS, as_lines, joined
-from memstat.physics.record import ID, Record
+from memstat.physics.record import ID, STATUS, Record
 from memstat.support.types import Floats
 
 
-def lhe_text(record: Record, weights: "Floats | None") -> Iterator[str]:
-    """The weights average to the cross section (IDWTUP = −4), as MadGraph's do."""
+def lhe_text(record: Record, weights: "Floats | None", jets: int = 0) -> Iterator[str]:
+    """The weights average to the cross section (IDWTUP = −4), as MadGraph's do.
+
+    A gluon beyond the process's own `jets` is marked, so that it is not read as one of them.
+    """
     count, sigma, beam = len(record), float(record.cross_section), record.sqrt_s / 2
     weights = np.full(count, sigma) if weights is None else weights * (sigma / weights.mean())
     yield (
@@ -24,17 +28,20 @@ def lhe_text(record: Record, weights: "Floats | None") -> Iterator[str]:
         f'<generator name="memstat" version="{__version__}"></generator>\n</init>\n'
     )
     for start in range(0, count, CHUNK_EVENTS):
-        yield as_lines(_events(record, weights, slice(start, start + CHUNK_EVENTS)))
+        yield as_lines(_events(record, weights, slice(start, start + CHUNK_EVENTS), jets))
     yield "</LesHouchesEvents>\n"
 
 
-def _events(record: Record, weights: Floats, rows: slice) -> Any:
+def _events(record: Record, weights: Floats, rows: slice, jets: int) -> Any:
     labels, momenta = record.labels[rows], record.momenta[rows]
     present = labels[:, :, ID] != 0
+    light = (labels[:, :, STATUS] == 1) & np.isin(np.abs(labels[:, :, ID]), LIGHT_PARTONS)
+    recoils = light & (light.cumsum(axis=1) > jets) & (jets > 0)
     # The couplings are not in the record; −1 is the format's "unknown".
     text = joined([present.sum(axis=1), "1", weights[rows], record.scales[rows], "-1 -1"], " ")
     for place in np.flatnonzero(present.any(axis=0)):
         # Lifetime 0 and spin 9, which means unknown.
-        row = joined([*labels[:, place].T, *momenta[:, place, [1, 2, 3, 0, 4]].T, "0 9"], " ")
+        spin = np.where(recoils[:, place], RECOIL_SPIN, 9) if recoils[:, place].any() else "9"
+        row = joined([*labels[:, place].T, *momenta[:, place, [1, 2, 3, 0, 4]].T, "0", spin], " ")
         text = pc.if_else(present[:, place], joined([text, row], "\n"), text)
     return joined(["<event>", text, "</event>"], "\n")
