@@ -93,6 +93,7 @@ class Model:
     def notes(self) -> list[str]:
         """The spec's own, and warnings about the inputs that have been read."""
         notes = [*self.spec.notes]
+        notes += [note for process in self.spec.processes.values() for note in process.notes]
         notes += [note for channel in self.channels.values() for note in channel.notes]
         notes += [note for built in self._workspaces.values() for note in built.notes]
         read = [channel for channel in self.channels.values() if channel.dataset_so_far]

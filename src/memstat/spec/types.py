@@ -91,6 +91,8 @@ class Process:
     """For the type `ufo`, whose `values` are those of its `set`."""
     files: tuple[Path, ...] = ()
     """Its model and card."""
+    notes: tuple[str, ...] = ()
+    """Warnings about its card."""
     bwcutoff: float | None = None
     """In widths; None for no limit."""
 

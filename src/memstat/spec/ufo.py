@@ -52,17 +52,15 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
             model = model_of(files)
         card = resolve(folder, entry.get("param_card")) if "param_card" in entry else None
         with _reported(entry["param_card"] if card else entry["model"]):
-            given, remarks = externals(files, model, card)
-        automatic |= {name for name, value in given.items() if value is None} - settings.keys()
-        known = {name: value for name, value in given.items() if value is not None}
+            given = externals(files, model, card)
+        automatic |= {
+            name for name, value in given.values.items() if value is None
+        } - settings.keys()
+        known = {name: value for name, value in given.values.items() if value is not None}
         for name, member in settings.items():
             _check_setting(member, name, model, is_automatic=name in automatic)
         values = {name: value for name, value in values.items() if name in model.externals}
-        remarks = {name: text for name, text in remarks.items() if name not in settings}
-        automatic &= model.externals.keys()
-        parameters = ModelParameters(
-            model, *_moving(model, known, values, start, automatic), remarks
-        )
+        parameters = _parameters(model, known, values, start, automatic & model.externals.keys())
         texts = entry.get("process")
         define = {
             name: words if isinstance(words := member.raw, str) else " ".join(words)
@@ -77,6 +75,7 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
     if not (entry.report.problems or None in start.values()):
         for problem in ufo.problems_at_start():
             entry.complain(problem)
+    needed = parameters.needs([*ufo.massive, *ufo.couplings])
     return Process(
         entry.get("name"),
         "ufo",
@@ -85,6 +84,7 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
         None if is_pair else ufo.charges[0],
         ufo=ufo,
         files=(*files.paths, *filter(None, [card])),
+        notes=given.notes(name for name in needed if name not in settings),
     )
 
 
@@ -103,14 +103,14 @@ def _check_setting(entry: Entry, name: str, model: UfoModel, *, is_automatic: bo
         entry.complain(f"only a width can be {_AUTO!r}, and {name} is none")
 
 
-def _moving(
+def _parameters(
     model: UfoModel,
     card: dict[str, float],
     values: dict[str, Expression],
     start: dict[str, float | None],
     automatic: set[str],
-) -> tuple[dict[str, float], dict[str, float], dict[str, str]]:
-    """The constants, inputs and twins. Externals with the same expression are one input."""
+) -> ModelParameters:
+    """Externals with the same expression are one input."""
     constants = {name: external.value for name, external in model.externals.items()} | card
     inputs, twins, firsts = dict.fromkeys(sorted(automatic), 1.0), {}, dict[str, str]()
     for name, expression in values.items():
@@ -121,4 +121,4 @@ def _moving(
             inputs[name] = value
         else:
             twins[name] = first
-    return constants, inputs, twins
+    return ModelParameters(model, constants, inputs, twins)

@@ -1,5 +1,6 @@
 """Models as people have them, and what is refused."""
 
+import math
 import shutil
 
 import pytest
@@ -49,6 +50,66 @@ def test_python_2_functions_and_loop_counterterms_are_read(tmp_path):
         write_param_card="raise IOError, 'no longer Python'",
     )
     assert cross_section(ufo_spec(model=model)) == pytest.approx(4 * cross_section(ufo_spec()))
+
+
+QUARKS = "V = Vertex('V', [P.{}], ['Identity(1,2)'], [L.LEFT], {{{}}})\n"
+HALF = "HALF = Coupling('HALF', 'gq*complex(0,1)/2', {'NP': 1})\n"
+
+
+def quark_vertices(couplings):
+    return "".join(QUARKS.format(p, couplings) for p in ("ubar, P.d, P.wp", "dbar, P.u, P.wm"))
+
+
+@pytest.mark.parametrize(
+    ("additions", "factor"),
+    [
+        ({"vertices": quark_vertices("(0,0): [C.QUARK, C.HALF]")}, 2.5),
+        ({"vertices": quark_vertices("(0,0): C.QUARK, (0,0): C.HALF")}, 1.5),
+        ({"vertices": f"print 'old'\n'''\n{quark_vertices('(0,0): C.QUARK')}'''"}, 1),
+        ({"__init__": "from . import more", "more": quark_vertices("(0,0): C.QUARK")}, 2),
+        ({"unused": quark_vertices("(0,0): C.QUARK")}, 1),
+        ({"couplings": HALF + "QUARK = HALF"}, 0.5),
+        ({"couplings": "i = '*1j'\nQUARK = Coupling('Q', 'gq' + '*2' + i, {'NP': 1})"}, 2),
+        ({"couplings": "QUARK = Coupling('Q', 'gq*pi if 0 < gq < 1 else 0', {'NP': 1})"}, math.pi),
+        ({"particles": "n.mass = 'MN'\nn.width = 'ZERO'\nu.mass = 'zero'\nd.width = 0"}, 1),
+        ({"particles": "ubar = Particle(-2, 'u~', 'u', 2, 3, 0, 0, '', '', -2/3)"}, 1),
+        ({"particles": "u.charge = 0"}, 1),
+    ],
+)
+def test_a_dialect_gives_madgraphs_coupling(tmp_path, additions, factor):
+    spec = ufo_spec(model=extended(tmp_path, **{"couplings": HALF} | additions))
+    assert cross_section(spec) == pytest.approx(factor**2 * cross_section(ufo_spec()))
+
+
+def test_each_coupling_of_a_list_has_its_own_orders(tmp_path):
+    couplings = HALF + "HIGH = Coupling('HIGH', 'gq', {'NP': 3})"
+    vertices = quark_vertices("(0,0): [C.HIGH, C.HALF]")
+    spec = ufo_spec(model=extended(tmp_path, couplings=couplings, vertices=vertices))
+    assert cross_section(spec) == pytest.approx(1.5**2 * cross_section(ufo_spec()))
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "words"),
+    [
+        ("vertices", QUARKS.format("u", "(0,0): C.LOST"), "declares no LOST"),
+        ("vertices", QUARKS.format("u", "(0,3): C.LEFT"), "(0, 3) lies beyond"),
+        ("vertices", QUARKS.format("u", "0: C.LEFT"), "`couplings = {0: LEFT}`"),
+        ("vertices", "V = Vertex('V', [P.u])", "has no `color`"),
+        ("vertices", "for k in (1, 2): Vertex(k)", "`for k in (1, 2):`"),
+        ("particles", "x = Particle(9, 'x', 'x', 1, 1, 'MX', 'ZERO')", "`mass = 'MX'`"),
+        ("particles", "x = Particle(9, 'x' 1)", "no valid Python"),
+        ("parameters", "x = Parameter('x', 'external', 'real', 1, '', 7, [1])", "`lhablock = 7`"),
+        ("couplings", "X = Coupling('X', 'gq', ['NP'])", "`order = ['NP']`"),
+        ("couplings", "QUARK = Coupling('Q', 'gq/ZERO', {'NP': 1})", "divides by 0"),
+        ("couplings", "QUARK = Coupling('Q', 'cmath.sqrt(1, 2)', {'NP': 1})", "arguments"),
+        ("couplings", "QUARK = Coupling('Q', 'lost', {'NP': 1})", "uses 'lost'"),
+    ],
+)
+def test_a_refusal_names_the_file_the_line_and_the_construct(tmp_path, file, text, words):
+    line = (BUNDLED / f"{file}.py").read_text(encoding="utf-8").count("\n") + 1
+    said = problems(ufo_spec(model=extended(tmp_path, **{file: text})))
+    assert f"{file}.py, line {line}" in said
+    assert words in said
 
 
 @pytest.mark.parametrize("form", ["zip", "gztar"])

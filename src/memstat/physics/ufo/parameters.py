@@ -24,19 +24,13 @@ _FAULTS = {
 class ModelParameters:
     """`inputs` are the externals that move, at their start values. `twins` equal an input.
 
-    `remarks` hold what is to be said of an external's value, if a process needs it.
     An expression is parsed when first needed, so a fault in one that no diagram uses is none.
     """
 
     def __init__(
-        self,
-        model: UfoModel,
-        values: Values,
-        inputs: Values,
-        twins: Mapping[str, str],
-        remarks: Mapping[str, str] | None = None,
+        self, model: UfoModel, values: Values, inputs: Values, twins: Mapping[str, str]
     ) -> None:
-        self.inputs, self.twins, self._remarks = dict(inputs), dict(twins), dict(remarks or {})
+        self.inputs, self.twins = dict(inputs), dict(twins)
         self._formulas, self._functions = model.formulas, model.functions
         self._constants = {name: complex(value) for name, value in values.items()}
         self._trees: dict[str, Tree] = {}
@@ -107,15 +101,13 @@ class ModelParameters:
                 found[name] = self.twins.get(name, name)
         return sorted(found.items())
 
-    def notes(self, names: Iterable[str]) -> list[str]:
-        """The remarks on these and on all that they read."""
-        needed, listed = list(dict.fromkeys(names)), dict[str, list[str]]()
+    def needs(self, names: Iterable[str]) -> list[str]:
+        """These, and all that they read."""
+        needed = list(dict.fromkeys(names))
         for name in needed:
-            if remark := self._remarks.get(name):
-                listed.setdefault(remark, []).append(f"{name} = {self._constants[name].real:g}")
-            elif name in self._formulas:
+            if name in self._formulas:
                 needed += sorted(names_in(self._tree(name)).difference(needed))
-        return [f"{remark}: {', '.join(values)}" for remark, values in listed.items()]
+        return needed
 
     def _named(self, name: str) -> str:
         return f"the model's {name} ({self._formulas[name].where})"

@@ -149,7 +149,6 @@ def _notes(process: UfoProcess, varying: frozenset[str]) -> list[str]:
         for name in sorted(varying)
         if twins.get(name, name) not in used
     ]
-    notes += process.parameters.notes([*process.massive, *process.couplings])
     if any(process.directions.values()):
         notes.append(
             "as in MadGraph, the first parton of `process` comes from the first beam only. Real "

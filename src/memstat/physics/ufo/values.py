@@ -1,6 +1,7 @@
 """The values of a model's external parameters: its own, its restriction's and a card's."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,13 @@ class Externals(NamedTuple):
     values: dict[str, float | None]
     #: For those that may not be what the card's author meant.
     remarks: dict[str, str]
+
+    def notes(self, needed: Iterable[str]) -> tuple[str, ...]:
+        listed: dict[str, list[str]] = {}
+        for name in filter(self.remarks.__contains__, needed):
+            value = "Auto" if self.values[name] is None else f"{self.values[name]:g}"
+            listed.setdefault(self.remarks[name], []).append(f"{name} = {value}")
+        return tuple(f"{remark}: {', '.join(values)}" for remark, values in listed.items())
 
 
 def model_of(files: ModelFiles) -> UfoModel:
