@@ -29,7 +29,7 @@ def shared():
 
 
 @pytest.fixture
-def reference_models(shared, tmp_path, monkeypatch):
+def reference_models(tmp_path, monkeypatch):
     from ufo_models import make_reference_model
 
-    monkeypatch.setenv("MEMSTAT_UFO_PATH", make_reference_model(shared, tmp_path))
+    monkeypatch.setenv("MEMSTAT_UFO_PATH", make_reference_model(tmp_path))

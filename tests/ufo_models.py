@@ -1,15 +1,17 @@
 """The bundled UFO model with additions, and the references that MadGraph made."""
 
 import json
+import re
 import shutil
-import subprocess
-import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 from example_specs import SPECS
 
 import memstat
 
 BUNDLED = SPECS / "models" / "w_prime"
+TABLES = Path(__file__).parent / "data" / "ufo"
 PAIR = "p p > wp+ wp- QED=2 NP=2, wp+ > mu+ n, wp- > mu- n~"
 #: By name: the truth, σ in pb, and the diagrams of u ū or u d̄.
 REFERENCES = {
@@ -18,6 +20,14 @@ REFERENCES = {
     "wprime_pair": ({"mass": 600, "m_nu": 300, "width": 20}, 6.347e-6, 3),
     "selectron": ({"mass": 300, "m_nu": 160, "width": 3}, 8.628e-5, 2),
     "chargino": ({"mass": 400, "m_nu": 250, "width": 8}, 4.133e-5, 3),
+}
+#: By name: the model, the process, and the least pT of a central lepton in MadGraph's run.
+RUNS = {
+    "interference": ("wprime", "p p > mu+ vm QED=2 NP=2", 150),
+    "ww": ("ufo_sm-full", "p p > w+ w- / h, w+ > e+ ve, w- > mu- vm~", 25),
+    "wprime_pair": ("wprime", "p p > wp+ wp- QED=2 NP=2, wp+ > e+ n, wp- > mu- n~", None),
+    "selectron": ("ufo_mssm", "p p > er+ er- / h1 h2 h3, er+ > e+ n1, er- > e- n1", None),
+    "chargino": ("ufo_mssm", "p p > x1+ x1- / h1 h2 h3, x1+ > e+ sve, x1- > mu- svm~", None),
 }
 
 
@@ -71,9 +81,22 @@ def reference_spec(shared, name):
     return json.loads(text.replace('"../', f'"{shared.as_posix()}/'))
 
 
-def make_reference_model(shared, folder):
-    """`wprime`, for MEMSTAT_UFO_PATH."""
-    home = shared / "data" / "ufo"
-    command = [sys.executable, home / "extend_sm.py", home / "wprime.additions", folder / "wprime"]
-    subprocess.run(command, check=True)
+def at_the_card(name):
+    """Needs `make_reference_model`, but no data from outside."""
+    model, process, pt = RUNS[name]
+    cuts = {"cuts": {"lepton_pt": [pt, None], "lepton_abs_eta": [0, 2.5]}} if pt else None
+    spec = ufo_spec(process.replace("p p", "q q"), model, cuts)
+    card = str(TABLES / f"{name}.param_card.dat")
+    spec["processes"][0] |= {"param_card": card, "define": {"q": "u d s c u~ d~ s~ c~"}}
+    return spec
+
+
+def make_reference_model(folder, additions=TABLES / "wprime.additions"):
+    """The Standard Model with the sections of that file, for MEMSTAT_UFO_PATH."""
+    (home := folder / additions.stem).mkdir()
+    for source in Path(find_spec("ufo_sm").origin).parent.glob("*.py"):
+        shutil.copy(source, home)
+    for name, text in re.findall(r"(?ms)^## (\S+)$(.*?)(?=^## |\Z)", additions.read_text()):
+        with (home / name).open("a", encoding="utf-8") as file:
+            file.write(text)
     return str(folder)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from example_specs import assert_recovers
-from ufo_models import REFERENCES, cross_section, reference_spec, ufo_spec
+from ufo_models import REFERENCES, TABLES, at_the_card, cross_section, reference_spec, ufo_spec
 
 import memstat
 from memstat.physics.pair import nodes
@@ -13,22 +13,16 @@ from memstat.spec import load_spec
 pytestmark = pytest.mark.usefixtures("reference_models")
 
 
-def at_the_card(shared, name):
-    spec = reference_spec(shared, name) | {"parameters": []}
-    del spec["processes"][0]["set"], spec["channels"][0]["data"]
-    return spec
-
-
 def resolved(spec):
     (process,) = load_spec(spec).processes.values()
     return process.ufo
 
 
 @pytest.mark.parametrize("name", REFERENCES)
-def test_the_matrix_element_is_madgraphs(shared, name):
-    process = resolved(at_the_card(shared, name))
+def test_the_matrix_element_is_madgraphs(name):
+    process = resolved(at_the_card(name))
     kind, partons = ufo_type(process, 13000), (2, -1 if name == "interference" else -2)
-    path = shared / "data" / "ufo" / f"{name}.matrix_element.csv"
+    path = TABLES / f"{name}.matrix_element.csv"
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     quark, antiquark, *out = table[:, :-1].reshape(len(table), -1, 4).swapaxes(0, 1)
     if name == "interference":
@@ -49,8 +43,8 @@ def test_the_matrix_element_is_madgraphs(shared, name):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
-def test_the_cross_section_is_madgraphs(shared, name):
-    assert cross_section(at_the_card(shared, name)) == pytest.approx(REFERENCES[name][1], rel=0.015)
+def test_the_cross_section_is_madgraphs(name):
+    assert cross_section(at_the_card(name)) == pytest.approx(REFERENCES[name][1], rel=0.015)
 
 
 @pytest.mark.parametrize(("name", "events"), [("interference", 10_000), ("chargino", 500)])
