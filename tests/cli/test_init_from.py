@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 from example_specs import SPECS
-from ufo_models import BUNDLED
+from madgraph_runs import run_of
+from ufo_models import BUNDLED, extended
 
 EVENTS = SPECS / "data" / "single_plus_left.lhe.gz"
 HEADER = """<header><MG5ProcCard><![CDATA[
@@ -73,6 +74,86 @@ def test_the_last_process_is_taken_with_the_multiparticles_it_uses(memstat):
 def test_the_run_card_is_followed(memstat, settings, collider, note):
     assert note in memstat("init", "--from", run_file(*settings)).err
     assert written()["collider"].items() >= collider.items()
+
+
+def cross_sections(memstat, spec="spec.json"):
+    channels = memstat("inspect", spec, "-o", "-").json()["channels"]
+    return {name: own["samples"]["signal"]["cross_section"] for name, own in channels.items()}
+
+
+def restricted_model():
+    """Its restriction halves the lepton's coupling, which the run's card does not give."""
+    (extended(Path()) / "restrict_weak.dat").write_text("BLOCK WPRIME\n 2 0.15\n")
+
+
+def importing(line):
+    return run_file(change=lambda text: text.replace("import model w_prime", line))
+
+
+@pytest.mark.parametrize(
+    ("line", "model"),
+    [
+        ("import model --modelname w_prime-weak", "model"),
+        ("import model sm; import  model ./my-models/w-prime-weak/ -modelname # x-y", "model/"),
+        ("import w_prime-weak", "./model"),
+        ("import model w_prime-weak", "model-weak"),
+    ],
+)
+def test_the_restriction_is_kept(memstat, line, model):
+    restricted_model()
+    memstat("init", "--from", run_file(), "--model", "model", "whole")
+    assert "note" not in memstat("init", "--from", importing(line), "--model", model, "fit").err
+    assert written("fit")["processes"][0]["model"] == "../model-weak"
+    whole, weak = (cross_sections(memstat, f"{x}/spec.json")["plus"] for x in ("whole", "fit"))
+    assert weak == pytest.approx(whole / 4)
+
+
+@pytest.mark.parametrize(
+    ("imported", "model", "note"),
+    [
+        ("w_prime-other", "model", "no restrict_other.dat"),
+        ("w_prime-weak", "model-full", "restricted by full"),
+        ("w_prime", "model-weak", "restricted by weak"),
+    ],
+)
+def test_another_restriction_is_noted(memstat, imported, model, note):
+    restricted_model()
+    events = importing(f"import model {imported}")
+    assert note in memstat("init", "--from", events, "--model", model).err
+    memstat("validate", "spec.json")
+
+
+def test_a_dash_in_a_models_name_is_no_restriction(memstat):
+    model = extended(Path()).rename("w-prime")
+    events = importing("import model w-prime")
+    assert "note" not in memstat("init", "--from", events, "--model", model).err
+
+
+def test_one_line_with_both_charges_gets_two_channels(memstat):
+    commands = "define q = u d u~ d~\ndefine l = mu+ mu-\ndefine x = n n~\ngenerate q q > l x"
+    memstat("init", "--from", run_of(commands, [-13, 18], [13, -18]), "--model", BUNDLED)
+    found = cross_sections(memstat)
+    assert list(found) == ["plus", "minus"]
+    assert 2 < found["plus"] / found["minus"] < 2.6
+
+
+def test_a_pair_with_all_of_madgraphs_cuts_gets_a_valid_spec(memstat):
+    commands = "generate p p > w+ w-, w+ > l+ vl, w- > mu- vm~"
+    events = run_of(commands, [(24, -11, 12), (-24, 13, -14)], cut_decays=True)
+    for folder, model in {"built_in": (), "ufo": ("--model", "ufo_sm")}.items():
+        memstat("init", "--from", events, *model, folder)
+        memstat("validate", "--check-data", f"{folder}/spec.json")
+        assert written(folder)["processes"][0]["bwcutoff"] == 15
+        assert written(folder)["channels"][0]["cuts"]["delta_r"] == [0.4, None]
+        assert "m_nu" not in [parameter["name"] for parameter in written(folder)["parameters"]]
+
+
+def test_the_fit_repeats_the_notes(memstat):
+    memstat("init", "--from", run_file("715 = dsqrt_shat"), "--model", BUNDLED)
+    (note,) = written()["notes"]
+    assert "dsqrt_shat" in note
+    warnings = memstat("infer", "--intervals", "hesse", "-o", "-").json()["warnings"]
+    assert any(note in warning for warning in warnings)
 
 
 def test_refusals_write_nothing(memstat):

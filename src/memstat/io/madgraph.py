@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from memstat.errors import DataError
 from memstat.io.readers.lhe import rows_of
@@ -13,8 +14,34 @@ from memstat.physics.ufo.cards import head_of, section
 from memstat.support.types import Floats
 
 #: The columns of a particle's row.
-PDG, STATUS, COLOURS, MOMENTUM, MASS, HELICITY = 0, 1, slice(4, 6), slice(6, 10), 10, 12
+PDG, STATUS, MOTHER, MASS, HELICITY = 0, 1, 2, 10, 12
+COLOURS, MOMENTUM = slice(4, 6), slice(6, 10)
 _EVENTS = 5000
+
+
+class Line(NamedTuple):
+    """A process or a decay."""
+
+    text: str
+    #: The `define` commands before it, in order: the name and the members.
+    definitions: tuple[tuple[str, str], ...]
+
+
+@dataclass
+class Commands:
+    """A process card, or MadSpin's."""
+
+    #: With its restriction.
+    model: str = ""
+    lines: list[Line] = field(default_factory=list)
+    definitions: list[tuple[str, str]] = field(default_factory=list)
+    #: What `set` gave, by keys in lower case.
+    options: dict[str, str] = field(default_factory=dict)
+    #: Any other command, and the flags of a process.
+    others: list[str] = field(default_factory=list)
+
+    def number(self, key: str) -> float:
+        return to_number(self.options.get(key, "")) or 0.0
 
 
 @dataclass(frozen=True)
@@ -29,15 +56,20 @@ class MadGraphRun:
     events: list[Floats]
     #: The run card, with its keys in lower case.
     settings: Mapping[str, str]
-    model: str
-    processes: list[str]
-    #: Those that the processes use, spelled out.
-    multiparticles: Mapping[str, str]
+    commands: Commands
+    madspin: Commands
     param_card: str
+    #: MadGraph's, or nothing.
+    version: tuple[int, ...]
 
     def number(self, key: str, default: float) -> float:
-        found = to_number(self.settings.get(key, ""))
+        """At NLO a key may hold a list, whose first entry is the nominal one."""
+        found = to_number(re.split(r"[\s,]", self.settings.get(key, "").strip("[ ]"))[0])
         return default if found is None else found
+
+    @property
+    def has_loops(self) -> bool:
+        return any("[" in line.text for line in self.commands.lines)
 
     def is_set(self, key: str) -> bool:
         return self.settings.get(key, "").lower().strip(".") in ("t", "true")
@@ -58,34 +90,44 @@ def read_run(path: Path) -> MadGraphRun:
                 break
     if init is None or not events:
         raise DataError(f"{path} holds no events")
-    entries = re.findall(
-        r"^\s*([^#!=\n]+?)\s*=\s*(\w+)", section(header, "MGRunCard") or "", re.MULTILINE
+    if not all(len(rows) for rows in events):
+        raise DataError(f"{path} has an event without particles")
+    card, commands, madspin, slha, version = (
+        section(header, tag) or ""
+        for tag in ("MGRunCard", "MG5ProcCard", "MadSpin", "slha", "MGVersion")
     )
-    settings = {key.lower(): value.strip("'\"") for value, key in entries}
-    commands = _commands(section(header, "MG5ProcCard") or "")
-    return MadGraphRun(
-        path, init, scales, events, settings, *commands, section(header, "slha") or ""
-    )
+    entries = re.findall(r"(?m)^(.*)=\s*?(\w+)\s*?$", re.sub(r"[#!].*", "", card))
+    settings = {key.lower(): value.strip().strip("'\"") for value, key in entries}
+    process_card = _commands(commands, Commands())
+    decays = _commands(madspin, Commands(definitions=list(process_card.definitions)))
+    numbers = tuple(map(int, re.findall(r"\d{1,9}", re.sub(r"#.*", "", version))))
+    return MadGraphRun(path, init, scales, events, settings, process_card, decays, slha, numbers)
 
 
 def _numbers(rows: Sequence[str], width: int, where: str) -> Floats:
     return number_rows(rows, width, lambda _: where)
 
 
-def _commands(card: str) -> tuple[str, list[str], dict[str, str]]:
-    """The model, the processes and the multiparticles, as they stood at the last process."""
-    model, processes, defined, used = "", list[str](), dict[str, str](), dict[str, str]()
+def _commands(card: str, found: Commands) -> Commands:
+    """The answers to `launch` are left out: the other cards show what came of them."""
+    is_launched = False
     for line in re.split(r"[;\n]", re.sub(r"#.*", "", card.replace("\\\n", ""))):
-        if found := re.match(r"\s*import\s+model\s+(\S+)", line):
-            model = found[1]
-        elif found := re.match(r"\s*define\s+([^\s=]+)\s*=?(.*)", line):
-            kept, dropped = (
-                " ".join(defined.get(word, word) for word in part.lower().split()).split()
-                for part in found[2].partition("/")[::2]
-            )
-            defined[found[1].lower()] = " ".join(word for word in kept if word not in dropped)
-        elif found := re.match(r"\s*(generate|add\s+process)\s+(.*?)\s*(--\w.*)?$", line):
-            processes = [*(processes if found[1] != "generate" else ()), found[2]]
-            words = re.split(r"[\s,>/$|()]+", " ".join(processes).lower())
-            used = {name: members for name, members in defined.items() if name in words}
-    return model, processes, used
+        flags = re.findall(r"(?<!\S)--?[a-zA-Z]\S*", line)
+        match [word for word in line.split() if word not in flags]:
+            case ["import", "model" | "model_v4", name, *_] | ["import", name]:
+                found.model = name.strip("'\"")
+            case ["define", *words] if given := re.match(r"([^\s=]+)\s*=?(.*)", " ".join(words)):
+                found.definitions.append((given[1], given[2].strip()))
+            case [("generate" | "decay") as verb, *words] | ["add", "process" as verb, *words]:
+                if verb == "generate":
+                    found.lines, is_launched = [], False
+                found.lines.append(Line(" ".join(words), tuple(found.definitions)))
+                found.others += flags
+            case ["launch", *_]:
+                is_launched = True
+            case ["set", *words] if words and not is_launched:
+                key, _, value = " ".join(words).replace("=", " ").partition(" ")
+                found.options[key.lower()] = value.strip()
+            case words if words and not is_launched:
+                found.others.append(" ".join(words))
+    return found
