@@ -99,6 +99,7 @@ def test_each_coupling_of_a_list_has_its_own_orders(tmp_path):
         ("particles", "x = Particle(9, 'x', 'x', 1, 1, 'MX', 'ZERO')", "`mass = 'MX'`"),
         ("particles", "x = Particle(9, 'x' 1)", "no valid Python"),
         ("parameters", "x = Parameter('x', 'external', 'real', 1, '', 7, [1])", "`lhablock = 7`"),
+        ("lorentz", "LEFT = Lorentz('L', [2, 2, 3], 'Gamma(3,2,1)*Shape')", "object Shape"),
         ("couplings", "X = Coupling('X', 'gq', ['NP'])", "`order = ['NP']`"),
         ("couplings", "QUARK = Coupling('Q', 'gq/ZERO', {'NP': 1})", "divides by 0"),
         ("couplings", "QUARK = Coupling('Q', 'cmath.sqrt(1, 2)', {'NP': 1})", "arguments"),

@@ -112,8 +112,8 @@ def check_structure(structure: Structure, vertex: Interaction) -> None:
             raise SpecError(f"it comes with the colour structure {structure.colour[:60]}")
     except SpecError as error:
         raise SpecError(
-            f"the process needs {structure.lorentz_name} at the vertex {names}, which is not "
-            f"supported: {error}"
+            f"the process needs {structure.lorentz_name} ({structure.where}) at the vertex "
+            f"{names}, which is not supported: {error}"
         ) from None
 
 

@@ -49,6 +49,13 @@ class Structure(NamedTuple):
     lorentz: str
     #: Among the formulas.
     coupling: str
+    #: The file and the line of the Lorentz structure.
+    where: str = ""
+
+    def __repr__(self) -> str:
+        """Digests are made from it, and must not change when a line moves."""
+        shown = (f"{name}={getattr(self, name)!r}" for name in self._fields[:-1])
+        return f"Structure({', '.join(shown)})"
 
 
 class Interaction(NamedTuple):
@@ -118,7 +125,9 @@ def read_model(texts: tuple[tuple[str, str], ...]) -> UfoModel:
     particles = {variable: own and by_name[own.name] for variable, own in particles.items()}
     couplings = table("Coupling", _coupling)
     orders = {variable: (COUPLING + variable, own) for variable, (_, own) in couplings.items()}
-    structures = table("Lorentz", lambda found: (_name(found), found.read("structure", _text)))
+    structures = table(
+        "Lorentz", lambda found: (_name(found), found.read("structure", _text), found.where)
+    )
     interactions = [i for v in each("Vertex") for i in _vertex(v, particles, structures, orders)]
     externals = {name: own for name, own in parameters.items() if isinstance(own, External)}
     formulas = {name: own for name, own in (_IMPLIED | parameters).items() if name not in externals}
@@ -223,7 +232,7 @@ def _order(found: Declaration) -> tuple[int, int]:
 def _vertex(
     found: Declaration,
     particles: Mapping[str, Particle | None],
-    structures: Mapping[str, tuple[str, str]],
+    structures: Mapping[str, tuple[str, str, str]],
     couplings: Mapping[str, tuple[str, Orders]],
 ) -> list[Interaction]:
     if None in (legs := found.read("particles", _list(_among(particles)))):
@@ -236,8 +245,9 @@ def _vertex(
         for (i, j, *_), terms in entries.items():
             if i >= len(colours) or j >= len(lorentz):
                 raise SpecError(f"({i}, {j}) lies beyond its colour and Lorentz structures")
+            name, text, where = lorentz[j]
             for coupling, orders in _list(_among(couplings))(terms):
-                structure = Structure(colours[i], lorentz[j][0], lorentz[j][1], coupling)
+                structure = Structure(colours[i], name, text, coupling, where)
                 parts.setdefault(orders, []).append(structure)
         return parts
 
