@@ -167,6 +167,10 @@ def test_numbered_tables(save, tmp_path, pattern, filler):
         check(read(path, cuts=CUTS, final_state=STATE, b_tag=Selection("jet_btag > 0.5")))
 
 
+def test_a_jet_without_a_direction_is_not_passed_over_in_silence():
+    assert noted(taken(numbered() | {"jet6_pt": np.ones(7)}), "'jet6_pt' has no direction")
+
+
 def test_a_list_maps_jets_of_any_names():
     columns = {"jet_pt": ", ".join(f"x{n}y_pt" for n in range(1, 6))}
     check(taken(numbered("x{n}y_{q}"), columns=columns))

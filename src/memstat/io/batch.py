@@ -71,6 +71,8 @@ class Candidates:
             columns = [getattr(part, name) for part in parts]
             return None if columns[0] is None else np.concatenate(columns)
 
+        if not parts[1:]:
+            return parts[0]
         own = {n: np.concatenate([part.columns[n] for part in parts]) for n in parts[0].columns}
         names = "rows", "momenta", "charges", "flavours", "true_pt"
         return Candidates(columns=own, **{name: joined(name) for name in names})

@@ -133,6 +133,11 @@ def find_layout(columns: Sequence[str], source: str, request: ReadRequest) -> La
     selected = {n: names.require(n, "`select`") for n in request.selected_names if n not in own}
     run = Run() if weight in _GENERATOR_WEIGHTS and "weight" not in request.columns else None
     notes = _notes(names, objects.get("lepton", []), weight, request)
+    for kind in objects.keys() - {"lepton"}:
+        read = {name for group in objects[kind] for name in group.columns.values()}
+        places = [own for place, own in names.of(kind).items() if place[1] and "pt" in own]
+        if left := [own["pt"][0] for own in places if len(own) < 3 and own["pt"][0] not in read]:
+            notes += (f"the {kind} of {left[0]!r} has no direction, so it is not read",)
     # Jets beside a collection of b jets may or may not include those.
     overlap = 1e-3 * (len({group.flavour for group in objects.get("jet", [])}) > 1)
     if len(objects) > 1 and any(map(_UNCLEANED.fullmatch, columns)):

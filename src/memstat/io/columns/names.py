@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from memstat.errors import DataError
@@ -68,6 +68,7 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().lower()
 
 
+@lru_cache(maxsize=1 << 14)
 def key_of(name: str) -> str:
     """`Lepton pT [GeV]` and `lepton_pt` have the same key."""
     text = _UNIT.sub("", _folded(name)[:200]).translate(_LETTERS)

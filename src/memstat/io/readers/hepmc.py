@@ -15,7 +15,7 @@ from memstat.io.readers.clustering import can_tag, clustered
 from memstat.io.readers.hepmc_text import Text, chosen_weight, event_texts, parsed, weights_of
 from memstat.io.readers.particles import IDS, is_hadron, is_visible, objects_of
 from memstat.io.request import ReadRequest
-from memstat.physics.constants import PHOTON, PROTON, TAU
+from memstat.physics.constants import FLAVOURS, PHOTON, PROTON, TAU
 from memstat.physics.kinematics import azimuth, pseudorapidity
 from memstat.support.types import Floats, Mask
 
@@ -96,7 +96,8 @@ def _seen(event: Any, request: ReadRequest, where: str) -> _Seen:
     signed, status = table.pid.astype(float), table.status
     ids, four = np.abs(signed), np.stack([table.px, table.py, table.pz, table.e], axis=1)
     final, hadrons, momenta = status == _FINAL, is_hadron(ids), four[:, :3].copy()
-    visible = final & is_visible(ids, request)
+    visible = final.copy()
+    visible[final] = is_visible(ids[final], request)
     decayed = (status == _DECAYED) & (hadrons | (ids == TAU))
     is_prompt, left = _Ancestry(event, decayed.tolist()).is_prompt, visible.copy()
 
@@ -105,7 +106,7 @@ def _seen(event: Any, request: ReadRequest, where: str) -> _Seen:
         left[rows] = False
         return rows
 
-    rows = take_prompt(np.isin(ids, IDS["lepton"]))
+    rows = take_prompt((ids == FLAVOURS["electron"]) | (ids == FLAVOURS["muon"]))
     if request.cone and rows:
         distances = np.nan_to_num(_distances(momenta, momenta[rows]), nan=np.inf)
         for photon in take_prompt((ids == PHOTON) & (distances.min(axis=1) < request.cone)):

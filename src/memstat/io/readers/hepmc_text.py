@@ -14,7 +14,7 @@ import numpy as np
 
 from memstat.errors import DataError
 from memstat.events.dataset import place
-from memstat.io.readers.numbers import number_rows, quoted
+from memstat.io.readers.numbers import number_rows, quoted, to_number
 from memstat.io.readers.streams import numbered_lines
 
 _START, _END = "-START_EVENT_LISTING", "-END_EVENT_LISTING"
@@ -101,7 +101,10 @@ def weights_of(text: Text, where: str) -> list[float]:
             count = int(first)
         except (IndexError, ValueError):
             raise DataError(f"{where}: it is damaged: {quoted(text.rows[0])}") from None
-    return [*number_rows([" ".join(fields)], count, lambda _: where)[0]] if count else [1.0]
+    weights = [weight for field in fields if (weight := to_number(field)) is not None]
+    if not count == len(fields) == len(weights):
+        raise DataError(f"{where}: expected {count} weights, not {quoted(' '.join(fields))}")
+    return weights or [1.0]
 
 
 @lru_cache(maxsize=4)

@@ -33,7 +33,8 @@ def is_visible(ids: Floats, request: ReadRequest, coloured: Mask | bool = False)
         return ~np.isin(ids, [*NEUTRINOS, *map(abs, request.invisible_ids)])
     visible = np.asarray(np.isin(ids, _VISIBLE) | coloured | (ids >= _FIRST_NUCLEUS))
     others = np.flatnonzero(~visible & (ids > 100))
-    visible[others] = is_hadron(ids[others])
+    if len(others):
+        visible[others] = is_hadron(ids[others])
     return visible
 
 
