@@ -69,8 +69,13 @@ def test_closed_forms(first, second, missing, m):
         "m_ll": mass(four(a), four(b)),
         "P_lz_max": sizes[1],
         "P_lz_min": np.sign(a[2]) * np.sign(b[2]) * sizes[0],
+        "met": np.hypot(*met),
     }
-    assert {*twins, "M_T2"} == VARIABLES.keys()
+    of_objects = {"m_lb": twins["m_ll"], "P_jT": second[0], "P_photonT": second[0]}
+    assert {*twins, *of_objects, "M_T2"} == VARIABLES.keys()
+    others = Events(a[None, None], events.met, b_jets=b[None, None], photons=b[None, None])
+    for variable, twin in of_objects.items():
+        assert compute(variable, others, m) == pytest.approx(twin, rel=1e-9, abs=1e-3), variable
     for variable, twin in twins.items():
         assert compute(variable, events, m) == pytest.approx(twin, rel=1e-9, abs=1e-3), variable
 

@@ -35,8 +35,14 @@ def test_values_for_an_event_worked_by_hand():
         "m_ll": np.sqrt(23**2 - 9 - 4 - 16),
         "P_lz_max": 12,
         "P_lz_min": -8,
+        "met": np.sqrt(13),
     }
-    assert expected.keys() == VARIABLES.keys()
+    of_objects = {"m_lb": np.sqrt(2 * 13 * 10 + 240), "P_jT": 6, "P_photonT": 6}
+    assert (expected | of_objects).keys() == VARIABLES.keys()
+    first, second = events.leptons[:, :1], events.leptons[:, 1:]
+    for variable, value in of_objects.items():
+        found = compute(variable, Events(first, b_jets=second, photons=second))
+        assert found[0] == pytest.approx(value), variable
     for variable, value in expected.items():
         assert compute(variable, events)[0] == pytest.approx(value), variable
     assert compute("P_lT", events, lepton=1)[0] == 6

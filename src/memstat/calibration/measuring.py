@@ -93,7 +93,7 @@ def _weighted(parts: list[Part]) -> Events:
             raise DataError(
                 f"the simulated weights of sample {part.sample!r} do not sum to above 0"
             )
-        scaled.append(Events(events.leptons, events.met, weights * (part.size / weights.sum())))
+        scaled.append(events.as_measured(weights * (part.size / weights.sum())))
     return Events.concatenate(scaled)
 
 

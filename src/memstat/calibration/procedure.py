@@ -177,7 +177,7 @@ def _trial(
     parts: dict[str, list[Part]] = {}
     for (channel, sample), batch in batches.items():
         size = _sizes(model, channel, truth, len(batch.events))[sample]
-        measured = Events(batch.events.leptons, batch.events.met, batch.events.weights)
+        measured = batch.events.as_measured(batch.events.weights)
         parts.setdefault(channel, []).append(Part(sample, measured, size))
     return Trial(point, truth, parts)
 

@@ -1,4 +1,4 @@
-"""The recoil's response, fitted to its component across a lepton.
+"""The recoil's response, fitted to its component across a lepton, or else any object.
 
 Along a lepton, the photons that it lost add to the recoil; across it they do not.
 """
@@ -18,7 +18,7 @@ FEWEST_EVENTS = 100
 _ROUNDS = 8
 #: In σ. A pair's other lepton may have radiated.
 _OUTLIER = 5.0
-#: Of a typical lepton's pT: a smaller noise counts as none.
+#: Of a typical object's pT: a smaller noise counts as none.
 _NEGLIGIBLE = 1e-3
 
 
@@ -31,7 +31,7 @@ def fit_recoil(
     true, measured, sizes = _across(events)
     if len(true) < FEWEST_EVENTS:
         return {}, []
-    floor = (_NEGLIGIBLE * float(np.median(events.pt))) ** 2
+    floor = (_NEGLIGIBLE * float(np.median(transverse(events.visible.momenta)))) ** 2
     scale, terms = given.scale, np.array([given.constant, given.stochastic]) ** 2
     basis = np.column_stack([np.ones(len(sizes)), sizes])
     variances = np.full(len(sizes), np.mean((measured - scale * true) ** 2) + floor)
@@ -57,15 +57,17 @@ def fit_recoil(
 def _across(events: Events) -> tuple[Floats, Floats, Floats]:
     """The true and the measured recoil across the lepton that lost most, and the true size."""
     assert events.true_met is not None
-    across = events.leptons[:, :, :2]
-    true = across if events.true_leptons is None else events.true_leptons[:, :, :2]
-    slot = (
-        0
-        if events.true_leptons is None
-        else np.argmin(events.pt / transverse(events.true_leptons), 1)
-    )
-    rows = np.arange(len(events))
-    normal = across[rows, slot, ::-1] * (-1, 1) / events.pt[rows, slot, None]
+    seen, rows = events.visible, np.arange(len(events))
+    true, pt = seen.momenta[:, :, :2].copy(), transverse(seen.momenta)
+    leptons, jets = seen.counts[0], slice(seen.counts[0], sum(seen.counts[:3]))
+    slot = np.zeros_like(rows)
+    if leptons and events.true_leptons is not None:
+        true[:, :leptons] = events.true_leptons[:, :, :2]
+        slot = np.argmin(events.pt / transverse(events.true_leptons), 1)
+    # A jet is measured too roughly to stand for its parton, so an event needs that parton's pT.
+    partons = np.zeros(1) if events.true_jet_pt is None else events.true_jet_pt
+    true[:, jets] *= (np.where(partons > 0, partons, np.nan) / pt[:, jets])[..., None]
+    normal = seen.momenta[rows, slot, 1::-1] * (-1, 1) / pt[rows, slot, None]
     recoil = events.true_met + true.sum(axis=1)
     # That lepton's true direction may differ from the measured one by what it radiated.
     columns = (

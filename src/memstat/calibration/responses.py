@@ -33,7 +33,8 @@ def learned_keys(
     has_met = all(t.met is not None for t in (*tables, source.events) if t is not None)
     if "recoil" not in written and has_met and any(map(shows_recoil, tables)):
         keys["recoil"] = True
-    if with_leptons := [table for table in tables if table.true_leptons is not None]:
+    with_leptons = [table for table in tables if table.true_leptons is not None]
+    if with_leptons and source.channel.objects.leptons:
         events = Events.concatenate(with_leptons)
         assert events.true_leptons is not None
         true_pt = transverse(events.true_leptons)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from memstat.calibration.points import described, in_independent, moved_coordinates
-from memstat.detector import Cuts
 from memstat.errors import DataError, SpecError
 from memstat.events.table import Events
 from memstat.infer.parallel import Workers
@@ -100,7 +99,8 @@ def _entries_for(
 
 def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> SimulatedSet:
     cuts = build_cuts(source.channel)
-    loose = Cuts((min(cuts.pt[0], 1e-6), np.inf), cuts.abs_eta)
+    # The cuts on jets and photons stay, since they decide which of them an event uses.
+    loose = replace(cuts.on_objects, pt=(min(cuts.pt[0], 1e-6), np.inf))
     need_met = source.channel.detector.recoil
     parts = [source.read(f, need_met=need_met, cuts=loose, truth=True).events for f in files]
     if any(part.weights is not None for part in parts):

@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.physics.final_state import Kind
 from memstat.physics.kinematics import length, pseudorapidity, separations, transverse
-from memstat.physics.masses import dilepton_mass, stransverse_mass, transverse_mass
+from memstat.physics.masses import invariant_mass, stransverse_mass, transverse_mass
 from memstat.physics.visible import Visible
 from memstat.support.types import Floats, Mask
 
@@ -20,7 +20,7 @@ EVENT_QUANTITIES: dict[str, Callable[[Visible, Floats], Floats]] = {
     "met": lambda seen, met: length(met),
     "recoil_pt": lambda seen, met: length(met - seen.balance),
     "m_t": lambda seen, met: transverse_mass(seen.for_mass(1)[:, 0], met),
-    "m_ll": lambda seen, met: dilepton_mass(seen["lepton"]),
+    "m_ll": lambda seen, met: invariant_mass(seen["lepton"]),
     "m_t2": lambda seen, met: stransverse_mass(seen.for_mass(2), met),
 }
 

@@ -19,11 +19,12 @@ from memstat.detector.cuts import OPEN
 from memstat.detector.response import Detector
 from memstat.physics.kinematics import length, transverse
 from memstat.physics.recoil import RecoilSpectrum
+from memstat.physics.visible import Visible
 from memstat.support.types import Floats
 
 #: Rings are even in asinh(radius / core), and each is this share of its distance from 0 wide.
 _RING_SPACING, _RING_WIDTH = 0.25, 0.18
-#: The core, as a share of a typical lepton's pT.
+#: The core, as a share of the first object's usual pT.
 _CORE = 0.01
 #: In cores: the recoil at which the first guess begins to fall, as a shower's does.
 _TYPICAL = 8.0
@@ -41,23 +42,23 @@ class MeasuredRecoils:
     core: float
     #: Events at each place of the table.
     counts: Floats
-    #: Quantiles of the leptons' pT, and their number per event.
+    #: Quantiles of the first object's pT, which is a lepton if any is; and the leptons per event.
     lepton_pts: Floats
     leptons: int
 
     @classmethod
-    def of(cls, leptons: Floats, recoil: Floats, weights: Floats | None) -> "MeasuredRecoils":
-        pt, sizes = transverse(leptons), length(recoil)
+    def of(cls, seen: Visible, recoil: Floats, weights: Floats | None) -> "MeasuredRecoils":
+        pt, sizes = transverse(seen.momenta[:, 0]), length(recoil)
         weights = np.ones(len(sizes)) if weights is None else weights
         lepton_pts = np.quantile(
-            pt[:, 0], (np.arange(9) + 0.5) / 9, weights=np.abs(weights), method="inverted_cdf"
+            pt, (np.arange(9) + 0.5) / 9, weights=np.abs(weights), method="inverted_cdf"
         )
         core = _CORE * float(lepton_pts[4])
         reach = math.asinh(3 * max(float(sizes.max()), float(lepton_pts[-1])) / core)
         places = 10 * math.ceil(reach / _RING_SPACING) + 1
         counts = _shared_out(np.arcsinh(sizes / core) / _TABLE_SPACING, weights, places).clip(0)
         effective = weights.sum() ** 2 / (weights @ weights)
-        return cls(core, counts * effective / counts.sum(), lepton_pts, leptons.shape[1])
+        return cls(core, counts * effective / counts.sum(), lepton_pts, seen.counts[0])
 
 
 class Posterior(NamedTuple):

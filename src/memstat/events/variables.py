@@ -22,7 +22,8 @@ def lepton_eta(observable: Observable, events: Events) -> Floats:
 
 
 def m_t(observable: Observable, events: Events) -> Floats:
-    seen = events.visible.for_mass(1)[:, 0]
+    # The one object that `mass_objects` picks is always the first.
+    seen = events.visible.momenta[:, observable.lepton]
     return masses.transverse_mass(seen, observable.missing(events), observable.test_mass)
 
 
@@ -36,7 +37,7 @@ def m_ct(observable: Observable, events: Events) -> Floats:
 
 
 def m_ll(observable: Observable, events: Events) -> Floats:
-    return masses.dilepton_mass(events.leptons)
+    return masses.invariant_mass(events.leptons)
 
 
 def m_lb(observable: Observable, events: Events) -> Floats:

@@ -8,15 +8,16 @@ import numpy as np
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit
-from memstat.physics.kinematics import length
+from memstat.physics.final_state import meets
+from memstat.physics.kinematics import length, pseudorapidity, transverse
+from memstat.physics.masses import invariant_mass
+from memstat.registry import VARIABLES
 from memstat.samples.mixture import Mixture
 from memstat.support.types import Floats, Integers, Mask, Values
 
-#: The variables of the test, by the number of leptons.
-_VARIABLES = {1: ("P_lT", "eta_l"), 2: ("M_CT", "m_ll")}
 _LEAST_PER_BIN = 10
 _MOST_BINS = 200
-#: Of the leptons' pT. A smaller recoil may be rounding.
+#: Of the objects' pT. A smaller recoil may be rounding.
 _NO_RECOIL = 0.02
 _RECOIL_BINS = 12
 #: Beyond so many events the model's points do not grow with them. Their noise, which is measured
@@ -41,8 +42,8 @@ def goodness_of_fit(
         replicas = [mixture.expectation(values, float(weights.sum()), effective)]
     model = Events.concatenate(replicas)
     model = replace(model, weights=model.weights_or_ones / len(replicas))
-    names = list(_VARIABLES[data.leptons.shape[1]])
-    variables: list[Callable[[Events], Floats]] = [Observable(v, v, ()) for v in names]
+    chosen = _variables(data.visible.counts)
+    names, variables = [*chosen], [*chosen.values()]
     columns = round((cells / 2.5) ** 0.5)
     parts, strays = [cells // columns, columns], 0.0
     recoiling = 0.0 if data.met is None else float(np.sum(weights[_recoils(data)]))
@@ -80,15 +81,35 @@ def goodness_of_fit(
     return GoodnessOfFit(f"Pearson, {' × '.join(names)} in equally likely cells", chi2, bins, chi2)
 
 
+def _variables(counts: tuple[int, ...]) -> dict[str, Callable[[Events], Floats]]:
+    """Two that follow the masses and do not repeat each other, for so many of each kind."""
+
+    def scalar_sum(events: Events) -> Floats:
+        return np.asarray(transverse(events.visible.momenta).sum(axis=1))
+
+    only_leptons = counts[0] == sum(counts)
+    if sum(counts) == 1:
+        pt, eta = ("P_lT", "eta_l") if only_leptons else ("pT", "η")
+        return {pt: scalar_sum, eta: lambda events: pseudorapidity(events.visible.momenta[:, 0])}
+    name = next((v for v in ("m_lb", "M_CT") if meets(counts, VARIABLES[v].needs)), None)
+    # For one lepton and one b jet, m_lb would be their mass again.
+    name = "M_CT" if sum(counts) == 2 else name
+    mass = "m_ll" if only_leptons and counts[0] == 2 else "visible mass"
+    return {
+        name or "Σ pT": Observable(name, name, ()) if name else scalar_sum,
+        mass: lambda events: invariant_mass(events.visible.momenta),
+    }
+
+
 def _recoils(events: Events) -> Mask:
     """Which events have a recoil."""
-    return np.asarray(length(events.recoil) > _NO_RECOIL * events.pt.mean())
+    usual = transverse(events.visible.momenta).mean()
+    return np.asarray(length(events.recoil) > _NO_RECOIL * usual)
 
 
 def _recoil_along(events: Events) -> Floats:
-    """The recoil's component along the leptons, which their radiation and the boost both move."""
-    leptons = events.leptons[:, :, :2].sum(axis=1)
-    along = np.sum(events.recoil * leptons, axis=1) / (length(leptons) + 1e-30)
+    """The recoil's component along the objects, which their radiation and the boost both move."""
+    along = -np.sum(events.recoil * events.balance, axis=1) / (length(events.balance) + 1e-30)
     # Events that did not radiate may differ by rounding alone, which must not sort them.
     return np.asarray(np.round(along / 0.01) * 0.01 + 0.005)
 

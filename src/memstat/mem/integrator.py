@@ -8,6 +8,7 @@ from memstat.detector import Detector
 from memstat.detector.recoil_prior import MeasuredRecoils, RecoilPrior
 from memstat.physics.point import Point
 from memstat.physics.recoil import RecoilSpectrum
+from memstat.physics.visible import Visible
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers
 
@@ -51,7 +52,7 @@ class Seen:
     @cached_property
     def _recoils(self) -> MeasuredRecoils:
         assert self.recoil is not None
-        return MeasuredRecoils.of(self.leptons, self.recoil, self.weights)
+        return MeasuredRecoils.of(Visible.of(self.leptons), self.recoil, self.weights)
 
 
 class Integrator(Protocol):

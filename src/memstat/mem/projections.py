@@ -9,10 +9,13 @@ from memstat.events.histogram import fill
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import Projection
+from memstat.physics.final_state import meets
+from memstat.registry import VARIABLES
 from memstat.samples.mixture import Mixture
 from memstat.support.types import Values
 
-_PLOT_VARIABLES = {1: ("P_lT", "P_lz"), 2: ("M_T2", "m_ll")}
+#: The first two that suit the events are shown.
+_PLOT_VARIABLES = "m_lb", "M_T2", "m_ll", "P_lT", "P_jT", "P_photonT", "P_lz", "met"
 _PLOT_POINTS = 1 << 18
 
 
@@ -37,8 +40,8 @@ def projections(
 def usual_observables(mixture: Mixture, stated: Values, data: Events) -> list[Observable]:
     """For a channel that names none: bins that span nearly all events, of the model if few."""
     data = data if len(data) > 20 else mixture.samples[0].shape(stated, 1 << 12)
-    observables = []
-    for variable in _PLOT_VARIABLES[data.leptons.shape[1]]:
+    observables, counts = [], data.visible.counts
+    for variable in [v for v in _PLOT_VARIABLES if meets(counts, VARIABLES[v].needs)][:2]:
         bare = Observable(variable, variable, ())
         low, high = np.quantile(bare(data), [0.002, 0.99])
         edges = np.linspace(low, max(high, low + 1), 31)

@@ -115,7 +115,9 @@ class UnbinnedTerm(Term):
             probe = sample.origin.weighted(sample.origin.coordinates(values), _PROBES)
             # Cuts that the points do not follow leave only a part of them.
             more = 1 << int(math.log2(_PROBES / max(len(probe), _PROBES / 64)))
-            parts.append(sample.shape(values, more * _ASIMOV_POINTS[probe.leptons.shape[1]]))
+            parts.append(
+                sample.shape(values, more * _ASIMOV_POINTS[min(len(probe.visible.kinds), 2)])
+            )
         points = Events.concatenate(parts)
         return AsimovTerm(
             self.name,

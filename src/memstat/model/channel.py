@@ -201,14 +201,16 @@ class EventChannel:
             spectrum = measured_spectrum(data)
         else:
             spectrum = self.spectrum and self.spectrum.scaled(self.stated_detector.recoil.scale)
-        # Without recoil, the cuts on the event are sharp edges in the leptons, which an estimate
-        # from the events before those cuts need not follow.
-        events = self.read(files, cuts=cuts if spectrum else cuts.on_objects).events
+        # The cut on ΔR, and without recoil those on the event, are sharp edges in the objects,
+        # which an estimate from the events before those cuts need not follow.
+        before = replace(cuts if spectrum else cuts.on_objects, delta_r=OPEN)
+        events, objects = self.read(files, cuts=before).events, self.channel.objects
         try:
-            density = EstimatedDensity.fit(events, cuts.on_objects, sample.bandwidth)
+            density = EstimatedDensity.fit(events, cuts, sample.bandwidth, objects)
         except DataError as error:
             raise DataError(f"sample {sample.name!r}: {error}") from error
-        digest = digest_of(cuts, sample.bandwidth, spectrum, events.leptons, events.weights)
+        momenta = events.visible.momenta
+        digest = digest_of(cuts, sample.bandwidth, spectrum, objects, momenta, events.weights)
         size = sample.cross_section or Constant(1.0)
         beam = self.spec.collider.sqrt_s / 2 if self.spec.collider else math.inf
         return FileOrigin(density, digest, size, spectrum, cuts, beam)
@@ -225,7 +227,7 @@ class EventChannel:
                 )
             cone = radiator.cone
         return ReadRequest(
-            self.channel.charges,
+            None,
             build_cuts(self.channel),
             files.max_events,
             files.columns,

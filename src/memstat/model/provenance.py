@@ -55,7 +55,7 @@ def fingerprints(model: Model) -> list[str]:
         return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
 
     orders = islice(permutations(map(_exact_digest, in_memory)), _MOST_ORDERS)
-    rounded = [digest_of(events.leptons, events.met, events.weights) for events in in_memory]
+    rounded = [digest_of(e.visible.momenta, e.met, e.weights) for e in in_memory]
     return [joined(rounded, 0), *(joined(order, -1) for order in orders)]
 
 
@@ -72,7 +72,7 @@ def _events_in_memory(model: Model) -> dict[str, Events]:
 
 
 def _exact_digest(events: Events) -> str:
-    columns = (events.leptons, events.met, events.weights)
+    columns = (events.visible.momenta, events.met, events.weights)
     return hashlib.sha256(b"".join(c.tobytes() for c in columns if c is not None)).hexdigest()
 
 

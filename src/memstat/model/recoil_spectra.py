@@ -23,5 +23,5 @@ def unfolded_spectrum(events: Events, detector: Detector) -> RecoilSpectrum | No
         return measured and measured.scaled(1 / detector.recoil.scale)
     if within(length(events.recoil), detector.cuts.recoil_pt).mean() < _ALREADY_CUT:
         detector = detector.given_recoil
-    recoils = MeasuredRecoils.of(events.leptons, events.recoil, events.weights)
+    recoils = MeasuredRecoils.of(events.visible, events.recoil, events.weights)
     return RecoilPrior(recoils, detector).spectrum()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from memstat.errors import UnphysicalError
+from memstat.errors import UnphysicalError, UsageError
 from memstat.events.table import Events
 from memstat.model.channel import EventChannel
 from memstat.samples.process_origin import ProcessOrigin
@@ -32,6 +32,11 @@ _FRUITLESS = 20 * JOB_EVENTS
 
 
 def shower_source(source: EventChannel, origin: ProcessOrigin, values: Values) -> ShowerSource:
+    if (objects := source.channel.objects).counts[0] < len(objects):
+        raise UsageError(
+            f"channel {source.name!r}: the shower delivers leptons only, not {objects}; list "
+            "simulated files in `simulation`"
+        )
     return ShowerSource(origin, values, _flavour(source))
 
 

@@ -11,6 +11,7 @@ from memstat.events.table import Events
 from memstat.io.writing import check_event_output, write_events
 from memstat.model.channel import EventChannel
 from memstat.model.showers import Mapper, shower_channel
+from memstat.physics.final_state import FinalState
 from memstat.physics.record import Record
 from memstat.samples.mixture import MOST_EVENTS
 from memstat.support.types import Floats, Values
@@ -21,7 +22,7 @@ class Simulation:
     """Unweighted events inside the cuts, as the detector measures them. `load` takes it as data."""
 
     _events: Events = field(repr=False)
-    _charges: tuple[int, ...] | None
+    _objects: FinalState
     _record: Callable[[], Record | None] = field(repr=False)
     warnings: tuple[str, ...] = ()
 
@@ -30,8 +31,23 @@ class Simulation:
 
     @property
     def leptons(self) -> Floats:
-        """Shape (events, leptons, 3): px, py, pz in GeV of the lepton, or of ℓ⁺ and ℓ⁻."""
+        """Shape (events, leptons, 3): px, py, pz in GeV of the leptons, positive ones first."""
         return self._events.leptons
+
+    @property
+    def b_jets(self) -> Floats:
+        """Shape (events, b jets, 3), the hardest first."""
+        return self._events.visible["b_jet"]
+
+    @property
+    def jets(self) -> Floats:
+        """The same for the other jets."""
+        return self._events.visible["jet"]
+
+    @property
+    def photons(self) -> Floats:
+        """The same for photons."""
+        return self._events.visible["photon"]
 
     @property
     def met(self) -> Floats | None:
@@ -41,11 +57,11 @@ class Simulation:
     def write(self, path: str | os.PathLike[str] | TextIO) -> None:
         """Write CSV, LHE, ROOT or Parquet by the file's ending, or CSV to a text stream."""
         if not isinstance(path, str | os.PathLike):
-            write_events(path, self._events, self._charges)
+            write_events(path, self._events, self._objects)
             return
         check_event_output(path := Path(path))
         record = self._record() if ".lhe" in "".join(path.suffixes[-2:]).lower() else None
-        write_events(path, self._events, self._charges, record)
+        write_events(path, self._events, self._objects, record)
 
 
 def _check_count(source: EventChannel, events: int | None) -> None:
@@ -62,10 +78,10 @@ def simulate_channel(
     mixture = source.mixture
     generated = mixture.generate(values, source.rng(), events)
     if not truth:
-        generated = Events(generated.leptons, generated.met)
+        generated = generated.as_measured()
     # The truth is large and seldom wanted, so it is generated again from the same seed.
     return Simulation(
-        generated, source.channel.charges, lambda: mixture.record(values, source.rng(), events)
+        generated, source.channel.objects, lambda: mixture.record(values, source.rng(), events)
     )
 
 
@@ -74,4 +90,4 @@ def simulate_showered(
 ) -> Simulation:
     _check_count(source, events)
     generated, notes = shower_channel(source, values, events, mapper)
-    return Simulation(generated, source.channel.charges, lambda: None, tuple(dict.fromkeys(notes)))
+    return Simulation(generated, source.channel.objects, lambda: None, tuple(dict.fromkeys(notes)))

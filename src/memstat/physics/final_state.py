@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
+from memstat.registry import Need
+
 Kind: TypeAlias = Literal["lepton", "b_jet", "jet", "photon"]
 #: In the order in which an event holds its objects. A `jet` is one that no b quark takes.
 KINDS: tuple[Kind, ...] = ("lepton", "b_jet", "jet", "photon")
@@ -15,6 +17,23 @@ def mass_objects(counts: tuple[int, ...], wanted: int) -> slice | None:
     They are all that is visible if that is so many, or else the leptons if those are.
     """
     return slice(wanted) if wanted in (sum(counts), counts[0]) else None
+
+
+def meets(counts: tuple[int, ...], need: Need | None) -> bool:
+    """Whether so many objects of each kind are what a variable, a cut or a response needs."""
+    leptons, b_jets, jets, photons = counts
+    has: dict[Need, object] = {
+        "a lepton": leptons,
+        "two leptons": leptons == 2,
+        "one object or one lepton": mass_objects(counts, 1),
+        "two objects or two leptons": mass_objects(counts, 2),
+        "several objects": sum(counts) > 1,
+        "a jet": b_jets + jets,
+        "a b jet": b_jets,
+        "a lepton and a b jet": leptons and b_jets,
+        "a photon": photons,
+    }
+    return need is None or bool(has[need])
 
 
 class Lepton(NamedTuple):

@@ -1,6 +1,6 @@
 """Masses of events, from massless objects (n, k, 3) and the missing momentum (n, 2)."""
 
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -27,11 +27,16 @@ def contransverse_mass(leptons: Floats) -> Floats:
     return _root(2 * (transverse(first) * transverse(second) + along))
 
 
-def dilepton_mass(leptons: Floats) -> Floats:
-    """m² = 2 (|p₁| |p₂| − p₁·p₂)."""
-    first, second = leptons[:, 0], leptons[:, 1]
-    squares = np.einsum("ni,ni->n", first, first) * np.einsum("ni,ni->n", second, second)
-    return _root(2 * (np.sqrt(squares) - np.einsum("ni,ni->n", first, second)))
+def invariant_mass(objects: Floats) -> Floats:
+    """m² = 2 Σ (|p₁| |p₂| − p₁·p₂), over all pairs."""
+    square = np.zeros(len(objects))
+    for first, second in combinations(objects.swapaxes(0, 1), 2):
+        squares = np.einsum("ni,ni->n", first, first) * np.einsum("ni,ni->n", second, second)
+        square += 2 * (np.sqrt(squares) - np.einsum("ni,ni->n", first, second))
+    return _root(square)
+
+
+dilepton_mass = invariant_mass
 
 
 def minimax_mass(first: Floats, second: Floats) -> Floats:
@@ -40,7 +45,7 @@ def minimax_mass(first: Floats, second: Floats) -> Floats:
     few, many = sorted((first, second), key=lambda objects: objects.shape[1])
     masses = np.array(
         [
-            [dilepton_mass(np.stack([one, other], axis=1)) for other in many.swapaxes(0, 1)]
+            [invariant_mass(np.stack([one, other], axis=1)) for other in many.swapaxes(0, 1)]
             for one in few.swapaxes(0, 1)
         ]
     )

@@ -21,6 +21,10 @@ _TYPESET = {
     "m_ll": r"$m_{\ell\ell}$ [GeV]",
     "P_lz_max": r"Larger lepton $|p_z|$ [GeV]",
     "P_lz_min": r"Signed smaller lepton $|p_z|$ [GeV]",
+    "m_lb": r"$m_{\ell b}$ [GeV]",
+    "met": r"Missing $p_\mathrm{T}$ [GeV]",
+    "P_jT": r"Hardest jet's $p_\mathrm{T}$ [GeV]",
+    "P_photonT": r"Hardest photon's $p_\mathrm{T}$ [GeV]",
 }
 _BUILT_IN = {VARIABLES[variable].label: typeset for variable, typeset in _TYPESET.items()}
 #: No figure has room for more characters in a line.

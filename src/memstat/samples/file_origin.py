@@ -25,8 +25,8 @@ _POINTS, _RECOILS = 1 << 16, 12
 class FileOrigin:
     """The events count as measured, so the detector is not applied to them again.
 
-    The density is that of the leptons. Their recoil is taken to be independent of them, and the
-    cuts on the event then restrict both.
+    The density is that of the objects. Their recoil is taken to be independent of them, and the
+    cuts on ΔR and on the event then restrict both.
     """
 
     density: "EstimatedDensity"
@@ -54,9 +54,9 @@ class FileOrigin:
         """The density of each event, normalised inside the cuts."""
         densities = self.density.density(events)
         cuts = replace(self.cuts, recoil_pt=OPEN)
-        if not cuts.on_events or not len(events):
+        if not (cuts.on_events or cuts.delta_r != OPEN) or not len(events):
             return densities
-        sizes = length(events.recoil) if given_recoil else np.zeros(1)
+        sizes = length(events.recoil) if given_recoil and cuts.read_met else np.zeros(1)
         recoils = np.unique(np.quantile(sizes, np.sin(np.linspace(0, np.pi / 2, _RECOILS)) ** 2))
         seen, balance = self._usual.visible, self._usual.balance
         shares = [cuts.passes_event_cuts(seen, balance + np.array([q, 0])).mean() for q in recoils]
@@ -73,7 +73,8 @@ class FileOrigin:
         return self.size(values)
 
     def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
-        share = len(self._inside(self._usual)) / _POINTS if self.cuts.on_events else 1.0
+        restricts = self.cuts.on_events or self.cuts.delta_r != OPEN
+        share = len(self._inside(self._usual)) / _POINTS if restricts else 1.0
         if not share:
             raise DataError("the density of an `events` sample has next to nothing inside the cuts")
         parts: list[Events] = []
@@ -94,12 +95,10 @@ class FileOrigin:
         return self._events(sobol_points(_POINTS, self._dimensions))
 
     def _events(self, unit: Floats) -> Events:
-        leptons = self.density.sample(unit[:, :-2]).leptons
-        met = -leptons[:, :, :2].sum(axis=1)
-        if self.spectrum:
-            met += self.spectrum.vectors(unit[:, -2:])
-        return Events(leptons, met)
+        events = self.density.sample(unit[:, :-2])
+        recoil = self.spectrum.vectors(unit[:, -2:]) if self.spectrum else 0.0
+        return replace(events, met=events.balance + recoil)
 
     def _inside(self, events: Events) -> Events:
-        possible = np.linalg.norm(events.leptons, axis=2).max(axis=1) <= self.beam_energy
+        possible = np.linalg.norm(events.visible.momenta, axis=2).max(axis=1) <= self.beam_energy
         return events.take(possible & self.cuts.passes_event_cuts(events.visible, events.met))

@@ -1,24 +1,13 @@
 """The objects that a channel's events hold, and what suits them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from memstat.physics.final_state import FinalState, Lepton, mass_objects
+from memstat.physics.final_state import FinalState, Lepton, meets
 from memstat.registry import VARIABLES, Need
 from memstat.spec.entries import Entry
 from memstat.spec.types import ObservableSpec, SampleSpec
 
-_HAS: dict[Need, Callable[[FinalState], object]] = {
-    "a lepton": lambda state: state.leptons,
-    "two leptons": lambda state: len(state.leptons) == 2,
-    "one object or one lepton": lambda state: mass_objects(state.counts, 1),
-    "two objects or two leptons": lambda state: mass_objects(state.counts, 2),
-    "several objects": lambda state: len(state) > 1,
-    "a jet": lambda state: state.b_jets + state.jets,
-    "a b jet": lambda state: state.b_jets,
-    "a lepton and a b jet": lambda state: state.leptons and state.b_jets,
-    "a photon": lambda state: state.photons,
-}
 #: What each key of `cuts` and of `detector` needs, by its start.
 _KEYS: dict[str | tuple[str, ...], Need] = {
     ("lepton_", "efficiency", "qed_radiation"): "a lepton",
@@ -46,12 +35,12 @@ class _Claim(NamedTuple):
 
 
 def variable_suits(variable: str, state: FinalState) -> bool:
-    return (need := VARIABLES[variable].needs) is None or bool(_HAS[need](state))
+    return meets(state.counts, VARIABLES[variable].needs)
 
 
 def key_suits(key: str, state: FinalState) -> bool:
     """For a key of `cuts` or `detector`."""
-    return (need := _need_of(key)) is None or bool(_HAS[need](state))
+    return meets(state.counts, _need_of(key))
 
 
 def _need_of(key: str) -> Need | None:
@@ -70,7 +59,7 @@ def read_final_state(
         claims = [_Claim(e, s, _TOPOLOGIES[_IMPLIED[n]]) for e, s, n in needs if n in _IMPLIED][:1]
     if not claims:
         for entry, source, need in needs:
-            if not (is_hidden or _HAS[need](_TOPOLOGIES["single"])):
+            if not (is_hidden or meets(_TOPOLOGIES["single"].counts, need)):
                 entry.complain(f"{source} needs {need}; list the objects in 'final_state'")
         return None
     _, teller, state = claims[0]
@@ -85,7 +74,7 @@ def read_final_state(
                 f"{source} has the charge {own:+d}, but {teller} has the charge {-own:+d}"
             )
     for entry, source, need in needs:
-        if not _HAS[need](state):
+        if not meets(state.counts, need):
             is_plain = need in _IMPLIED and _topology(state)
             wants = _is(_TOPOLOGIES[_IMPLIED[need]]) if is_plain else f"needs {need}"
             entry.complain(f"{source} {wants}, but {teller} {_is(state)}")

@@ -27,7 +27,7 @@ class Counts:
         sums, squares = (part.ravel()[binning.kept] for part in fill(binning.observables, events))
         if events.weights is None:
             return cls(sums, None, events, len(events) - round(sums.sum()))
-        inside = cls.of(Events(events.leptons, events.met), binning)
+        inside = cls.of(events.as_measured(), binning)
         return cls(sums, squares, events, inside.outside)
 
     @cached_property

@@ -18,9 +18,9 @@ from memstat.support.types import Floats, Integers
 class SampleWeights:
     """One sample's densities at the events of a channel.
 
-    `event` is each event's place in the input, from 0. `density` is dσ / ∏(dpT dη dφ) in pb/GeVⁿ
-    and `error` its integration error. `discriminant` is this sample's share n p / Σ n p of the
-    event at the given yields; it is None in a channel of one sample.
+    `event` is each event's place in the input, from 0. `density` is dσ / ∏(dpT dη dφ) of its n
+    objects in pb/GeVⁿ, and `error` its integration error. `discriminant` is this sample's share
+    n p / Σ n p of the event at the given yields; it is None in a channel of one sample.
     """
 
     channel: str

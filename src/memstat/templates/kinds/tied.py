@@ -1,6 +1,6 @@
 """Two observables of which one is a function of the other. Their joint histogram is a staircase.
 
-Without recoil, M_T = h + √(h² + m²) for the test mass m, with h = P_lT in single production; so is
+Without recoil, M_T = h + √(h² + m²) for the test mass m, with h = the pT of a lone object; so is
 M_T2, with h = M_CT / 2. A table of quantiles in slices would blur the staircase.
 """
 
