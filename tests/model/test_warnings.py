@@ -111,7 +111,7 @@ def test_cuts_on_a_missing_momentum_that_the_densities_ignore_are_reported():
 def test_cuts_on_an_absent_missing_momentum(plain):
     leptons = {name: plain[name] for name in ("px", "py", "pz")}
     result = fit(leptons, cuts={"m_t": [400, None]})
-    assert said(result, "balance the leptons")
+    assert said(result, "balance the rest")
     assert result.channels["plus"].events == np.sum(np.hypot(plain["px"], plain["py"]) >= 200)
     with pytest.raises(memstat.errors.DataError, match="missing momentum is needed"):
         fit(leptons, cuts={"recoil_pt": [0, 50]})

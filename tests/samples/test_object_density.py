@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from memstat.detector import Cuts
 from memstat.events.table import Events
 from memstat.physics.kinematics import separations, transverse
+from memstat.physics.masses import invariant_mass, minimax_mass
 from memstat.samples.density.estimate import EstimatedDensity
 from memstat.samples.file_origin import FileOrigin
 from memstat.support.types import Constant
@@ -41,6 +42,31 @@ def test_its_events_follow_it_and_are_ordered(objects):
     )
     assert (np.diff(transverse(events.b_jets)) <= 0).all()
     assert events.recoil == pytest.approx(0)
+
+
+def test_an_edge_in_a_mass_is_followed():
+    def m_lb(events):
+        return minimax_mass(events.leptons, events.b_jets)
+
+    sample, fresh = (e.take(m_lb(e) < 140) for e in (draw(TOPS, 10_000), draw(TOPS, 60_000, 1)))
+    plain = FileOrigin(EstimatedDensity.fit(sample, Cuts(), objects=TOPS), "", Constant(1.0))
+    origin = plain.with_masses_of(sample, 1.0)
+    beyond = [e.weights @ (m_lb(e) > 150) for e in (o.weighted({}, 4096) for o in (plain, origin))]
+    assert beyond[0] > 0.1 > 0.02 > beyond[1]
+    made = origin.generate({}, 2000, np.random.default_rng(0))
+    assert np.mean(m_lb(made) > 150) == pytest.approx(beyond[1], abs=0.01)
+    # The truth gives the part of the integral below the edge, and the draws the part above.
+    ratio = origin.probabilities(fresh, given_recoil=False) / density(TOPS, fresh)
+    drawn = origin.weighted({}, 1 << 15)
+    assert ratio.sum() / 60_000 + drawn.weights @ (m_lb(drawn) > 140) == pytest.approx(1, abs=0.015)
+
+
+def test_a_narrow_peak_leaves_enough_points_to_normalise():
+    sample = draw(TOPS, 60_000)
+    sample = sample.take(np.abs(invariant_mass(sample.b_jets) - 80) < 1)
+    origin = FileOrigin(EstimatedDensity.fit(sample, Cuts(), objects=TOPS), "", Constant(1.0))
+    weights = origin.with_masses_of(sample, 1.0).weighted({}, 1 << 14).weights
+    assert 0.1 < 1 / (weights @ weights) / len(weights) < 0.3
 
 
 def test_each_further_azimuth_follows_the_balance():

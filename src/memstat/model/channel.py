@@ -213,7 +213,8 @@ class EventChannel:
         digest = digest_of(cuts, sample.bandwidth, spectrum, objects, momenta, events.weights)
         size = sample.cross_section or Constant(1.0)
         beam = self.spec.collider.sqrt_s / 2 if self.spec.collider else math.inf
-        return FileOrigin(density, digest, size, spectrum, cuts, beam)
+        origin = FileOrigin(density, digest, size, spectrum, cuts, beam)
+        return origin.with_masses_of(events, sample.bandwidth)
 
     def _request(self, files: types.EventFiles, need_met: bool) -> ReadRequest:
         collider, cone = self.collider, files.cone

@@ -12,6 +12,7 @@ from memstat.events.table import Events
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.kinematics import length
 from memstat.physics.recoil import RecoilSpectrum
+from memstat.samples.density.masses import MassFactor
 from memstat.support.types import Floats, Formula, Values
 
 if TYPE_CHECKING:  # it loads scipy, which a fit without such a sample is spared
@@ -19,6 +20,7 @@ if TYPE_CHECKING:  # it loads scipy, which a fit without such a sample is spared
 
 #: The points from which the share inside the cuts on the event is found, and at how many recoils.
 _POINTS, _RECOILS = 1 << 16, 12
+_FEWEST_FOR_MASSES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,17 @@ class FileOrigin:
     cuts: Cuts = field(default_factory=Cuts)
     #: The estimate's tails reach beyond it, with too little weight to change its normalisation.
     beam_energy: float = np.inf
+    mass_factor: MassFactor | None = None
+
+    def with_masses_of(self, events: Events, bandwidth: float) -> "FileOrigin":
+        """With a `mass_factor`, if there are more objects than the density follows in full."""
+        if len(objects := self.density.objects) <= 2:
+            return self
+        events = events.take(self.cuts.keeps(events.visible, events.met if self.spectrum else None))
+        draws = self._inside(self._events(sobol_points(_POINTS, self._dimensions, 1)))
+        if min(len(events), len(draws)) < _FEWEST_FOR_MASSES or events.weights_or_ones.sum() <= 0:
+            return self
+        return replace(self, mass_factor=MassFactor.fit(events, draws, objects, bandwidth))
 
     @property
     def linear(self) -> None:
@@ -52,19 +65,22 @@ class FileOrigin:
 
     def probabilities(self, events: Events, *, given_recoil: bool) -> Floats:
         """The density of each event, normalised inside the cuts."""
-        densities = self.density.density(events)
+        densities: Floats = self.density.density(events) * self._chances(events)
         cuts = replace(self.cuts, recoil_pt=OPEN)
-        if not (cuts.on_events or cuts.delta_r != OPEN) or not len(events):
+        if not (cuts.on_events or cuts.delta_r != OPEN or self.mass_factor) or not len(events):
             return densities
         sizes = length(events.recoil) if given_recoil and cuts.read_met else np.zeros(1)
         recoils = np.unique(np.quantile(sizes, np.sin(np.linspace(0, np.pi / 2, _RECOILS)) ** 2))
         seen, balance = self._usual.visible, self._usual.balance
-        shares = [cuts.passes_event_cuts(seen, balance + np.array([q, 0])).mean() for q in recoils]
-        return densities / np.interp(sizes, recoils, np.maximum(shares, 1 / _POINTS))
+        passed = (cuts.passes_event_cuts(seen, balance + np.array([q, 0])) for q in recoils)
+        chances = self._chances(self._usual)
+        shares = [np.mean(chances * inside) for inside in passed]
+        least = float(chances.mean()) / _POINTS
+        return densities / np.interp(sizes, recoils, np.maximum(shares, least))
 
     def weighted(self, coordinates: Values, count: int, stream: int = 0) -> Events:
         events = self._inside(self._events(sobol_points(count, self._dimensions, stream)))
-        return replace(events, weights=np.full(len(events), 1 / max(len(events), 1)))
+        return replace(events, weights=(chances := self._chances(events)) / (chances.sum() or 1))
 
     def factor(self, values: Values) -> float:
         return self.size(values)
@@ -73,14 +89,18 @@ class FileOrigin:
         return self.size(values)
 
     def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
-        restricts = self.cuts.on_events or self.cuts.delta_r != OPEN
-        share = len(self._inside(self._usual)) / _POINTS if restricts else 1.0
+        share = 1.0
+        if self.cuts.on_events or self.cuts.delta_r != OPEN or self.mass_factor:
+            share = float(self._chances(self._inside(self._usual)).sum()) / len(self._usual)
         if not share:
             raise DataError("the density of an `events` sample has next to nothing inside the cuts")
         parts: list[Events] = []
         while (missing := count - sum(map(len, parts))) > 0 or not parts:
             trials = min(round(missing / share), max(missing, _POINTS))
-            parts.append(self._inside(self._events(rng.random((trials, self._dimensions)))))
+            events = self._inside(self._events(rng.random((trials, self._dimensions))))
+            if self.mass_factor:
+                events = events.take(rng.random(len(events)) < self.mass_factor(events))
+            parts.append(events)
         return replace(Events.concatenate(parts).take(slice(count)), index=None)
 
     def notes(self, values: Values) -> list[str]:
@@ -92,12 +112,16 @@ class FileOrigin:
 
     @cached_property
     def _usual(self) -> Events:
-        return self._events(sobol_points(_POINTS, self._dimensions))
+        points = _POINTS * (4 if self.mass_factor else 1)
+        return self._events(sobol_points(points, self._dimensions))
 
     def _events(self, unit: Floats) -> Events:
         events = self.density.sample(unit[:, :-2])
         recoil = self.spectrum.vectors(unit[:, -2:]) if self.spectrum else 0.0
         return replace(events, met=events.balance + recoil)
+
+    def _chances(self, events: Events) -> Floats:
+        return self.mass_factor(events) if self.mass_factor else np.ones(len(events))
 
     def _inside(self, events: Events) -> Events:
         possible = np.linalg.norm(events.visible.momenta, axis=2).max(axis=1) <= self.beam_energy
