@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 from common import MADWEIGHT, Row, example, seconds
-
-import memstat
-from memstat.mem.integrator import Integrator, Precision, Seen
 from memstat.mem.pair import PairReadings
 from memstat.mem.pair import density as integrand
-from memstat.numerics.sobol import sobol_points
 from memstat.physics.pair import nodes as layout
 from memstat.physics.pair.amplitude import apply_matrix_element
 from memstat.physics.pair.phase_space import DIMENSIONS, Scales, fill_at_rest
+
+import memstat
+from memstat.mem.integrator import Integrator, Precision, Seen
+from memstat.numerics.sobol import sobol_points
 from memstat.support.threads import limit_threads
 from memstat.support.types import Floats
 

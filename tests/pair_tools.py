@@ -4,11 +4,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from memstat.mem.pair import PairReadings
 
 from memstat.io.reading import read_events
 from memstat.io.request import ReadRequest
 from memstat.mem.integrator import Seen
-from memstat.mem.pair import PairReadings
 from memstat.physics.generator import Generator
 from memstat.physics.pdf.luminosity import Collider, Luminosity
 from memstat.physics.pdf.sets import load_pdf

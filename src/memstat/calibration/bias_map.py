@@ -36,7 +36,7 @@ class Biases:
 
 
 @dataclass(frozen=True)
-class Line:
+class BiasLine:
     centre: Floats
     #: (names, 1 + along), and their covariance, taken row after row.
     coefficients: Floats
@@ -59,7 +59,7 @@ def joint_covariance(influences: Sequence[Mapping[object, Floats]]) -> Floats:
     return np.block(blocks)
 
 
-def fit_line(biases: Biases) -> Line:
+def fit_line(biases: Biases) -> BiasLine:
     table = np.array([[point[name] for name in biases.along] for point in biases.points])
     centre, spreads, count = table.mean(axis=0), table.std(axis=0), len(biases.names)
     basis = np.column_stack([np.ones(len(table)), (table - centre) / spreads])
@@ -80,7 +80,7 @@ def fit_line(biases: Biases) -> Line:
     scales = np.outer(biases.data_errors, [1, *(1 / spreads)]).ravel()
     coefficients, errors = (found * scales).reshape(count, -1), errors * np.outer(scales, scales)
     warnings += _slopes(biases, coefficients, np.sqrt(np.diag(errors)).reshape(count, -1))
-    return Line(centre, coefficients, errors, chi_squared, dof, tuple(warnings))
+    return BiasLine(centre, coefficients, errors, chi_squared, dof, tuple(warnings))
 
 
 def _linearity(

@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat import infer
 from memstat.calibration import simulated
-from memstat.calibration.bias_map import Biases, Line, fit_line, joint_covariance
+from memstat.calibration.bias_map import Biases, BiasLine, fit_line, joint_covariance
 from memstat.calibration.calibrated import CalibratedSpec, CalibrationPoint
 from memstat.calibration.measuring import Part, Trial, TrialFit, measure
 from memstat.calibration.points import Roles, listed_points, points_around, varied_names
@@ -226,7 +226,7 @@ def _correction(
     model: Model,
     along: tuple[str, ...],
     yields: Sequence[str],
-    line: Line,
+    line: BiasLine,
     trials: Sequence[Trial],
     measurements: Sequence[TrialFit],
     notes: tuple[str, ...],

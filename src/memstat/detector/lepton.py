@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.errors import UnphysicalError
+from memstat.numerics.graph import Number
 from memstat.support.types import Floats
 
 #: A finer resolution would be lost in rounding, and counts as none.
@@ -65,13 +66,13 @@ class Smearing(NamedTuple):
         square = sum(g.share * (g.mean**2 + g.width**2) for g in self.gaussians)
         return Gaussian(1.0, mean, np.sqrt(square - mean**2))
 
-    def sigma(self, pt: Floats) -> Floats:
+    def sigma(self, pt: Number) -> Number:
         relative_sq = self.constant**2 + (self.linear * pt) ** 2 + NEGLIGIBLE**4
-        return np.asarray(np.sqrt(pt * (relative_sq * pt + self.stochastic**2)))
+        return np.sqrt(pt * (relative_sq * pt + self.stochastic**2))
 
-    def measured(self, pt: Floats, pulls: Floats | float) -> Floats:
+    def measured(self, pt: Number, pulls: Number) -> Number:
         """It can be negative: then the lepton is lost."""
-        return np.asarray(self.scale * (pt + self.sigma(pt) * pulls))
+        return self.scale * (pt + self.sigma(pt) * pulls)
 
     def above(self, measured: Floats, pt: Floats) -> Floats:
         """The chance that a lepton of this pT is measured above that one."""
@@ -90,23 +91,23 @@ class Smearing(NamedTuple):
         pulls = ndtri(np.clip((unit - start) / share, 1e-16, 1 - 1e-16))
         return np.asarray(np.where(in_tail, self.tail_shift + self.tail_factor * pulls, pulls))
 
-    def pull_density(self, pulls: Floats) -> Floats:
+    def pull_density(self, pulls: Number) -> Number:
         terms = (
             g.share / g.width * np.exp(-0.5 * ((pulls - g.mean) / g.width) ** 2)
             for g in self.gaussians
         )
-        return np.asarray(sum(terms) / math.sqrt(2 * math.pi))
+        return sum(terms) / math.sqrt(2 * math.pi)
 
     def pull_reach(self, sigmas: float) -> float:
         """The largest |z| within so many widths of a Gaussian's mean."""
         return max(float(np.max(np.abs(g.mean) + sigmas * g.width)) for g in self.gaussians)
 
-    def spread_pulls(self, unit: Floats) -> tuple[Floats, Floats]:
+    def spread_pulls(self, unit: Number) -> tuple[Number, Number]:
         """Values of z that reach further than the response does, and their weights.
 
         Both are smooth in every number, and the tails that cross a hard cut get their points.
         """
-        excess = np.hypot(self.tail_factor, self.tail_shift) - 1
+        excess = np.sqrt(self.tail_factor**2 + self.tail_shift**2) - 1
         tails = self.tail_fraction / (self.tail_fraction + 0.01)
         spread = 0.75 * np.sqrt(1 + 0.3 * tails * excess**2)
         pulls = spread * np.log(unit / (1 - unit))

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from memstat.errors import UnphysicalError
+from memstat.numerics.graph import Number
 from memstat.physics.constants import ALPHA, LEPTON_MASSES
 from memstat.support.types import Floats
 
@@ -27,9 +28,21 @@ def _hardness(loss: Floats) -> Floats:
     return np.asarray(-np.log(loss) - (1 - loss) + (1 - loss**2) / 4)
 
 
-# ln x + g(x) is bounded and smooth in g, so a table of it inverts g.
-_LOG_LOSSES = -(np.linspace(0, 5, 2001) ** 2)
-_HARDNESSES = _hardness(np.exp(_LOG_LOSSES))
+def exponent(mass: Number, cone: Number, true_pt: Number) -> Number:
+    """β, for the pT before radiation."""
+    inner = mass**2 + (cone * true_pt) ** 2
+    logarithm = np.log((mass**2 + 4 / math.e * true_pt**2) / inner)
+    return ALPHA / math.pi * np.maximum(logarithm - mass**2 / inner, 1e-9)
+
+
+def loss(beta: Number, unit: Number) -> Number:
+    """The x that a share `unit` of the leptons stays below, by Newton's method in ln x."""
+    hardness = np.minimum(-np.log(np.maximum(unit, 1e-300)) / beta, 100)
+    log_x = -hardness * (1 + 0.75 / (hardness + 0.75))
+    for _ in range(2):
+        x = np.exp(log_x)
+        log_x = log_x + (x - x * x / 4 - 0.75 - log_x - hardness) / (1 - x + x * x / 2)
+    return np.minimum(np.exp(log_x), 1 - 1e-9)
 
 
 @dataclass(frozen=True)
@@ -43,19 +56,13 @@ class Radiator:
             raise UnphysicalError("the cone of `qed_radiation` must be at least 0")
 
     def exponent(self, true_pt: Floats) -> Floats:
-        """β, for the pT before radiation."""
-        mass_sq, pt_sq = LEPTON_MASSES[self.flavour] ** 2, true_pt**2
-        inner = mass_sq + self.cone**2 * pt_sq
-        logarithm = np.log((mass_sq + 4 / math.e * pt_sq) / inner)
-        return np.asarray(ALPHA / math.pi * np.maximum(logarithm - mass_sq / inner, 1e-9))
+        return np.asarray(exponent(LEPTON_MASSES[self.flavour], self.cone, true_pt))
 
-    def below(self, loss: Floats, true_pt: Floats) -> Floats:
+    def below(self, share: Floats, true_pt: Floats) -> Floats:
         """The chance to lose less than this share."""
-        hardness = _hardness(np.clip(loss, 1e-300, 1))
-        return np.where(loss > 0, np.exp(-self.exponent(true_pt) * hardness), 0.0)
+        hardness = _hardness(np.clip(share, 1e-300, 1))
+        return np.where(share > 0, np.exp(-self.exponent(true_pt) * hardness), 0.0)
 
     def draw(self, true_pt: Floats, unit: Floats) -> Floats:
         """The share lost, from one uniform number per lepton: the inverse of `below`."""
-        hardness = np.minimum(-np.log(np.maximum(unit, 1e-300)) / self.exponent(true_pt), 100)
-        log_loss = np.interp(hardness, _HARDNESSES, _LOG_LOSSES + _HARDNESSES) - hardness
-        return np.asarray(np.minimum(np.exp(log_loss), 1 - 1e-9))
+        return np.asarray(loss(self.exponent(true_pt), unit))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from memstat.detector.cuts import OPEN, Cuts, Range
 from memstat.detector.lepton import ByEta, Response, Smearing
 from memstat.detector.qed import Radiator
 from memstat.detector.recoil import RecoilResponse
-from memstat.detector.soft_edges import OverRapidity, pair_chances
 from memstat.detector.thresholds import Thresholds, find_thresholds
 from memstat.errors import UnphysicalError
-from memstat.physics.final_state import KINDS, Kind
+from memstat.physics.final_state import KINDS, FinalState, Kind
 from memstat.physics.kinematics import pseudorapidity, transverse
-from memstat.physics.point import Point
 from memstat.physics.visible import Visible
 from memstat.support.types import Floats
+
+if TYPE_CHECKING:  # it loads the compiler, which reading events is spared
+    from memstat.detector.soft_edges import SoftCuts
 
 #: In widths of the resolution: how far below a cut true leptons are generated.
 _GENERATED_REACH = 6.0
@@ -239,11 +240,11 @@ class Detector:
         """For one lepton at this true recoil: where in true pT the chance to keep it jumps."""
         return find_thresholds(self, recoil, sqrt_s / 2, events)
 
-    def pair_chances(
-        self, point: Point, leptons: Floats, recoil: float, unit: Floats, average: OverRapidity
-    ) -> Floats:
-        """For pairs at this true recoil along x: the smoothed chance to keep each."""
-        return pair_chances(self, point, leptons, recoil, unit, average)
+    def soft_cuts(self, final_state: FinalState) -> "SoftCuts":
+        """For a graph of σ inside the cuts."""
+        from memstat.detector.soft_edges import SoftCuts
+
+        return SoftCuts(self, final_state)
 
     @cached_property
     def given_recoil(self) -> "Detector":

@@ -1,44 +1,42 @@
-"""The chance to keep a pair, with every edge in a measured momentum made smooth.
+"""The chance to keep a collision, recorded in a graph, with every edge made smooth.
 
 Points that move with the parameters would make σ jump as they cross a sharp edge. So each edge is a
-step in ln(value), smoothed by a kernel whose moments vanish up to the eleventh. Summed against a
-spectrum that is smooth on the kernel's scale, it acts as a sharp one. Edges in |η| stay sharp: they
-are limits of the integral over the system's rapidity.
+step in η or in ln(value), smoothed by a kernel whose moments vanish up to the eleventh. Summed
+against a spectrum that is smooth on the kernel's scale, it acts as a sharp one. The scale of each
+cut is a number that the caller tunes.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from functools import cache, cached_property
+from itertools import combinations, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from memstat.detector.cuts import EVENT_QUANTITIES, Range
+from memstat.detector import qed
+from memstat.detector.cuts import OPEN
 from memstat.detector.lepton import Smearing
-from memstat.physics.kinematics import transverse
-from memstat.physics.point import Point
-from memstat.physics.visible import Visible
+from memstat.numerics.graph import Graph, Number, at_least, clipped
+from memstat.physics import recorded_masses
+from memstat.physics.constants import LEPTON_MASSES
+from memstat.physics.final_state import FinalState, Kind, mass_objects
+from memstat.physics.four_vectors import Vector, total
 from memstat.support.types import Floats
 
 if TYPE_CHECKING:
     from memstat.detector.response import Detector
 
-#: From the chances by (point, lepton, |η| cell), their product averaged over the rapidity.
-OverRapidity = Callable[[Floats], Floats]
-
-#: In ln(value). The recoil is given, so its edge need only hide what the photons do to it.
-_WIDTH, _RECOIL_WIDTH = 0.17, 0.02
-#: Spectra bend where parents at rest would end them, as sharply as the width lets them. By cut:
-#: that place in units of μ, the kernel's width as a share of the distance to it, and its least.
-_BENDS = {"m_t2": (2, 0.5, 0.004), "met": (2, 0.7, 0.04), "lepton_pt": (1, 1.0, 0.05)}
 _REACH, _CELLS, _TERMS = 7.0, 8192, 6
+_PREFIX = "detector "
 
 
 @cache
-def _step_table() -> tuple[Floats, Floats]:
-    """The kernel's integral on a grid, and the rise to the next point."""
+def _step_table() -> Floats:
+    """The kernel's integral on a grid."""
     from scipy.special import eval_hermitenorm, ndtr
 
     t = np.linspace(-_REACH, _REACH, _CELLS + 1)
@@ -47,111 +45,184 @@ def _step_table() -> tuple[Floats, Floats]:
         eval_hermitenorm(2 * k - 1, t) / ((-2) ** k * math.factorial(k)) for k in range(1, _TERMS)
     )
     steps = ndtr(t) - sum(terms) * np.exp(-t * t / 2) / math.sqrt(2 * math.pi)
-    steps[0], steps[-1] = 0.0, 1.0
-    return steps, np.diff(steps, append=1.0)
+    steps[:2], steps[-2:] = 0.0, 1.0
+    return np.asarray(steps)
 
 
-def smooth_step(pulls: Floats) -> Floats:
-    steps, rises = _step_table()
-    place = np.fmin(np.fmax((pulls + _REACH) * (_CELLS / (2 * _REACH)), 0), _CELLS)
-    cell = place.astype(np.intp)
-    return np.asarray(steps[cell] + (place - cell) * rises[cell])
+def smooth_step(pull: Number) -> Number:
+    place = clipped((pull + _REACH) * (_CELLS / (2 * _REACH)), 0, _CELLS - 1)
+    cell = np.floor(place)
+    low, high = (cell.looked_up("step", offset) for offset in (0, 1))
+    return low + (high - low) * (place - cell)
 
 
-def _above(log_values: Floats, edge: float, width: float) -> Floats | float:
-    if not 0 < edge < math.inf:
-        return float(edge == 0)
-    return smooth_step((log_values - math.log(edge)) / width)
+class SoftCuts:
+    """A detector as `numbers`. Detectors of one `layout` share their graph."""
+
+    def __init__(self, detector: Detector, final_state: FinalState) -> None:
+        self._final_state, self._own = final_state, dict[str, float]()
+        if detector.keeps_all:
+            self._own["efficiency"] = detector.efficiencies[0][0] ** len(final_state.leptons)
+        else:
+            self._describe(detector)
+        self.layout = final_state, tuple(self._own)
+        self.numbers = {_PREFIX + name: value for name, value in self._own.items()}
+
+    @cached_property
+    def tables(self) -> dict[str, Floats]:
+        return {} if "efficiency" in self._own else {"step": _step_table()}
+
+    def recorded(
+        self, graph: Graph, objects: Sequence[Vector], recoil: Number, units: Iterator[Number]
+    ) -> Number:
+        """For these true objects, at a true recoil along x. It reads a number for each cut's width,
+        whose name starts with `layout width`."""
+        return _Recording(graph, self._own, self._final_state, units).chance(objects, recoil)
+
+    def _describe(self, detector: Detector) -> None:
+        own, cuts = self._own, detector.cuts
+        ranges = cuts.on_events | {"delta_r": cuts.delta_r}
+        for kind in dict.fromkeys(self._final_state.kinds):
+            response, (pt, eta) = detector.response(kind), cuts.on(kind)
+            inner = [step for step in response.steps if eta[0] < step < eta[1]]
+            cells = np.array(pt), np.array([eta[0], *inner, eta[1]]), np.ones((1, len(inner) + 1))
+            pt_edges, eta_edges, efficiencies = detector.cells() if kind == "lepton" else cells
+            ranges |= {f"{kind} pT": pt_edges.tolist(), f"{kind} η": eta_edges.tolist()}
+            for (row, cell), efficiency in np.ndenumerate(efficiencies):
+                own[f"{kind} efficiency {row} {cell}"] = float(efficiency)
+                terms = response.at(eta_edges[cell])._asdict()
+                has_tail = response.smears and max(response.values("tail_fraction")) > 0
+                for name in Smearing._fields:
+                    if name == "scale" or (has_tail if "tail" in name else response.smears):
+                        own[f"{kind} {name} {cell}"] = float(terms[name])
+        for name, edges in ranges.items():
+            own |= {f"{name} {k}": edge for k, edge in enumerate(edges) if edge not in OPEN}
+        if detector.radiator and self._final_state.leptons:
+            own |= {
+                "cone": detector.radiator.cone,
+                "mass": LEPTON_MASSES[detector.radiator.flavour],
+            }
+        recoil = (
+            asdict(detector.recoil)
+            if detector.recoil.is_noisy
+            else {"scale": detector.recoil.scale}
+        )
+        own |= {f"recoil {name}": value for name, value in recoil.items() if cuts.read_met}
 
 
-def _width(name: str, edge: float, point: Point) -> float:
-    if name == "recoil_pt":
-        return _RECOIL_WIDTH
-    if name not in _BENDS or not 0 < edge < math.inf:
-        return _WIDTH
-    place, share, least = _BENDS[name]
-    distance = math.hypot(math.log(edge / (place * point.mu)), point.gamma / (4 * point.mu))
-    return math.hypot(least, 1 / math.hypot(1 / _WIDTH, 1 / (share * distance + 1e-9)))
+class _Recording:
+    def __init__(
+        self, graph: Graph, own: dict[str, float], final_state: FinalState, units: Iterator[Number]
+    ) -> None:
+        self._graph, self._own, self._final_state, self._units = graph, own, final_state, units
 
+    def chance(self, objects: Sequence[Vector], recoil: Number) -> Number:
+        if "efficiency" in self._own:
+            return self._number("efficiency")
+        chance, seen, etas, (x, y) = 1.0, [], [], (recoil, 0.0)
+        for kind, true in zip(self._final_state.kinds, objects, strict=True):
+            pt, size = np.sqrt(true.pt_sq), np.sqrt(true.pt_sq + true.z**2)
+            etas.append(np.log((size + true.z) / pt))
+            kept = 1.0
+            if kind == "lepton" and "cone" in self._own:
+                beta = qed.exponent(self._number("mass"), self._number("cone"), pt)
+                kept = 1 - qed.loss(beta, next(self._units))
+                x, y = x - (1 - kept) * true.x, y - (1 - kept) * true.y
+            own, measured = self._object(kind, pt * kept, etas[-1])
+            seen.append(Vector(size, true.x, true.y, true.z) * np.maximum(measured / pt, 1e-6))
+            chance *= own
+        for (a, first), (b, second) in combinations(zip(etas, objects, strict=True), 2):
+            turn_sq = recorded_masses.azimuth_gap_sq(first, second)
+            chance *= self._inside("delta_r", (a - b) ** 2 + turn_sq)
+        noisy, (x, y) = self._measured_recoil(x, y)
+        met = Vector(0.0, x, y, 0.0) - total(seen)
 
-def _inside(name: str, values: Floats, ends: Range, point: Point) -> Floats:
-    logs = np.log(np.maximum(values, 1e-30))
-    low, high = (_above(logs, end, _width(name, end, point)) for end in ends)
-    return np.asarray(low - high)
+        def chosen(wanted: int) -> list[Vector]:
+            return seen[mass_objects(self._final_state.counts, wanted) or slice(0)]
 
+        squares: dict[str, Callable[[], Number]] = {
+            "met": lambda: met.pt_sq,
+            "recoil_pt": lambda: x * x + y * y,
+            "m_t": lambda: recorded_masses.transverse_mass_sq(chosen(1)[0], met),
+            "m_ll": lambda: total(seen[: len(self._final_state.leptons)]).square,
+            "m_t2": lambda: recorded_masses.stransverse_mass_sq(chosen(2), met),
+        }
+        for name, square in squares.items():
+            if any(f"{name} {end}" in self._own for end in (0, 1)):
+                chance *= self._inside(name, square())
+        return chance * noisy
 
-class _Pairs:
-    """True leptons (n, 2, 3) at one recoil along x, with the uniform numbers of their detection."""
+    def _object(self, kind: Kind, pt: Number, eta: Number) -> tuple[Number, Number]:
+        """The chance to keep it, times the weight of its pull; and its measured pT."""
+        rows, cells = self._count(kind + " efficiency {} 0"), self._count(kind + " scale {}")
+        unit = next(self._units) if f"{kind} constant 0" in self._own else None
 
-    def __init__(self, detector: Detector, leptons: Floats, recoil: float, unit: Floats) -> None:
-        self.detector, self.leptons = detector, leptons
-        self.pt = transverse(leptons)
-        self._pull_units, unit = unit[:, :2], unit[:, 2 * detector.smears :]
-        self.recoil = np.tile([float(recoil), 0.0], (len(leptons), 1))
-        self.true_pt = self.pt
-        if detector.radiator:
-            lost = detector.radiator.draw(self.pt, unit[:, :2])
-            photons = np.einsum("nk,nki->ni", lost, leptons[:, :, :2])
-            self.pt, self.recoil = self.pt * (1 - lost), self.recoil - photons
-        if detector.cuts.read_met:
-            noise = detector.recoil.noise(unit[:, -2:]) if detector.recoil.is_noisy else self.recoil
-            self.recoil = detector.recoil.measured(self.recoil, noise)
+        def beyond(edge: Number, width: Number) -> Number:
+            return smooth_step((eta - edge) / width) + smooth_step((-eta - edge) / width)
 
-    def measured(self, smearing: Smearing) -> tuple[Floats, Floats]:
-        """Each lepton's measured pT, and the weight of its draw."""
-        if not self.detector.smears:
-            return smearing.scale * self.pt, np.ones_like(self.pt)
-        pulls, weights = smearing.spread_pulls(self._pull_units)
-        return smearing.measured(self.pt, pulls), weights
-
-    def kept(self, measured: Floats, efficiencies: Floats, point: Point) -> Floats:
-        """By a lepton's own cuts on pT, with these efficiencies between the edges."""
-        edges, logs = self.detector.cells()[0], np.log(np.maximum(measured, 1e-30))
-        above = [_above(logs, edge, _width("lepton_pt", edge, point)) for edge in edges.tolist()]
-        if edges[0] == 0 and self.detector.smears:
-            above[0] = smooth_step(measured / (_WIDTH * self.pt + 1e-30))
-        rises = np.diff(efficiencies, prepend=0, append=0)
-        return np.asarray(sum(map(np.multiply, rises, above)) * np.ones_like(logs))
-
-    def passed(self, measured: Floats, alive: Floats, point: Point) -> Floats:
-        """By the cuts on the event. Points that are not `alive` are spared the work."""
-        chances: Floats = (alive != 0).astype(float)
-        for name, ends in self.detector.cuts.on_events.items():
-            rows = np.flatnonzero(chances)
-            ratios = np.maximum(measured[rows] / (self.true_pt[rows] + 1e-30), 1e-6)
-            leptons = ratios[..., None] * self.leptons[rows]
-            met = self.recoil[rows] - leptons[:, 0, :2] - leptons[:, 1, :2]
-            chances[rows] *= _inside(
-                name, EVENT_QUANTITIES[name](Visible.of(leptons), met), ends, point
+        ends = self._edges(f"{kind} η", cells, beyond)
+        blend = [1.0, *ends[1:-1], 0.0]
+        names = [name for name in Smearing._fields if f"{kind} {name} 0" in self._own]
+        smearings = [
+            Smearing(**{name: self._number(f"{kind} {name} {cell}") for name in names})
+            for cell in range(cells)
+        ]
+        chance = mean = 0.0
+        for cell, smearing in enumerate(smearings):
+            measured, weight = smearing.scale * pt, 1.0
+            if unit is not None:
+                pull, weight = smearing.spread_pulls(unit)
+                measured = smearing.measured(pt, pull)
+            above = self._above(f"{kind} pT", rows, np.maximum(measured, 1e-15) ** 2)
+            if unit is not None and f"{kind} pT 0" not in self._own:
+                # An object whose measured pT would be negative is lost.
+                above[0] = smooth_step(measured / (pt * self._width(f"{kind} pT")))
+            efficiencies = (self._number(f"{kind} efficiency {row} {cell}") for row in range(rows))
+            kept = sum(
+                own * (a - b) for own, (a, b) in zip(efficiencies, pairwise(above), strict=True)
             )
-        return chances
+            chance += (ends[cell] - ends[cell + 1]) * weight * kept
+            mean += (blend[cell] - blend[cell + 1]) * measured
+        return chance, mean
 
+    def _measured_recoil(self, x: Number, y: Number) -> tuple[Number, tuple[Number, Number]]:
+        """The weight of its noise, and its components."""
+        if "recoil scale" not in self._own:
+            return 1.0, (x, y)
+        scale = self._number("recoil scale")
+        if "recoil constant" not in self._own:
+            return 1.0, (scale * x, scale * y)
+        constant, stochastic = self._number("recoil constant"), self._number("recoil stochastic")
+        noise = np.sqrt(constant**2 + stochastic**2 * np.sqrt(x * x + y * y + 1e-30))
+        (u, first), (v, second) = (Smearing().spread_pulls(next(self._units)) for _ in range(2))
+        return first * second, (scale * x + noise * u, scale * y + noise * v)
 
-def pair_chances(
-    detector: Detector,
-    point: Point,
-    leptons: Floats,
-    recoil: float,
-    unit: Floats,
-    over_rapidity: OverRapidity,
-) -> Floats:
-    """`unit` holds what `Detector.dimensions` counts, after one number that picks |η| cells."""
-    pairs, smearings = _Pairs(detector, leptons, recoil, unit[:, 1:]), detector.cell_smearings
-    by_smearing = {smearing: pairs.measured(smearing) for smearing in dict.fromkeys(smearings)}
-    measured, weights = (np.stack([by_smearing[s][k] for s in smearings], -1) for k in (0, 1))
-    columns = enumerate(detector.cells()[2].T)
-    kept = weights * np.stack(
-        [pairs.kept(measured[..., c], column, point) for c, column in columns], -1
-    )
-    chances = over_rapidity(kept)
-    if not detector.cuts.on_events:
-        return np.asarray(chances)
-    usual = pairs.passed(measured.mean(axis=-1), chances, point)
-    if len(by_smearing) == 1:
-        return np.asarray(chances * usual)
-    # The cuts on the event depend on both leptons' cells. Each point corrects for one pair of them.
-    count = len(smearings)
-    cells = np.stack(np.divmod((unit[:, 0] * count**2).astype(np.intp), count), axis=1)[..., None]
-    share = over_rapidity(kept * (np.arange(count) == cells))
-    own = pairs.passed(np.take_along_axis(measured, cells, -1)[..., 0], share, point)
-    return np.asarray(chances * usual + count**2 * share * (own - usual))
+    def _inside(self, name: str, square: Number) -> Number:
+        low, high = self._above(name, 1, square)
+        return low - high
+
+    def _above(self, name: str, cells: int, square: Number) -> list[Number]:
+        log = np.log(at_least(self._graph.symbol(square), 1e-30)) / 2
+        return self._edges(
+            name, cells, lambda edge, width: smooth_step((log - np.log(edge)) / width)
+        )
+
+    def _edges(
+        self, name: str, cells: int, beyond: Callable[[Number, Number], Number]
+    ) -> list[Number]:
+        """The chance to lie beyond each. The first may be 0, and the last ∞."""
+        return [
+            beyond(self._number(f"{name} {k}"), self._width(name))
+            if f"{name} {k}" in self._own
+            else float(not k)
+            for k in range(cells + 1)
+        ]
+
+    def _count(self, pattern: str) -> int:
+        return sum(pattern.format(k) in self._own for k in range(len(self._own)))
+
+    def _width(self, name: str) -> Number:
+        return self._graph.input("number", f"layout width {name}")
+
+    def _number(self, name: str) -> Number:
+        return self._graph.input("number", _PREFIX + name)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from memstat.physics.collisions import Collisions
-from memstat.physics.final_state import KINDS
+from memstat.physics.final_state import KINDS, FinalState
 from memstat.physics.kinematics import azimuth, pseudorapidity, transverse
 from memstat.physics.visible import Visible
 from memstat.support.types import Floats, Integers, Mask
@@ -106,9 +106,20 @@ class Events:
         return Events(leptons, **{name: joined(name) for name in _OPTIONAL})
 
     @staticmethod
-    def from_collisions(collisions: Collisions, *, weighted: bool) -> "Events":
-        """What is seen of collisions whose leptons the detector has already measured."""
+    def from_collisions(
+        collisions: Collisions, final_state: FinalState, *, weighted: bool
+    ) -> "Events":
+        """What is seen of collisions whose objects the detector has already measured."""
+        momenta, true = collisions.visible[:, :, 1:], collisions.true_visible
+        if len(final_state.alike) < len(final_state):
+            order = Visible(momenta, final_state.counts).hardest_first(final_state)[..., None]
+            momenta = np.take_along_axis(momenta, order, axis=1)
+            true = None if true is None else np.take_along_axis(true, order, axis=1)
+        truth: dict[str, Any] = {}
+        if true is not None:
+            leptons, jets = len(final_state.leptons), final_state.b_jets + final_state.jets
+            truth = {"true_leptons": true[:, :leptons], "true_met": collisions.true_met}
+            truth["true_jet_pt"] = transverse(true[:, leptons : leptons + jets]) if jets else None
         met = collisions.invisibles[:, :, 1:3].sum(axis=1)
-        leptons = np.ascontiguousarray(collisions.leptons[:, :, 1:])
         weights = collisions.weights if weighted else None
-        return Events(leptons, met, weights, None, collisions.true_leptons, collisions.true_met)
+        return Events.of(Visible(momenta, final_state.counts), met, weights=weights, **truth)

@@ -19,7 +19,7 @@ COLOURS, MOMENTUM = slice(4, 6), slice(6, 10)
 _EVENTS = 5000
 
 
-class Line(NamedTuple):
+class CardLine(NamedTuple):
     """A process or a decay."""
 
     text: str
@@ -33,7 +33,7 @@ class Commands:
 
     #: With its restriction.
     model: str = ""
-    lines: list[Line] = field(default_factory=list)
+    lines: list[CardLine] = field(default_factory=list)
     definitions: list[tuple[str, str]] = field(default_factory=list)
     #: What `set` gave, by keys in lower case.
     options: dict[str, str] = field(default_factory=dict)
@@ -121,7 +121,7 @@ def _commands(card: str, found: Commands) -> Commands:
             case [("generate" | "decay") as verb, *words] | ["add", "process" as verb, *words]:
                 if verb == "generate":
                     found.lines, is_launched = [], False
-                found.lines.append(Line(" ".join(words), tuple(found.definitions)))
+                found.lines.append(CardLine(" ".join(words), tuple(found.definitions)))
                 found.others += flags
             case ["launch", *_]:
                 is_launched = True

@@ -47,6 +47,12 @@ class ContinuedTerm(WrappedTerm):
         remainder = float(_continued([part.remainder for part in found]))
         return replace(found[0], log_rates=log_rates, remainder=remainder)
 
+    def linearised(self, values: Values, base: Values) -> Observations | None:
+        (point, *beyond), (start, *others) = self._points(values), self._points(base)
+        return (
+            self.observations(values) if beyond or others else self.inner.linearised(point, start)
+        )
+
     def adapted(self, values: Values) -> Term:
         return self._around(self.inner.adapted(self._inside(values)))
 

@@ -93,6 +93,11 @@ class Term(ABC):
         """The same, entry by entry; None if the term has no such form, or where it is +inf."""
         return None
 
+    def linearised(self, values: Values, base: Values) -> Observations | None:
+        """`observations` near `base`. A term that knows its scores there may take its rates to
+        first order, and so needs one pass for all such values, `base` itself included."""
+        return self.observations(values)
+
     @abstractmethod
     def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Any:
         """Pseudo-data for `with_data`.

@@ -2,8 +2,7 @@
 
 A summary of the events is tilted to have the term's value and gradient. It supplies the curvature:
 a relative error ε in that moves the errors by ε/2, and the minimum by ε times its distance from the
-anchor. A rough integration of the same events has a noisy curvature, so it takes the term's
-curvature and scores as well, and supplies only what lies beyond second order.
+anchor.
 """
 
 import math
@@ -18,17 +17,14 @@ from memstat.likelihood.term import Observations, Term
 from memstat.likelihood.wrapped import WrappedTerm
 from memstat.support.types import Floats, Values
 
-#: In σ: how far from its anchor a correction serves. A rough integration's curvature changes fast.
-_REACH, _CURVED_REACH = 1.5, 0.1
-#: By so much a stand-in may miss an error, and a rise of 1. With the term's curvature it only sets
-#: the ends of intervals, and may move them by 0.05σ.
-_ERRORS, _RISE, _CURVED_RISE = 0.012, 0.03, 0.1
+#: In σ: how far from its anchor a correction serves.
+_REACH = 1.5
+#: By so much a stand-in may miss an error, and a rise of 1.
+_ERRORS, _RISE = 0.012, 0.03
 #: A finer summary may give the gradient in place of the whole term. A level gains a factor ten, so
 #: the coarser ones must show it to be within so many σ; and its −2 ln L must be the whole term's
 #: within this share of √events.
 _CONVERGED, _EXACT = 0.04, 4e-3
-#: The most of a rough integration's curvature that may have to be corrected.
-_CURVATURE = 0.3
 _WHOLE = 99
 
 
@@ -37,8 +33,6 @@ class _Anchor(NamedTuple):
     #: What the stand-in lacks.
     offset: float
     gradient: Floats
-    hessian: Floats
-    scores: Floats | None
     covariance: Floats
     is_final: bool
 
@@ -51,28 +45,20 @@ class _Anchor(NamedTuple):
             stencil,
             (theirs.height if height is None else height) - ours.height,
             theirs.gradient - ours.gradient,
-            theirs.hessian - ours.hessian,
-            theirs.scores - ours.scores if stencil.curved else None,
             stencil.covariance(theirs),
             height is not None,
         )
 
     def serves(self, values: Values) -> bool:
-        reach = _CURVED_REACH if self.stencil.curved else _REACH
-        return self.is_final and self.distance(values) < reach
+        return self.is_final and self.distance(values) < _REACH
 
     def distance(self, values: Values) -> float:
         moves = self.stencil.moves(values)
         return math.sqrt(abs(moves @ np.linalg.solve(self.covariance, moves)))
 
     def corrected(self, part: Observations, values: Values) -> Observations:
-        moves = self.stencil.moves(values)
-        shift = self.offset + float(moves @ (self.gradient + self.hessian @ moves / 2))
-        if self.scores is None:
-            return replace(part, remainder=part.remainder + shift)
-        changes = np.einsum("k,ke->e", moves, self.scores)
-        shift += 2 * float(np.sum(part.weights * changes))
-        return replace(part, log_rates=part.log_rates + changes, remainder=part.remainder + shift)
+        shift = self.offset + float(self.stencil.moves(values) @ self.gradient)
+        return replace(part, remainder=part.remainder + shift)
 
 
 @dataclass(eq=False)
@@ -98,8 +84,6 @@ class TiltedTerm(WrappedTerm):
     def adapted(self, values: Values) -> Term:
         if self.anchor and self.anchor.distance(values) < _REACH:
             return self
-        if self.anchor and self.anchor.stencil.curved:
-            return self.inner.adapted(values)
         rough = self.rough.adapted(values)
         if math.isinf(rough.twice_nll(values)):
             return self.inner.adapted(values)
@@ -108,30 +92,22 @@ class TiltedTerm(WrappedTerm):
     def anchored(self, values: Values, steps: Values) -> Term:
         if self.anchor and self.anchor.serves(values):
             return self
-        rough, is_summary = self.rough, self.rough.events != self.events
-        curved = not is_summary and self.anchor is not None
-        stencil = Stencil(self.parameters, self.names, values, steps, curved=curved)
+        rough, stencil = self.rough, Stencil(self.parameters, self.names, values, steps)
         ours = stencil.of(rough)
-        whole = self.inner if curved else None
-        if not (is_summary or curved):
-            whole = rough.refined(values, _WHOLE)
         # The stand-in's own minimum may be too far off for the one costly look at the whole term.
         if ours and self.anchor is None:
-            finer = whole or rough.refined(values, 1, self.inner)
+            finer = rough.refined(values, 1, self.inner)
             if finer is not self.inner and (theirs := stencil.of(finer)):
-                anchor = _Anchor.between(stencil, ours, theirs, None)
-                return replace(self, inner=whole or self.inner, anchor=anchor)
-        whole = whole or rough.refined(values, _WHOLE)
+                return replace(self, anchor=_Anchor.between(stencil, ours, theirs, None))
+        whole = rough.refined(values, _WHOLE)
         if math.isinf(height := whole.twice_nll(values)):
             whole.check(values)
         reference, theirs = whole, None
-        if is_summary and ours:
+        if ours:
             reference, theirs = _precise_summary(rough, ours, whole, height, stencil, values)
         theirs = theirs or stencil.of(whole)
-        if curved and ours and theirs and not _bends_alike(ours, theirs):
-            return whole
         while theirs and rough is not whole:
-            if ours and (stencil.curved or _errs_alike(ours, theirs, stencil)):
+            if ours and _errs_alike(ours, theirs, stencil):
                 anchor = _Anchor.between(stencil, ours, theirs, height)
                 tilted = replace(self, inner=whole, rough=rough, anchor=anchor)
                 if _rises_alike(tilted, anchor, reference, theirs.height - height):
@@ -164,31 +140,20 @@ def _errs_alike(ours: Differences, theirs: Differences, stencil: Stencil) -> boo
     return bool(np.all(np.abs(ratios - 1) < 2 * _ERRORS))
 
 
-def _bends_alike(ours: Differences, theirs: Differences) -> bool:
-    """If not, a rough integration has wiggles that no parabola takes out."""
-    ratios = np.linalg.eigvals(np.linalg.pinv(theirs.hessian) @ (ours.hessian - theirs.hessian))
-    return bool(np.all(np.abs(ratios) < _CURVATURE))
-
-
 def _rises_alike(tilted: Term, anchor: _Anchor, reference: Term, excess: float) -> bool:
-    """At 1σ. A summary supplies the curvature, so it is tried along each parameter's valley, where
-    the miss is that of the variance. Else one direction has a share of every principal axis."""
+    """At 1σ along each parameter's valley, where the miss is that of the variance."""
     stencil, scale = anchor.stencil, np.sqrt(np.diag(anchor.covariance))
     if not len(scale):
         return True
     moves = anchor.covariance / scale[:, None]
-    if stencil.curved:
-        sizes, axes = np.linalg.eigh(anchor.covariance / np.outer(scale, scale))
-        moves = scale * (axes @ np.sqrt(sizes.clip(0) / len(sizes)))[None]
     here = tilted.twice_nll(stencil.values(0 * scale))
-    allowed = _CURVED_RISE if stencil.curved else _RISE
 
     def agrees(move: Floats) -> bool:
         ends = (stencil.values(sign * move) for sign in (1, -1))
         for end in sorted(ends, key=lambda values: -np.linalg.norm(stencil.moves(values) / scale)):
             if math.isfinite(ours := tilted.twice_nll(end)):
                 miss = abs(reference.twice_nll(end) - excess - ours)
-                return miss < allowed * max(abs(ours - here), 1)
+                return miss < _RISE * max(abs(ours - here), 1)
         return True
 
     return all(map(agrees, moves))

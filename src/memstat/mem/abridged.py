@@ -1,12 +1,10 @@
-"""Cheap stand-ins for an unbinned term: fewer single events, or fewer points for each pair."""
+"""A cheap stand-in for an unbinned term of many single events: a summary of them."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import count
 
 from memstat.likelihood import Term
-from memstat.mem.integrator import Precision
-from memstat.mem.process_shape import ProcessShape
 from memstat.mem.shapes import shape_of
 from memstat.mem.term import UnbinnedTerm
 from memstat.samples.process_origin import ProcessOrigin
@@ -14,10 +12,6 @@ from memstat.support.types import Floats, Values
 
 #: A stand-in must cost less than this share of the whole term, and a refined summary twice that.
 _WORTHWHILE = 0.2
-#: A pair's points in a sample of so many events, and about those at the default accuracy. The noise
-#: of a fit's derivatives goes as points^(−¾) / √events.
-_POINTS, _EVENTS, _USUAL_POINTS = 256, 2500, 2000
-_FEWEST_POINTS = 256
 #: A summary has at least the root of so many times the events.
 _COARSEST = 3
 #: A factor on the points of a stand-in's cross sections.
@@ -40,17 +34,8 @@ class AbridgedTerm(UnbinnedTerm):
 
     def refined(self, values: Values, levels: int, whole: Term | None = None) -> Term:
         assert self.whole is not None
-        same_events = self.data is self.whole.data
         finer = abridged(self.whole, values, self.level + levels)
-        if finer is self.whole and (whole or not same_events):
-            return whole or finer.adapted(values)
-        if not same_events:
-            return finer
-        shapes = (
-            shape.completed(finer.settings, values) if isinstance(shape, ProcessShape) else shape
-            for shape in self.shapes
-        )
-        return replace(finer, shapes=tuple(shapes))
+        return (whole or finer.adapted(values)) if finer is self.whole else finer
 
 
 def abridged(term: UnbinnedTerm, values: Values, level: int = 0) -> UnbinnedTerm:
@@ -59,33 +44,23 @@ def abridged(term: UnbinnedTerm, values: Values, level: int = 0) -> UnbinnedTerm
     processes = [s.origin for s in term.mixture.samples if isinstance(s.origin, ProcessOrigin)]
     if data is None or not len(data) or not processes or not precision.abridge:
         return term
-    settings, squares = replace(term.settings, effort=min(_EFFORT * 4**level, 1)), None
-    if processes[0].topology == "pair":
-        from memstat.mem.pair.adaptation import DEFAULT_ACCURACY
+    if any(origin.chain for origin in processes):
+        return term
+    from memstat.mem.single.summary import size_at, summarised
 
-        points = max(_POINTS * (_EVENTS / len(data)) ** (2 / 3), _FEWEST_POINTS) * 2**level
-        usual = _USUAL_POINTS * (DEFAULT_ACCURACY / (precision.accuracy or DEFAULT_ACCURACY)) ** (
-            4 / 3
-        )
-        if precision.points or points > _WORTHWHILE * usual:
-            return term
-        settings = replace(settings, precision=Precision(points=round(points), rough=True))
-    else:
-        from memstat.mem.single.summary import size_at, summarised
-
-        size = partial(size_at, recoils=settings.recoil)
-        # With more events, the same relative error is more σ.
-        finer = level + next(k for k in count() if size(k) ** 2 > _COARSEST * len(data))
-        if size(finer) > _WORTHWHILE * (2 if level else 1) * len(data):
-            return term
-        state = processes[0].point(values), processes[0].detector_at(values)
-        summary, squares, counts = summarised(data, finer, *state, recoils=settings.recoil)
-        data, settings = summary, replace(settings, stands_for=(data, counts))
-    shapes = tuple(shape_of(sample.origin, data, settings) for sample in term.mixture.samples)
+    size = partial(size_at, recoils=term.settings.recoil)
+    # With more events, the same relative error is more σ.
+    finer = level + next(k for k in count() if size(k) ** 2 > _COARSEST * len(data))
+    if size(finer) > _WORTHWHILE * (2 if level else 1) * len(data):
+        return term
+    state = processes[0].point(values), processes[0].detector_at(values)
+    summary, squares, counts = summarised(data, finer, *state, recoils=term.settings.recoil)
+    settings = replace(term.settings, effort=min(_EFFORT * 4**level, 1), stands_for=(data, counts))
+    shapes = tuple(shape_of(sample.origin, summary, settings) for sample in term.mixture.samples)
     return AbridgedTerm(
         term.name,
         term.mixture,
-        data,
+        summary,
         settings,
         shapes=shapes,
         whole=term,

@@ -19,17 +19,17 @@ class Precision:
 
     accuracy: float | None = None
     points: int | None = None
-    #: Whether a fit may use a cheaper stand-in, and whether this is one.
+    #: Whether a fit may use a summary of the events.
     abridge: bool = True
-    rough: bool = False
+    #: Whether each density is a result. A fit needs only the scores, well within their spread.
+    for_weights: bool = False
 
 
 @dataclass(eq=False)
 class Seen:
     """Measured events, as an integration needs them."""
 
-    #: (n, k, 3)
-    leptons: Floats
+    objects: Visible
     #: (n, 2); None if the system is taken to have no transverse momentum.
     recoil: Floats | None = None
     weights: Floats | None = None
@@ -37,6 +37,8 @@ class Seen:
     spectrum: RecoilSpectrum | None = None
     #: The events that give the prior of the recoil, if they are not these.
     source: "Seen | None" = None
+    #: The names of the detector's numbers that parameters set.
+    moving: frozenset[str] = frozenset()
     _priors: Recent[RecoilPrior] = field(default_factory=lambda: Recent(4), repr=False)
 
     def prior(self, detector: Detector) -> RecoilPrior | None:
@@ -52,7 +54,7 @@ class Seen:
     @cached_property
     def _recoils(self) -> MeasuredRecoils:
         assert self.recoil is not None
-        return MeasuredRecoils.of(Visible.of(self.leptons), self.recoil, self.weights)
+        return MeasuredRecoils.of(self.objects, self.recoil, self.weights)
 
 
 class Integrator(Protocol):
@@ -69,9 +71,6 @@ class Integrator(Protocol):
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         """Whether the densities are about as accurate here as where the integrator was made."""
-
-    def resized(self, precision: Precision, point: Point, detector: Detector) -> "Integrator":
-        """With the same maps, and as many points as this precision needs here."""
 
 
 class Readings(Protocol):

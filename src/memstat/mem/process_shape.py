@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from memstat.mem.recoil_cut import RecoilCut
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.physics.recoil import gauss_recoils
-from memstat.registry import PROCESSES
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
@@ -30,6 +29,8 @@ _EVENTS_FOR_TWO = 60
 #: A smaller chance to lie on the other side of the Born class's end counts as none. The readings
 #: after an event's first weigh little, and take the likelier side.
 _SURE = 0.08
+#: A density over σ, each to first order, is linear itself over this share of a step.
+_STRETCH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class ProcessShape:
         self._origin, self._events, self._settings = origin, events, settings
         self._tuning: _Tuning | None = None
         self._recent: Recent[Floats] = Recent(_REMEMBERED)
+        self._expansions: Recent[Callable[[Point], Floats]] = Recent(3)
         if settings.recoil and len(events) and events.met is None:
             raise SpecError("`detector.recoil` needs the missing momentum of every event")
 
@@ -78,17 +80,21 @@ class ProcessShape:
     def _seen(self) -> Seen:
         def seen(events: Events, source: Seen | None) -> Seen:
             recoil = events.recoil if self._settings.recoil else None
-            return Seen(events.leptons, recoil, events.weights, self._origin.kept_spectrum, source)
+            spectrum, moving = self._origin.kept_spectrum, frozenset(self._origin.detector_settings)
+            return Seen(events.visible, recoil, events.weights, spectrum, source, moving)
 
         whole = self._settings.stands_for
         return seen(self._events, whole and seen(whole[0], None))
 
-    def probabilities(self, values: Values) -> Floats:
+    def probabilities(self, values: Values, base: Values | None = None) -> Floats:
         point, detector = self._state(values)
         if not len(self._events):
             return np.empty(0)
         point = point.unscaled
-        return self._recent.get((point, detector), lambda: self._probabilities(point, detector))
+        start, same = self._state(base) if base else (point, None)
+        if self._origin.has_derivatives and same == detector:
+            return self._to_first_order(point, start.unscaled, detector)
+        return self._recent.get((point, detector), lambda: self._exactly(point, detector))
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:
         point, detector = self._state(values)
@@ -102,13 +108,11 @@ class ProcessShape:
     def acceptance_error(self, values: Values) -> float:
         point, detector = self._state(values)
         # One lepton's acceptance is a quadrature, or nearly one.
-        if self._origin.topology == "single" or not len(self._events):
-            return 0.0
-        if detector.keeps_all and self._origin.name in PROCESSES:
+        if self._origin.chain is None or not len(self._events):
             return 0.0
         groups = self._tuned(point, detector).groups
         changes = [
-            -np.diff(np.log([self._visible(point, detector, group, k)[1] for k in (0, 1)]).T).mean()
+            -np.diff(np.log([self._visible(point, detector, group, k) for k in (0, 1)]).T).mean()
             for group in groups
         ]
         return float(np.average(changes, weights=[g.events * len(g.nears) for g in groups]))
@@ -119,30 +123,13 @@ class ProcessShape:
             return self
         _, groups, cut = self._tuned(point, detector)
         tuned = all(group.integrator.is_tuned(point, detector) for group in groups)
+        if (chain := self._origin.chain) and tuned and point.unscaled != groups[0].nears[0].point:
+            largest = max(groups, key=lambda group: group.events * len(group.nears))
+            tuned = chain.is_tuned(point.unscaled, detector.given_recoil, largest.nears[0])
         if tuned and (cut is None or cut.is_tuned(detector)):
             return self
         fresh = ProcessShape(self._origin, self._events, self._settings)
         fresh._tuned(point, detector)
-        return fresh
-
-    def completed(self, settings: Settings, values: Values) -> "ProcessShape":
-        """At another precision, but with what this one has learnt about the same events."""
-        fresh = ProcessShape(self._origin, self._events, settings)
-        point, detector = self._state(values)
-        readings, groups, cut = self._tuned(point, detector)
-        own = _readings(self._origin)(self._seen, settings.precision, point, detector)
-        groups = [
-            group._replace(
-                integrator=group.integrator.resized(settings.precision, point.unscaled, detector),
-                nears=tuple(
-                    near._replace(point=point.unscaled, effort=settings.effort)
-                    for near in group.nears
-                ),
-                events=math.ceil(group.events * own.effort / readings.effort),
-            )
-            for group in groups
-        ]
-        fresh._tuning = _Tuning(readings, groups, cut and replace(cut, effort=settings.effort))
         return fresh
 
     def _state(self, values: Values) -> tuple[Point, Detector]:
@@ -154,34 +141,83 @@ class ProcessShape:
             )
         return point, self._origin.detector_at(values)
 
-    def _probabilities(self, point: Point, detector: Detector) -> Floats:
+    def _exactly(self, point: Point, detector: Detector) -> Floats:
         readings, groups, cut = self._tuned(point, detector)
         parts = np.zeros(len(readings.owners))
-        squares = None
         for group in groups:
-            recoils, visible = self._visible(point, detector, group, 0)
-            if not min(visible) > 0:
-                raise UnphysicalError("the process has no cross section inside the cuts")
-            if len(visible) == 1:
-                found = group.integrator.densities(point, detector) / visible[0]
-            else:
-                # Each true recoil is normalised by its own σ, whose logarithm is linear in q².
-                squares = readings.recoils(detector)[0] if squares is None else squares
-                low, high = (recoils**2).tolist()
-                tilt = math.log(visible[0] / visible[1]) / (high - low)
-                beyond = (squares[group.rows] - low).clip(3 * (low - high), 4 * (high - low))
-                found = group.integrator.densities(point, detector, tilt)
-                found *= np.exp(tilt * beyond) / visible[0]
-            parts[group.rows] += group.fractions * found
+            visible = self._visible(point, detector, group, 0)
+            densities = partial(group.integrator.densities, point, detector)
+            parts[group.rows] += self._normalised(group, detector, visible, densities)
         return self._by_event(parts, detector) / (cut.total(point, detector) if cut else 1)
 
-    def _visible(
-        self, point: Point, detector: Detector, group: _Group, stream: int
-    ) -> tuple[Floats, list[float]]:
-        """The group's recoils, which follow the detector's scale, and σ at each."""
-        scale, given = detector.recoil.scale, detector.given_recoil
-        recoils = [near.recoil * near.detector.recoil.scale / scale for near in group.nears]
-        return np.array(recoils), [
+    def _to_first_order(self, point: Point, start: Point, detector: Detector) -> Floats:
+        """From the pass at `start` that also gives the derivatives."""
+        expansion = self._expansions.get((start, detector), lambda: self._expanded(start, detector))
+        found = self._recent.get((start, detector), lambda: expansion(start))
+        if point == start:
+            return found
+        return np.asarray(found + (expansion(point) - expansion(start)) / _STRETCH)
+
+    def _expanded(self, start: Point, detector: Detector) -> Callable[[Point], Floats]:
+        """The probabilities a `_STRETCH` of the way to another point."""
+        (readings, groups, cut), expansions = self._tuned(start, detector), []
+        for group in groups:
+            reaction: Any = self._origin.reactions[group.recoil_class]
+            integrator: Any = group.integrator
+            nodes = enumerate(zip(self._recoils(group, detector), group.nears, strict=True))
+            visible = [
+                reaction.expansion(start, detector.given_recoil, recoil, group.events + k, near)
+                for k, (recoil, near) in nodes
+            ]
+            tilt = self._tilt(group, detector, [own(start, 0.0) for own in visible])
+            expansions.append((group, visible, integrator.expansion(start, detector, tilt)))
+
+        def stretched(point: Point) -> Floats:
+            parts = np.zeros(len(readings.owners))
+            for group, visible, densities in expansions:
+                sizes = [own(point, _STRETCH) for own in visible]
+                own = partial(densities, point, _STRETCH)
+                parts[group.rows] += self._normalised(group, detector, sizes, own)
+            if cut is None:
+                return self._by_event(parts, detector)
+            first, last = (cut.total(own, detector) for own in (start, point))
+            return self._by_event(parts, detector) / (first + _STRETCH * (last - first))
+
+        return stretched
+
+    def _normalised(
+        self,
+        group: _Group,
+        detector: Detector,
+        visible: list[float],
+        densities: Callable[[float], Floats],
+    ) -> Floats:
+        """Each true recoil is normalised by its own σ, whose logarithm is linear in q²."""
+        tilt, found = self._tilt(group, detector, visible), group.fractions / visible[0]
+        if visible[1:]:
+            assert self._tuning is not None
+            low, high = np.square(self._recoils(group, detector)).tolist()
+            squares = self._tuning.readings.recoils(detector)[0][group.rows]
+            found = found * np.exp(tilt * (squares - low).clip(3 * (low - high), 4 * (high - low)))
+        return np.asarray(densities(tilt) * found)
+
+    def _tilt(self, group: _Group, detector: Detector, visible: list[float]) -> float:
+        if not min(visible) > 0:
+            raise UnphysicalError("the process has no cross section inside the cuts")
+        low, *high = np.square(self._recoils(group, detector)).tolist()
+        return math.log(visible[0] / visible[1]) / (high[0] - low) if high else 0.0
+
+    @staticmethod
+    def _recoils(group: _Group, detector: Detector) -> list[float]:
+        """They follow the detector's scale."""
+        return [
+            near.recoil * near.detector.recoil.scale / detector.recoil.scale for near in group.nears
+        ]
+
+    def _visible(self, point: Point, detector: Detector, group: _Group, stream: int) -> list[float]:
+        """σ at each of the group's recoils."""
+        given, recoils = detector.given_recoil, self._recoils(group, detector)
+        return [
             self._origin.visible(point, given, group.recoil_class, recoil, group.events + k, near)
             for k, (recoil, near) in enumerate(zip(recoils, group.nears, strict=True), 2 * stream)
         ]
@@ -223,7 +259,8 @@ class ProcessShape:
             if (events := weights.sum()) < _EVENTS_FOR_TWO:
                 own = np.full(len(rows), np.average(own, weights=weights))
             nears = tuple(
-                Near(point, detector.given_recoil, q, effort) for q in gauss_recoils(own, weights)
+                Near(point, detector.given_recoil, q, effort, True)
+                for q in gauss_recoils(own, weights)
             )
             integrator = readings.integrator(reactions[number], rows)
             each = math.ceil(readings.effort * events / len(nears))
@@ -260,10 +297,10 @@ class ProcessShape:
 
 
 def _readings(origin: ProcessOrigin) -> Callable[..., Readings]:
-    if origin.topology == "single":
+    if origin.chain is None:
         from memstat.mem.single import SingleReadings
 
         return SingleReadings
-    from memstat.mem.pair import PairReadings
+    from memstat.mem.chain import ChainReadings
 
-    return PairReadings
+    return ChainReadings

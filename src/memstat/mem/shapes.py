@@ -20,8 +20,11 @@ _BATCH = 1 << 15
 
 
 class Shape(Protocol):
-    def probabilities(self, values: Values) -> Floats:
-        """The density of each event, normalised to 1 over what the detector keeps."""
+    def probabilities(self, values: Values, base: Values | None = None) -> Floats:
+        """The density of each event, normalised to 1 over what the detector keeps.
+
+        With a `base`, it may be taken to first order around that.
+        """
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:
         """dσ / ∏(dpT dη dφ) of each event in pb/GeVᵏ, and its integration error."""
@@ -35,7 +38,7 @@ class Shape(Protocol):
 
 def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
     if isinstance(origin, ProcessOrigin):
-        detector, is_single = origin.detector, origin.topology == "single"
+        detector, is_single = origin.detector, origin.chain is None
         folds = detector.smears or detector.blurs_recoil or origin.detector_settings
         if is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil):
             return BatchedShape(origin, events, settings)
@@ -54,7 +57,7 @@ class FileShape:
     def _probabilities(self) -> Floats:
         return self.origin.probabilities(self.events, given_recoil=self.settings.recoil)
 
-    def probabilities(self, values: Values) -> Floats:
+    def probabilities(self, values: Values, base: Values | None = None) -> Floats:
         return self._probabilities
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:
@@ -77,7 +80,7 @@ class BatchedShape:
     settings: Settings
     _recent: Recent[Floats] = field(default_factory=lambda: Recent(2))
 
-    def probabilities(self, values: Values) -> Floats:
+    def probabilities(self, values: Values, base: Values | None = None) -> Floats:
         point = self.origin.point(values).unscaled
         return self._recent.get(point, lambda: self._joined(lambda s: s.probabilities(values)))
 

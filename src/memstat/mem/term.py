@@ -20,11 +20,12 @@ from memstat.mem.goodness import goodness_of_fit
 from memstat.mem.process_shape import Settings
 from memstat.mem.projections import projections, usual_observables
 from memstat.mem.shapes import Shape, shape_of
+from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.samples.mixture import Mixture
 from memstat.support.types import Floats, Integers, Values
 
-#: Quasi-random points per sample of an Asimov data set, by the number of leptons.
-_ASIMOV_POINTS = {1: 1 << 14, 2: 1 << 11}
+#: Quasi-random points per sample of an Asimov data set, for one object and for more.
+_ASIMOV_POINTS = 1 << 14, 1 << 11
 _PROBES = 1024
 
 
@@ -66,11 +67,11 @@ class UnbinnedTerm(Term):
     def expected_events(self, values: Values) -> float | None:
         return float(self.mixture.yields(values).sum()) if self.mixture.extended else None
 
-    def rates(self, values: Values) -> Floats:
+    def rates(self, values: Values, base: Values | None = None) -> Floats:
         """n × p, for each sample (the first axis) and event."""
         rates = np.zeros((len(self.shapes), len(self.observed)))
         for rate, shape, size in zip(rates, self.shapes, self.mixture.yields(values), strict=True):
-            np.multiply(shape.probabilities(values), size, out=rate)
+            np.multiply(shape.probabilities(values, base), size, out=rate)
         return rates
 
     def twice_nll(self, values: Values) -> float:
@@ -78,8 +79,11 @@ class UnbinnedTerm(Term):
         return math.inf if observations is None else observations.twice_nll
 
     def observations(self, values: Values) -> Observations | None:
+        return self.linearised(values, None)
+
+    def linearised(self, values: Values, base: Values | None) -> Observations | None:
         try:
-            rates = self.rates(values).sum(axis=0)
+            rates = self.rates(values, base).sum(axis=0)
             expected = self.expected_events(values) or 0.0
         except UnphysicalError:
             return None
@@ -115,9 +119,7 @@ class UnbinnedTerm(Term):
             probe = sample.origin.weighted(sample.origin.coordinates(values), _PROBES)
             # Cuts that the points do not follow leave only a part of them.
             more = 1 << int(math.log2(_PROBES / max(len(probe), _PROBES / 64)))
-            parts.append(
-                sample.shape(values, more * _ASIMOV_POINTS[min(len(probe.visible.kinds), 2)])
-            )
+            parts.append(sample.shape(values, more * _ASIMOV_POINTS[sum(probe.visible.counts) > 1]))
         points = Events.concatenate(parts)
         return AsimovTerm(
             self.name,
@@ -180,13 +182,14 @@ class UnbinnedTerm(Term):
         if self.mixture.yields(values).sum() <= 0:
             return f"channel {self.name!r} has events, but its yields start at 0 or below"
         first = self.observed.take(slice(rows[0], rows[0] + 1))
-        leptons = " and ".join(
+        momenta = first.visible.momenta[0]
+        objects = " and ".join(
             f"pT = {pt:.6g} GeV, η = {eta:.4g}"
-            for pt, eta in zip(first.pt[0], first.eta[0], strict=True)
+            for pt, eta in zip(transverse(momenta), pseudorapidity(momenta), strict=True)
         )
         others = f", as do {len(rows) - 1} more" if len(rows) > 1 else ""
         return (
-            f"channel {self.name!r}: {self.where(int(first.numbers[0]))} ({leptons}) has zero "
+            f"channel {self.name!r}: {self.where(int(first.numbers[0]))} ({objects}) has zero "
             f"probability at the start values{others}. Check the units, the collider and the "
             "start values, or remove such events with `cuts`"
         )
@@ -218,10 +221,10 @@ class AsimovTerm(UnbinnedTerm):
         weights = self._volumes * self.rates(self.truth).sum(axis=0)
         return weights if self.mixture.extended else weights * self.size / weights.sum(), None
 
-    def observations(self, values: Values) -> Observations | None:
+    def linearised(self, values: Values, base: Values | None) -> Observations | None:
         weights = self._weights[0]
         try:
-            rates = self.rates(values).sum(axis=0)
+            rates = self.rates(values, base).sum(axis=0)
         except UnphysicalError:
             return None
         total = float(self._volumes @ rates)

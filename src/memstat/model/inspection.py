@@ -90,7 +90,9 @@ def _sample(source: EventChannel, sample: types.SampleSpec, values: Values) -> d
                     "width": side.width,
                     "invisible_mass": side.invisible_mass,
                 }
-                for side in point.sides[: len(origin.reaction.charges)]
+                for side in point.sides[
+                    : len(origin.reaction.masses(point)) - len(origin.reaction.final_state)
+                ]
             ]
     if sample.yield_:
         found["expected_events"] = sample.yield_(values)

@@ -47,14 +47,23 @@ def process_origin(
     if process.ufo:
         from memstat.physics.ufo.process_type import ufo_type
 
-        kind: ProcessType = (ufo := ufo_type(process.ufo, collider.sqrt_s))
-        reaction = kind.reaction(ufo.luminosity(collider), process.ufo.charges)
+        kind: ProcessType = (
+            ufo := ufo_type(process.ufo, collider.sqrt_s, windowed=bool(process.bwcutoff))
+        )
+        reaction = kind.reaction(ufo.luminosity(collider), process.ufo.final_state.charges)
     else:
         kind = process_type(process.type)
         keys = PROCESSES.get(process.type) or REGISTERED_KEYS[process.type]
         _check_keys(process, keys)
         charges = (1, -1) if keys.topology == "pair" else (process.charge or 1,)
         reaction = kind.reaction(_luminosity(collider, _partons(process, kind)), charges)
+    if process.bwcutoff or not reaction.follows_cuts:
+        from memstat.physics.chain.limits import limited
+
+        least = {kind: build_cuts(channel).on(kind)[0][0] for kind in KINDS}
+        reaction = limited(
+            reaction, process.bwcutoff, least, channel.cuts.delta_r[0], channel.cuts.m_ll[0]
+        )
     free = {parameter.name for parameter in parameters.free}
     varying = frozenset(k for k, v in process.values.items() if parameters.roots(v.names) & free)
     return ProcessOrigin(

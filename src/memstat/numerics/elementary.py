@@ -1,6 +1,7 @@
 """Arithmetic for kernels that compiles to vector instructions, where library calls would not."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -56,14 +57,7 @@ def exp(x: float) -> float:
     return exp_both(x)[0]
 
 
-@inlined
-def sinh_cosh(x: float) -> tuple[float, float]:
-    rising, falling = exp_both(x)
-    return (rising - falling) / 2, (rising + falling) / 2
-
-
-@inlined
-def circle(turns: float) -> tuple[float, float]:
+def circle(turns: Any) -> tuple[Any, Any]:
     """cos and sin of 2π (turns − ½) to 1e-12, for 0 ≤ turns ≤ 1: a quarter angle, doubled twice."""
     x = (turns - 0.5) * (math.pi / 2)
     y = x * x

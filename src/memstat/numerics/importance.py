@@ -2,20 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from memstat.numerics.graph import Number
 from memstat.numerics.sobol import sobol_points
 from memstat.support.types import Floats
 
-_COARSE_BINS = 48
 _CELLS = 512
-_PILOT_POINTS, _MOST_PILOT_POINTS = 1 << 13, 1 << 17
+_MOST_PILOT_POINTS = 1 << 17
 #: A round in which fewer points have a weight is repeated with more points.
 _FEWEST_HITS = 400
-_ROUNDS = 3
 #: This share of the points stays evenly spread, so that no tail is left unsampled.
 _EVEN_SHARE = 0.05
+
+
+class _Effort(NamedTuple):
+    points: int
+    rounds: int
+    bins: int
+    #: How far a change is damped that the pilot's own noise could explain.
+    caution: float
+
+
+#: Up to five axes, and beyond. There, the noise on each axis multiplies into huge weights.
+_FEW_AXES, _EFFORTS = 5, (_Effort(1 << 13, 3, 48, 0.0), _Effort(1 << 14, 5, 32, 3.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +47,18 @@ class ImportanceMap:
         return mapped, jacobian * float(_CELLS) ** len(self.edges)
 
     @classmethod
+    def even(cls, axes: int) -> "ImportanceMap":
+        return cls(np.tile(np.linspace(0, 1, _CELLS + 1), (axes, 1)))
+
+    @classmethod
     def adapted(
         cls, weights: Callable[[Floats], Floats], axes: int, dimensions: int = 0
     ) -> "ImportanceMap":
         """VEGAS's rule on fixed pilot points, for the first `axes` of the weights' dimensions."""
-        even = np.linspace(0, 1, _CELLS + 1)
-        importance = cls(np.tile(even, (axes, 1)))
-        count, rounds = _PILOT_POINTS, _ROUNDS
+        importance = cls.even(axes)
+        count, rounds, bins, caution = _EFFORTS[axes > _FEW_AXES]
         while rounds:
-            pilot = sobol_points(count, max(dimensions, axes))
+            pilot = sobol_points(count, max(dimensions, axes), rounds if caution else 0)
             mapped, jacobian = importance(pilot)
             found = weights(mapped) * jacobian
             if np.count_nonzero(found) < _FEWEST_HITS and count < _MOST_PILOT_POINTS:
@@ -53,15 +68,28 @@ class ImportanceMap:
                 break
             squares, rounds = (found / found.max()) ** 2, rounds - 1
             pairs = zip(pilot.T, importance.edges, strict=False)
-            importance = cls(np.array([_refined(unit, edges, squares) for unit, edges in pairs]))
+            importance = cls(
+                np.array([_refined(unit, edges, squares, bins, caution) for unit, edges in pairs])
+            )
         return importance
 
 
-def _refined(unit: Floats, edges: Floats, squares: Floats) -> Floats:
+def recorded_map(unit: Number, axis: int) -> tuple[Number, Number]:
+    """One axis of a map and its Jacobian, in a graph whose table `importance` holds the edges."""
+    cell = np.floor(unit * _CELLS)
+    low, high = (cell.looked_up("importance", axis * (_CELLS + 1) + k) for k in (0, 1))
+    return low + (unit * _CELLS - cell) * (high - low), (high - low) * _CELLS
+
+
+def _refined(unit: Floats, edges: Floats, squares: Floats, count: int, caution: float) -> Floats:
     even = np.linspace(0, 1, _CELLS + 1)
-    bins = (unit * _COARSE_BINS).astype(np.intp)
-    need = np.sqrt(np.bincount(bins, squares, _COARSE_BINS) / np.bincount(bins))
-    centres = (np.arange(_COARSE_BINS) + 0.5) / _COARSE_BINS
+    bins = (unit * count).astype(np.intp)
+    need = np.sqrt(np.bincount(bins, squares, count) / np.bincount(bins))
+    if caution:
+        need /= need.mean()
+        noise = min(float(count * np.sum(squares**2) / np.sum(squares) ** 2 / 4), 1.0)
+        need **= need.var() / (need.var() + caution * noise)
+    centres = (np.arange(count) + 0.5) / count
     need = np.interp((even[1:] + even[:-1]) / 2, centres, need)
     share = (1 - _EVEN_SHARE) * need / need.sum() + _EVEN_SHARE * np.diff(edges)
     refined: Floats = np.interp(even, np.concatenate([[0], np.cumsum(share)]), edges)

@@ -12,23 +12,22 @@ from memstat.support.types import Floats, Integers, Mask
 
 @dataclass(frozen=True)
 class Collisions:
-    """n collisions with k leptons each: one, or ℓ⁺ then ℓ⁻. Four-momenta are (E, px, py, pz).
+    """n collisions, with their particles by place. Four-momenta are (E, px, py, pz).
 
     Weights are in pb; in the narrow-width limit, where σ is infinite, in pb × GeVᵏ.
     """
 
     #: (n, 2): the momentum fractions of the partons that move along +z and −z.
     fractions: Floats
-    #: (n, groups, 2): each weight's parts by the luminosity's groups, with the quark along ±z.
+    #: (n, groups, 2): each weight's parts by luminosity group, with the first parton along ±z.
     shares: Floats
-    #: (n, k, 4)
-    leptons: Floats
-    #: (n, k, 4): the partner of each lepton.
+    #: (n, objects, 4) and (n, 1 or 2, 4).
+    visible: Floats
     invisibles: Floats
     #: (n,)
     weights: Floats
-    #: (n, k, 3) and (n, 2), once a detector has replaced the momenta above by measured ones.
-    true_leptons: Floats | None = None
+    #: (n, objects, 3) and (n, 2), once a detector has replaced the momenta above by measured ones.
+    true_visible: Floats | None = None
     true_met: Floats | None = None
 
     def __len__(self) -> int:

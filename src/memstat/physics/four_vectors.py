@@ -1,53 +1,98 @@
-"""Four-vectors as tuples (E, px, py, pz): of numbers in a kernel, of arrays outside."""
+"""Four-vectors whose parts are numbers, arrays or the symbols of a graph."""
 
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
 
-from memstat.numerics.compiled import inlined
+import numpy as np
 
-#: A float in a kernel, an array of them outside.
-Number: TypeAlias = Any
-Vector: TypeAlias = tuple[Number, Number, Number, Number]
+from memstat.numerics.graph import Number
 
 
-@inlined
+@dataclass(frozen=True, eq=False)
+class Vector:
+    e: Number
+    x: Number
+    y: Number
+    z: Number
+    #: Where it is known, and so free of rounding.
+    mass_sq: Number = None
+
+    @classmethod
+    def on_shell(cls, x: Number, y: Number, z: Number, mass_sq: Number) -> "Vector":
+        return cls(np.sqrt(x * x + y * y + z * z + mass_sq), x, y, z, mass_sq)
+
+    @classmethod
+    def at_rapidity(cls, x: Number, y: Number, growth: Number, mass_sq: Number) -> "Vector":
+        """`growth` is eʸ."""
+        half = np.sqrt(mass_sq + x * x + y * y) / 2
+        return cls(half * (growth + 1 / growth), x, y, half * (growth - 1 / growth), mass_sq)
+
+    def __iter__(self) -> Iterator[Number]:
+        return iter((self.e, self.x, self.y, self.z))
+
+    def __add__(self, other: "Vector") -> "Vector":
+        return Vector(self.e + other.e, self.x + other.x, self.y + other.y, self.z + other.z)
+
+    def __sub__(self, other: "Vector") -> "Vector":
+        return self + other * -1
+
+    def __mul__(self, factor: Number) -> "Vector":
+        return Vector(self.e * factor, self.x * factor, self.y * factor, self.z * factor)
+
+    def with_square(self, mass_sq: Number) -> "Vector":
+        return Vector(self.e, self.x, self.y, self.z, mass_sq)
+
+    @property
+    def square(self) -> Number:
+        return dot(self, self) if self.mass_sq is None else self.mass_sq
+
+    @property
+    def pt_sq(self) -> Number:
+        return transverse_dot(self, self)
+
+    @property
+    def transverse_mass(self) -> Number:
+        return np.sqrt(self.square + self.pt_sq)
+
+    @property
+    def growth(self) -> Number:
+        """eʸ, for the rapidity y."""
+        return (self.e + self.z) / self.transverse_mass
+
+    def along_beam(self, cosh: Number, sinh: Number) -> "Vector":
+        """Boosted by this rapidity."""
+        energy, z = self.e * cosh + self.z * sinh, self.z * cosh + self.e * sinh
+        return Vector(energy, self.x, self.y, z, self.mass_sq)
+
+    def boosted(self, velocity: "Vector") -> "Vector":
+        """By the boost that gives what is at rest this four-velocity."""
+        along = self.x * velocity.x + self.y * velocity.y + self.z * velocity.z
+        kick = along / (velocity.e + 1) + self.e
+        x, y, z = self.x + kick * velocity.x, self.y + kick * velocity.y, self.z + kick * velocity.z
+        return Vector(self.e * velocity.e + along, x, y, z, self.mass_sq)
+
+
+def total(vectors: Iterable[Vector]) -> Vector:
+    return reduce(Vector.__add__, vectors)
+
+
 def dot(a: Vector, b: Vector) -> Number:
-    return a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3]
+    return a.e * b.e - a.x * b.x - a.y * b.y - a.z * b.z
 
 
-@inlined
 def transverse_dot(a: Vector, b: Vector) -> Number:
-    return a[1] * b[1] + a[2] * b[2]
+    return a.x * b.x + a.y * b.y
 
 
-@inlined
 def transverse_cross(a: Vector, b: Vector) -> Number:
-    return a[1] * b[2] - a[2] * b[1]
+    return a.x * b.y - a.y * b.x
 
 
-@inlined
-def combine(x: Number, a: Vector, y: Number, b: Vector) -> Vector:
-    """x a + y b."""
-    return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2], x * a[3] + y * b[3]
-
-
-@inlined
-def add(a: Vector, b: Vector) -> Vector:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
-
-
-@inlined
-def turn_about_beam(a: Vector, cos: Number, sin: Number) -> Vector:
-    return a[0], a[1] * cos - a[2] * sin, a[1] * sin + a[2] * cos, a[3]
-
-
-@inlined
-def boost_along_beam(a: Vector, sinh_y: Number, cosh_y: Number) -> Vector:
-    return a[0] * cosh_y + a[3] * sinh_y, a[1], a[2], a[3] * cosh_y + a[0] * sinh_y
-
-
-@inlined
-def boost_across_beam(a: Vector, ux: Number, uy: Number, gamma: Number) -> Vector:
-    """The boost that gives what is at rest the four-velocity (gamma, ux, uy, 0)."""
-    along = a[1] * ux + a[2] * uy
-    kick = along / (gamma + 1) + a[0]
-    return a[0] * gamma + along, a[1] + kick * ux, a[2] + kick * uy, a[3]
+def normal(a: Vector, b: Vector, c: Vector) -> Vector:
+    """ε^μνρσ a_ν b_ρ c_σ, which is orthogonal to all three."""
+    x, y, z = a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x
+    u, v, w = a.e * b.x - a.x * b.e, a.e * b.y - a.y * b.e, a.e * b.z - a.z * b.e
+    across = v * c.z - w * c.y, w * c.x - u * c.z, u * c.y - v * c.x
+    energy = x * c.x + y * c.y + z * c.z
+    return Vector(energy, x * c.e + across[0], y * c.e + across[1], z * c.e + across[2])

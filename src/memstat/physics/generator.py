@@ -12,7 +12,7 @@ from memstat.errors import UnphysicalError
 from memstat.numerics.importance import ImportanceMap
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.collisions import Collisions
-from memstat.physics.kinematics import add_recoil
+from memstat.physics.kinematics import add_recoil, on_shell
 from memstat.physics.point import Point
 from memstat.physics.reaction import Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
@@ -89,15 +89,21 @@ class Generator:
         return max(float(self.detector.cells()[2].max()) ** len(self._reaction.charges), 1e-300)
 
     @property
+    def _cuts_trials(self) -> bool:
+        """One lepton's map follows its cuts. Leaving them for later spares measuring each trial."""
+        cuts = self.detector.cuts
+        return bool(cuts.on_events) if self._reaction.follows_cuts else not cuts.is_open
+
+    @property
     def _dimensions(self) -> int:
-        measuring = self.detector.dimensions(["lepton" for _ in self._reaction.charges])
+        measuring = self.detector.dimensions(self._reaction.final_state.kinds)
         return self._reaction.dimensions + 2 * bool(self.spectrum) + measuring
 
     @cached_property
     def _importance(self) -> ImportanceMap:
         middle = self.point.with_own(**{self.linear: 0.5}) if self.linear else self.point
         even, own = replace(self, point=middle), self._reaction.dimensions
-        if self.detector.cuts.on_events:
+        if self._cuts_trials:
             # These can keep a tail alone, which the map must then find.
             axes = own + bool(self.spectrum)
             return ImportanceMap.adapted(even._trial_weights, axes, self._dimensions)
@@ -112,8 +118,7 @@ class Generator:
         return 1.05 * float(np.max(self._trial_weights(mapped) * jacobian))
 
     def _trial_weights(self, unit: Floats) -> Floats:
-        """Cuts on leptons are left for later, which spares measuring the rejected trials."""
-        if not self.detector.cuts.on_events:
+        if not self._cuts_trials:
             return self._true_weights(unit)
         collisions, efficiency = self._measured(unit)
         return np.where(efficiency > 0, collisions.weights, 0.0)
@@ -141,16 +146,16 @@ class Generator:
         own = self._reaction.dimensions
         born = self._reaction.sample(self.point, self.detector.unbounded, unit[:, :own])
         recoil = spectrum.vectors(unit[:, own : own + 2])
-        system = (born.leptons + born.invisibles).sum(axis=1, keepdims=True)
+        system = (born.visible.sum(axis=1) + born.invisibles.sum(axis=1))[:, None]
         with np.errstate(divide="ignore", invalid="ignore"):
-            leptons = add_recoil(born.leptons, system, recoil[:, None])
+            visible = add_recoil(born.visible, system, recoil[:, None])
             invisibles = add_recoil(born.invisibles, system, recoil[:, None])
         return replace(
-            born, leptons=leptons, invisibles=invisibles, weights=self._true_weights(unit)
+            born, visible=visible, invisibles=invisibles, weights=self._true_weights(unit)
         )
 
     def _measured(self, unit: Floats) -> tuple[Collisions, Floats]:
-        """The collisions with measured leptons, and the chance that each is kept."""
+        """The collisions with measured objects, and the chance that each is kept."""
         detector = self.detector
         if self.spectrum:
             collisions = self._recoiling(self.spectrum, unit)
@@ -158,18 +163,21 @@ class Generator:
             collisions = self._reaction.sample(
                 self.point, detector, unit[:, : self._reaction.dimensions]
             )
-        true, met = collisions.leptons, collisions.invisibles[..., 1:3].sum(axis=1)
+        true, met = collisions.visible[..., 1:], collisions.invisibles[..., 1:3].sum(axis=1)
         own = unit[:, self._reaction.dimensions + 2 * bool(self.spectrum) :]
-        ratios, met_shift, efficiency = detector.measure(Visible.of(true[..., 1:]), met, own)
-        if detector.mismeasures:
-            # The invisible particles stand for the measured missing momentum.
-            invisibles = collisions.invisibles.copy()
-            invisibles[..., 1:3] += met_shift[:, None] / true.shape[1]
-            squares = np.sum(invisibles[..., 1:] ** 2, axis=-1)
-            invisibles[..., 0] = np.sqrt(
-                squares + np.square(self.point.invisible_masses(true.shape[1]))
-            )
-            collisions = replace(
-                collisions, leptons=true * ratios[..., None], invisibles=invisibles
-            )
-        return replace(collisions, true_leptons=true[..., 1:], true_met=met), efficiency
+        with np.errstate(
+            invalid="ignore", over="ignore"
+        ):  # a trial without weight may hold anything
+            seen = Visible(true, self._reaction.final_state.counts)
+            ratios, met_shift, efficiency = detector.measure(seen, met, own)
+            if detector.mismeasures:
+                # The invisible particles stand for the measured missing momentum.
+                hidden = collisions.invisibles[..., 1:].copy()
+                hidden[..., :2] += met_shift[:, None] / hidden.shape[1]
+                masses = np.array(self._reaction.masses(self.point))[:, None]
+                momenta = on_shell(
+                    np.concatenate([true * ratios[..., None], hidden], axis=1), masses
+                )
+                visible, invisibles = np.split(momenta, [true.shape[1]], axis=1)
+                collisions = replace(collisions, visible=visible, invisibles=invisibles)
+        return replace(collisions, true_visible=true, true_met=met), efficiency

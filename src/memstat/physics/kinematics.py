@@ -39,7 +39,7 @@ def from_pt_eta_phi(pt: Floats, eta: Floats, phi: Floats) -> Floats:
     return np.stack([pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta)], axis=-1)
 
 
-def on_shell(momenta: Floats, mass: float = 0.0) -> Floats:
+def on_shell(momenta: Floats, mass: Floats | float = 0.0) -> Floats:
     """Four-momenta from three-momenta."""
     energy = np.sqrt(np.sum(momenta**2, axis=-1, keepdims=True) + mass**2)
     return np.concatenate([energy, momenta], axis=-1)

@@ -22,7 +22,7 @@ class Point:
     width: float
     factor: float = 1.0
     own: tuple[tuple[str, float], ...] = ()
-    #: The masses and the width on the side of a pair's ℓ⁻, if they are others.
+    #: The masses and the width on the side of a second invisible particle, if they are others.
     second: "Point | None" = None
 
     def __post_init__(self) -> None:
@@ -45,9 +45,6 @@ class Point:
     @property
     def sides(self) -> tuple["Point", "Point"]:
         return self, self.second or self
-
-    def invisible_masses(self, leptons: int) -> list[float]:
-        return [float(side.invisible_mass) for side in self.sides[:leptons]]
 
     @property
     def unscaled(self) -> "Point":

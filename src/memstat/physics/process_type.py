@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from memstat.errors import UnphysicalError
+from memstat.physics.constants import FLAVOURS
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.reaction import Reaction
+from memstat.physics.record import Outcome
 from memstat.support.types import Values
 
 
@@ -36,6 +38,13 @@ class Identity:
     def for_toys(self) -> tuple[str, ...]:
         """It changes only with the values of |M|². Earlier forms of it follow."""
         return (self.stored,)
+
+
+def plain_outcome(
+    reaction: Reaction, member: int, *, forward: bool, flavour: str = "electron"
+) -> Outcome:
+    partons = reaction.luminosity.partons[member][:2][:: 1 if forward else -1]
+    return Outcome.plain(partons, reaction.charges, FLAVOURS[flavour])
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,10 @@ class ProcessType:
             else:
                 own.append((name, value))
         return Point(keys["parent_mass"], keys["invisible_mass"], keys["width"], factor, tuple(own))
+
+    def outcomes(self, reaction: Reaction, member: int, *, forward: bool) -> dict[Outcome, float]:
+        """With their weights, for one of the luminosity's partons in one direction."""
+        return {plain_outcome(reaction, member, forward=forward): 1.0}
 
     def coordinates(self, point: Point) -> dict[str, float]:
         return point.coordinates()

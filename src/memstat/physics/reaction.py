@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from memstat.physics.collisions import Collisions
+from memstat.physics.final_state import FinalState
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.support.types import Floats
@@ -24,10 +25,12 @@ class Near(NamedTuple):
     recoil: float
     #: A factor on the points.
     effort: float = 1.0
+    #: Whether σ is to normalise the densities of a likelihood.
+    of_densities: bool = False
 
 
 class Reaction(Protocol):
-    """A process at a collider. Implementations are frozen dataclasses that can be pickled.
+    """A process at a collider. Implementations can be pickled.
 
     In the narrow-width limit, weights and cross sections are the limits of σ × (Γ / GeV)ᵏ, for k
     parents.
@@ -38,7 +41,17 @@ class Reaction(Protocol):
 
     @property
     def charges(self) -> tuple[int, ...]:
-        """The charges of the leptons: (1,), (-1,) or (1, -1)."""
+        """Of the leptons."""
+
+    @property
+    def final_state(self) -> FinalState: ...
+
+    @property
+    def follows_cuts(self) -> bool:
+        """Whether `sample` keeps to the cuts on pT by itself."""
+
+    def masses(self, point: Point) -> list[float]:
+        """Of the visible particles, and then of the invisible ones."""
 
     @property
     def dimensions(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,9 @@ class Record:
     @staticmethod
     def mixed(parts: Sequence["Record"], order: Integers) -> "Record":
         names = "labels", "momenta", "scales"
-        joined = {n: np.concatenate([getattr(part, n) for part in parts])[order] for n in names}
+        joined: dict[str, Any] = {
+            n: np.concatenate([getattr(part, n) for part in parts])[order] for n in names
+        }
         return replace(parts[0], cross_section=sum(p.cross_section for p in parts), **joined)
 
 
@@ -114,7 +116,7 @@ def particle_lists(
             *outgoing[rows].swapaxes(0, 1),
             gluon[rows],
         ]
-        sizes = [0, 0, *(np.sqrt(np.maximum(dot(p, p), 0)) for p in parents), *masses, 0]
+        sizes: list[Any] = [0, 0, *(np.sqrt(np.maximum(dot(p, p), 0)) for p in parents), *masses, 0]
         labels[rows, : len(own)] = own
         for place in range(len(own)):
             momenta[rows, place, :4], momenta[rows, place, 4] = listed[place], sizes[place]

@@ -53,6 +53,10 @@ class FileOrigin:
         return replace(self, mass_factor=MassFactor.fit(events, draws, objects, bandwidth))
 
     @property
+    def parents(self) -> int:
+        return 0
+
+    @property
     def linear(self) -> None:
         return None
 

@@ -23,6 +23,10 @@ class Origin(Protocol):
     def linear(self) -> str | None:
         """A coordinate from 0 to 1 in which the weights of `weighted` are linear."""
 
+    @property
+    def parents(self) -> int:
+        """σ × Γ to this power has a limit at Γ = 0."""
+
     def coordinates(self, values: Values) -> dict[str, float]:
         """The physical numbers on which the distribution depends."""
 

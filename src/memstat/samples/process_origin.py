@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,21 +12,23 @@ from memstat.detector import Detector
 from memstat.detector.cuts import OPEN, Cuts
 from memstat.errors import UnphysicalError
 from memstat.events.table import Events
-from memstat.physics.constants import FLAVOURS
 from memstat.physics.generator import Generator
 from memstat.physics.point import OWN, Point
-from memstat.physics.process_type import ProcessType
+from memstat.physics.process_type import ProcessType, plain_outcome
 from memstat.physics.reaction import Near, Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
 from memstat.physics.record import Outcome, Record, particle_lists
-from memstat.registry import Topology
 from memstat.support.digests import digest_of
 from memstat.support.recent import Recent
 from memstat.support.types import Formula, Values
 
+if TYPE_CHECKING:
+    from memstat.physics.chain.reaction import ChainReaction
+
 _DETECTOR = "detector."
-#: σ over a spectrum of recoil is at least precise enough for so many events, by topology.
-_FEWEST_EVENTS = {"single": 40_000, "pair": 2000}
+#: σ over a spectrum of recoil is at least precise enough for so many events: of one lepton,
+#: and of a chain.
+_FEWEST_EVENTS = 40_000, 2000
 #: The acceptance's trend with the recoil is taken at so many, with points for so many events. No
 #: recoil counts as harder to keep than this, relative to the typical one.
 _PROBES, _PROBED_EVENTS, _LEAST_SHARE = 10, 100, 1 / 30
@@ -54,8 +57,24 @@ class ProcessOrigin:
         return self.reactions.reaction
 
     @property
-    def topology(self) -> Topology:
-        return "single" if len(self.reaction.charges) == 1 else "pair"
+    def chain(self) -> "ChainReaction | None":
+        """Its reaction, unless that is the quadrature for one lepton."""
+        return None if self.reaction.follows_cuts else cast("ChainReaction", self.reaction)
+
+    @cached_property
+    def parents(self) -> int:
+        """How many resonances of a collision have the mass and the width of its `Point`."""
+        if self.chain is None or self.stated is None:
+            return 1
+        point, sizes = self.stated[0], self.chain.amplitude.sizes(self.stated[0])
+        trees = self.chain.amplitude.trees
+        return max(
+            1, *(sum(sizes(line.mass) == point.parent_mass for line in tree) for tree in trees)
+        )
+
+    @property
+    def has_derivatives(self) -> bool:
+        return self.chain is not None and self.chain.amplitude.outside is None
 
     @property
     def linear(self) -> str | None:
@@ -70,7 +89,9 @@ class ProcessOrigin:
     def digest(self) -> str:
         process = (self.name, self.kind.identity.for_caches(), self.reaction.charges)
         recoil = (self.spectrum, self.reactions.radiative)
-        return digest_of(process, self.reaction.luminosity.digest, self.detector, recoil)
+        luminosity = self.reaction.luminosity
+        others = self.chain and (self.chain.limits, luminosity.collider.pdf.coupling)
+        return digest_of(process, luminosity.digest, self.detector, recoil, others)
 
     def point(self, values: Values) -> Point:
         point = self.kind.point({key: formula(values) for key, formula in self.settings.items()})
@@ -97,7 +118,7 @@ class ProcessOrigin:
         }
         point, detector = self.kind.point_at(coordinates), self.detector.with_numbers(numbers)
         collisions = self._generator(point, detector).weighted(count, stream)
-        return Events.from_collisions(collisions, weighted=True)
+        return Events.from_collisions(collisions, self.reaction.final_state, weighted=True)
 
     def factor(self, values: Values) -> float:
         return self.point(values).factor
@@ -114,7 +135,7 @@ class ProcessOrigin:
     ) -> Iterator[tuple[float, float, int]]:
         """True recoils, their shares, and the precision of each one's σ as a number of events."""
         edges = [*self.reactions.edges(spectrum.edges[-1]), *detector.recoil_edges]
-        events = max(events, _FEWEST_EVENTS[self.topology])
+        events = max(events, _FEWEST_EVENTS[bool(self.chain)])
         for number, (recoil, share) in enumerate(spectrum.nodes(np.array(edges))):
             # Different counts get different points, so that their errors do not add up.
             yield recoil, share, 32 * math.ceil(share * events / 32) + number
@@ -162,7 +183,7 @@ class ProcessOrigin:
         """`Reaction.cross_section`, with the luminosity of a class of recoil."""
         if near is None and self.stated:
             near = Near(self.stated[0], replace(self.stated[1], cuts=detector.cuts), recoil)
-        if detector.keeps_all and self.topology == "single":
+        if detector.keeps_all and not self.chain:
             recoil, near = 0.0, near and near._replace(recoil=0.0)
             events = 0
         key = (point.unscaled, detector, recoil, events, near)
@@ -179,25 +200,34 @@ class ProcessOrigin:
 
     def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
         generator = self._generator(self.point(values), self.detector_at(values))
-        return Events.from_collisions(generator.unweighted(count, rng), weighted=False)
+        collisions = generator.unweighted(count, rng)
+        return Events.from_collisions(collisions, self.reaction.final_state, weighted=False)
 
     def record(
         self, values: Values, count: int, rng: np.random.Generator, flavour: str | None = None
     ) -> Record:
-        """The events of `generate`, with the truth that an LHE file holds."""
-        point, luminosity = self.point(values), self.reaction.luminosity
-        collider, charges = luminosity.collider, self.reaction.charges
+        """The events of `generate`, with the truth that an LHE file holds.
+
+        With a `flavour`, leptonic parents and their invisibles get ids that Pythia knows.
+        """
+        point, reaction = self.point(values), self.reaction
+        collider, (own,) = reaction.luminosity.collider, rng.spawn(1)
         collisions = self._generator(point, self.detector_at(values)).unweighted(count, rng)
-        partons = luminosity.draw_partons(collisions.fractions, collisions.shares, *rng.spawn(1))
-        pairs, chosen = np.unique(partons, axis=0, return_inverse=True)
-        lepton = FLAVOURS[flavour or "electron"]
+        members, forward = reaction.luminosity.draw_partons(
+            collisions.fractions, collisions.shares, own
+        )
+        outcomes, chosen = list[Outcome](), np.empty(count, dtype=np.intp)
+        for key in np.unique(keys := 2 * members + forward).tolist():
+            source, way = key // 2, bool(key % 2)
+            odds = self.kind.outcomes(reaction, source, forward=way)
+            if flavour:
+                odds = {plain_outcome(reaction, source, forward=way, flavour=flavour): 1.0}
+            rows, shares = np.flatnonzero(keys == key), np.array(list(odds.values()))
+            chosen[rows] = len(outcomes) + own.choice(len(odds), len(rows), p=shares / shares.sum())
+            outcomes += odds
+        outgoing = np.concatenate([collisions.visible, collisions.invisibles], axis=1)
         return Record(
-            *particle_lists(
-                np.concatenate([collisions.leptons, collisions.invisibles], axis=1),
-                [0.0] * len(charges) + point.invisible_masses(len(charges)),
-                [Outcome.plain(pair, charges, lepton) for pair in pairs.tolist()],
-                chosen.ravel(),
-            ),
+            *particle_lists(outgoing, reaction.masses(point), outcomes, chosen),
             collider.scales(collider.sqrt_s * np.sqrt(collisions.fractions.prod(axis=1))),
             self.cross_section(values),
             collider.sqrt_s,
@@ -215,7 +245,7 @@ class ProcessOrigin:
     def _beyond_grid(self, point: Point) -> str | None:
         """What the process needs at its threshold, if the PDF's grid does not hold it."""
         collider = self.reaction.luminosity.collider
-        threshold, pdf = len(self.reaction.charges) * point.parent_mass, collider.pdf
+        threshold, pdf = self.parents * point.parent_mass, collider.pdf
         scale, x = float(collider.scales(np.array(threshold))), (threshold / collider.sqrt_s) ** 2
         low, high = pdf.q_range
         if not low <= scale <= high:

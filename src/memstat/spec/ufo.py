@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from memstat.errors import MemstatError
-from memstat.physics.final_state import FinalState
-from memstat.physics.ufo.files import ModelFiles, find_model
+from memstat.physics.ufo.files import find_model
 from memstat.physics.ufo.model import UfoModel
 from memstat.physics.ufo.parameters import ModelParameters
 from memstat.physics.ufo.process import resolve_process
@@ -71,7 +70,6 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
             ufo = resolve_process(model, parameters, listed, define, automatic)
     except _ReportedError:
         return unresolved
-    is_pair = len(ufo.charges) == 2
     if not (entry.report.problems or None in start.values()):
         for problem in ufo.problems_at_start():
             entry.complain(problem)
@@ -79,17 +77,13 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
     return Process(
         entry.get("name"),
         "ufo",
-        FinalState.of_charges(ufo.charges),
+        ufo.final_state,
         values,
-        None if is_pair else ufo.charges[0],
+        ufo.final_state.charges[0] if len(ufo.final_state.leptons) == 1 else None,
         ufo=ufo,
         files=(*files.paths, *filter(None, [card])),
         notes=given.notes(name for name in needed if name not in settings),
     )
-
-
-def card_values(files: ModelFiles, model: UfoModel, card: Path | None) -> dict[str, float | None]:
-    return externals(files, model, card).values
 
 
 def _check_setting(entry: Entry, name: str, model: UfoModel, *, is_automatic: bool) -> None:

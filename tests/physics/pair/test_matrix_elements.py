@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from memstat.numerics.peaks import peak_quantile, peak_share
+from memstat.physics.pair.reaction import PairReaction
 from pair_tools import KINDS, VECTOR, point_of, reaction_of, reference
 
 from memstat.detector import Detector
 from memstat.errors import UnphysicalError
 from memstat.numerics.elementary import circle, exp
-from memstat.numerics.peaks import peak_quantile, peak_share
 from memstat.numerics.sobol import sobol_points
-from memstat.physics.pair.reaction import PairReaction
 from memstat.physics.processes import pair_scalar, pair_vector
 
 METRIC = np.diag([1.0, -1, -1, -1])

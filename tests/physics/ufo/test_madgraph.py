@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from example_specs import assert_recovers
+from memstat.physics.pair import nodes
 from ufo_models import REFERENCES, TABLES, at_the_card, cross_section, reference_spec, ufo_spec
 
 import memstat
-from memstat.physics.pair import nodes
 from memstat.physics.ufo.process_type import ufo_type
 from memstat.spec import load_spec
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.api.drafts.advice import FITTED, NO_TAU
-from memstat.api.drafts.draft import Channel, Draft
+from memstat.api.drafts.draft import Draft, DraftChannel
 from memstat.api.drafts.final_states import KINDS, Signature, ids_of, is_neutrino, seen_and_unseen
 from memstat.api.drafts.measures import mass as mass_of
 from memstat.errors import UsageError
@@ -108,7 +108,7 @@ def add_built_in_processes(draft: Draft) -> None:
         process = keys | dict(_initial_state(charges, sorted({e.quarks for e in own} - {()})))
         outgoing = {event.outgoing for event in own}
         jets = {tuple(pdg for pdg in ids if KINDS.get(abs(pdg), "l") != "l") for ids in outgoing}
-        draft.channels[Signature(charges, "")] = Channel(
+        draft.channels[Signature(charges, "")] = DraftChannel(
             process, outgoing, jets if is_chain else outgoing
         )
     made = "made through a photon alone" if is_pair else "with no interference"

@@ -13,7 +13,7 @@ _NARROW = 1e-3
 _WHOLE_PEAK = 1000
 
 
-class Channel(NamedTuple):
+class DraftChannel(NamedTuple):
     #: The keys of its process.
     process: dict[str, Any]
     #: The PDG ids that each subprocess makes: in the end, and before any decay of a chain.
@@ -25,7 +25,7 @@ class Channel(NamedTuple):
 class Draft:
     run: MadGraphRun
     parameters: list[dict[str, Any]] = field(default_factory=list)
-    channels: dict[Signature, Channel] = field(default_factory=dict)
+    channels: dict[Signature, DraftChannel] = field(default_factory=dict)
     #: What the spec assumes, or leaves out.
     notes: list[str] = field(default_factory=list)
     #: What the user must do before the fit, which therefore does not repeat it.

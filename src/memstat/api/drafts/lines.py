@@ -11,7 +11,7 @@ from memstat.api.drafts.advice import Adviser, is_invisible
 from memstat.api.drafts.draft import Draft
 from memstat.api.drafts.final_states import KINDS, Signature, ids_of, with_channels
 from memstat.errors import SpecError, UsageError
-from memstat.io.madgraph import STATUS, Line
+from memstat.io.madgraph import STATUS, CardLine
 from memstat.physics.constants import QUARKS
 from memstat.physics.ufo.diagrams import DiagramFinder, Found
 from memstat.physics.ufo.model import Particle, UfoModel
@@ -26,7 +26,7 @@ _REPEATED = re.compile(r"(?<![^\s>])([2-9])([a-zA-Z][^\s,>/$|()]*)")
 _OVERALL = re.compile(r"(\s*@\s*\d+(?:\s+\w+\s*<?=\s*\d+)+\s*$|$)")
 
 
-class Process(NamedTuple):
+class ProcessLine(NamedTuple):
     text: str
     chain: Chain
     subprocesses: list[Found]
@@ -52,7 +52,7 @@ class Lines:
         self.define: dict[str, str] = {}
         self._meanings: dict[str, frozenset[Particle]] = {}
 
-    def by_final_state(self) -> dict[Signature, list[Process]]:
+    def by_final_state(self) -> dict[Signature, list[ProcessLine]]:
         run, notes = self._draft.run, self._draft.notes
         texts = [self._adopted(line) for line in run.commands.lines]
         if run.madspin.lines:
@@ -71,7 +71,7 @@ class Lines:
                 refused.setdefault(_state(found), reason)
             else:
                 states.append(_state(found))
-        chosen = {state: list[Process]() for state in with_channels(states, refused, notes)}
+        chosen = {state: list[ProcessLine]() for state in with_channels(states, refused, notes)}
         for process in processes:
             for part in self._split(process, list(chosen)):
                 chosen[_state(part.subprocesses[0])].append(part)
@@ -80,14 +80,14 @@ class Lines:
     def _words(self, define: dict[str, str]) -> Vocabulary:
         return Vocabulary(self._model, define, massless_b=self._massless_b)
 
-    def _process(self, text: str) -> Process:
+    def _process(self, text: str) -> ProcessLine:
         chain = parse_process(text, self._words(self.define))
         cores = self._finder.subprocesses(replace(chain, decays=()))
-        return Process(
+        return ProcessLine(
             text, chain, self._finder.subprocesses(chain) if chain.decays else cores, cores
         )
 
-    def _adopted(self, line: Line) -> str:
+    def _adopted(self, line: CardLine) -> str:
         """Its text. A multiparticle that an earlier line used in another sense is renamed."""
         defined, faults = dict[str, str](), dict[str, SpecError]()
         names = self._model.particles
@@ -130,7 +130,7 @@ class Lines:
                 text += f", ({self._adopted(line)})"
         return text + overall
 
-    def _split(self, process: Process, states: Sequence[Signature]) -> list[Process]:
+    def _split(self, process: ProcessLine, states: Sequence[Signature]) -> list[ProcessLine]:
         """Lines of one final state each, which together are the part that has channels."""
         wanted = {particles_of(found) for found in process.subprocesses if _state(found) in states}
         if len(set(map(_state, process.subprocesses))) == 1 or not wanted:

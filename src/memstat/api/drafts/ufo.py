@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from memstat.api.drafts.advice import is_invisible
-from memstat.api.drafts.draft import Channel, Draft
+from memstat.api.drafts.draft import Draft, DraftChannel
 from memstat.api.drafts.final_states import ids_of, is_neutrino
-from memstat.api.drafts.lines import WORD, Lines, Process, particles_of
+from memstat.api.drafts.lines import WORD, Lines, ProcessLine, particles_of
 from memstat.api.drafts.settings import note_running_coupling
 from memstat.errors import SpecError, UsageError
 from memstat.io.madgraph import STATUS
@@ -78,7 +78,7 @@ def add_ufo_processes(draft: Draft, reference: str) -> None:
         subprocesses = [found for process in processes for found in process.subprocesses]
         cores = [found for process in processes for found in process.cores]
         ids = ({tuple(p.pdg for p in particles_of(f)) for f in x} for x in (subprocesses, cores))
-        draft.channels[state] = Channel({key: x for key, x in keys.items() if x}, *ids)
+        draft.channels[state] = DraftChannel({key: x for key, x in keys.items() if x}, *ids)
         _note_conventions(draft, subprocesses, size)
     if not run.param_card:
         draft.notes.append("the file has no parameter card, so the model's own values are taken")
@@ -139,7 +139,7 @@ def _on_shell(found: Found, named: set[int], size: _Size) -> Iterator[_Resonance
                 least = {part: x for part, x in least.items() if part not in parts} | {labels: mass}
 
 
-def _measured(draft: Draft, process: Process, size: _Size) -> list[_Resonance]:
+def _measured(draft: Draft, process: ProcessLine, size: _Size) -> list[_Resonance]:
     """Those that the line names or requires. Else the heaviest, if possible of the events' own."""
     chains = list(_chains(process.chain))
     named = {abs(p.pdg) for chain in chains[1:] for p in chain.incoming[0]}
@@ -154,7 +154,7 @@ def _measured(draft: Draft, process: Process, size: _Size) -> list[_Resonance]:
 
 
 def _roles(
-    draft: Draft, processes: Sequence[Process], size: _Size
+    draft: Draft, processes: Sequence[ProcessLine], size: _Size
 ) -> Iterator[tuple[str, str, float]]:
     """What to fit: its role, its name in the model, and the parent's mass."""
     found = [r for process in processes for r in _measured(draft, process, size)]

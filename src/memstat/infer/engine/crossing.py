@@ -8,7 +8,7 @@ from typing import NamedTuple
 Ratio = Callable[[float], tuple[float, float]]
 
 
-class Crossing(NamedTuple):
+class Reached(NamedTuple):
     """`found` is False if a bound or an infinite value came first; `distance` is then to that."""
 
     distance: float
@@ -17,7 +17,7 @@ class Crossing(NamedTuple):
 
 def crossing(
     ratio: Ratio, guess: float, *, precision: float, width: float | None = None
-) -> Crossing:
+) -> Reached:
     """Secant steps on a power law through the origin, kept inside a bracket.
 
     `precision` is relative. `width` is the crossing of the tangent at the origin, if known: it
@@ -28,7 +28,7 @@ def crossing(
     for _ in range(60):
         distance, value = ratio(asked)
         if value < 1 and distance < asked * (1 - 1e-6):
-            return Crossing(distance, False)
+            return Reached(distance, False)
         if value < 1:
             inside = distance
         else:
@@ -38,17 +38,17 @@ def crossing(
             shift = -math.log(value) / power
             asked = distance * math.exp(min(max(shift, -3.0), 2.0))
             if abs(shift) * doubt < precision and inside <= asked <= outside:
-                return Crossing(asked, True)
+                return Reached(asked, True)
             last = (distance, value)
         else:
             asked = 8 * distance
         if outside - inside < precision * max(inside, 1e-3 * guess):
-            return Crossing(inside, not walled)
+            return Reached(inside, not walled)
         if not inside < asked < outside or (
             walled and inside > 0 and asked > (inside + outside) / 2
         ):
             asked = (inside + outside) / 2
-    return Crossing(inside, False)
+    return Reached(inside, False)
 
 
 def _power(

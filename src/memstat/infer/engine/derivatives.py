@@ -71,7 +71,10 @@ def first_steps(objective: Objective) -> Floats:
 
 
 def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
-    """One forward difference per coordinate, less its bias ½ H h; opaque terms take two."""
+    """One forward difference per coordinate, less its bias ½ H h; opaque terms take two.
+
+    A term that knows its exact scores answers all of them from one pass.
+    """
     objective, count = surface.objective, len(surface.moving)
     steps = steps.copy()
     gradient, bends = np.zeros(count), np.zeros(count)
@@ -80,7 +83,7 @@ def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
     for row, index in enumerate(surface.moving.tolist()):
         longest = GRADIENT_STEP * objective.spans[index]
         for _ in range(5):
-            probe = _probe(surface, point, index, steps[index])
+            probe = _probe(surface, point, index, steps[index], around=point.x)
             if probe is None:
                 break
             step = probe.x[index] - point.x[index]
@@ -149,7 +152,12 @@ def information(objective: Objective, point: Evaluation, steps: Floats) -> Float
 
 
 def _stepped(
-    surface: Surface, point: Evaluation, index: int, step: float, only: Mask | None = None
+    surface: Surface,
+    point: Evaluation,
+    index: int,
+    step: float,
+    only: Mask | None = None,
+    around: Floats | None = None,
 ) -> Evaluation | None:
     """The point one step away, unless it is out of bounds or infinitely high."""
     x = point.x.copy()
@@ -157,15 +165,20 @@ def _stepped(
     inside = surface.objective.lower[index] <= x[index] <= surface.objective.upper[index]
     if not inside or x[index] == point.x[index]:
         return None
-    moved = surface.at(x, point, only)
+    moved = surface.at(x, point, only, around)
     return moved if math.isfinite(moved.height) else None
 
 
 def _probe(
-    surface: Surface, point: Evaluation, index: int, step: float, only: Mask | None = None
+    surface: Surface,
+    point: Evaluation,
+    index: int,
+    step: float,
+    only: Mask | None = None,
+    around: Floats | None = None,
 ) -> Evaluation | None:
     for factor in (1, -1, 0.03, -0.03):
-        if probe := _stepped(surface, point, index, factor * step, only):
+        if probe := _stepped(surface, point, index, factor * step, only, around):
             return probe
     return None
 

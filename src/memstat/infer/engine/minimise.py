@@ -89,7 +89,7 @@ def descend(
             return Descent(
                 point, point.x if ahead is None else ahead, point.height - fall, True, guide
             )
-        lower, walled = line_search(surface, point, step, incline)
+        lower, walled = line_search(surface, point, step, incline, onwards=True)
         blocked = blocked + 1 if walled else 0
         if lower is None and not secants:
             return Descent.ending_at(point, fall < NOISE, guide)
@@ -106,12 +106,16 @@ def _alike(before: Slope, after: Slope) -> bool:
 
 
 def line_search(
-    surface: Surface, point: Evaluation, step: Floats, incline: float
+    surface: Surface, point: Evaluation, step: Floats, incline: float, *, onwards: bool = False
 ) -> tuple[Evaluation | None, bool]:
-    """A lower point along the step, and whether an infinite height stood in the way."""
+    """A lower point along the step, and whether an infinite height stood in the way.
+
+    If the descent goes `onwards`, the whole step is likely to be where it next needs slopes.
+    """
     best, length, walled = None, 1.0, False
     for _ in range(12):
-        trial = surface.at(surface.objective.clipped(point.x + length * step), point)
+        x = surface.objective.clipped(point.x + length * step)
+        trial = surface.at(x, point, around=x if onwards and length == 1 else None)
         rise = trial.height - point.height
         bend = rise - incline * length
         ideal = -incline * length**2 / (2 * bend) if bend > 0 else math.inf

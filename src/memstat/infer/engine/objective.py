@@ -126,8 +126,17 @@ class Objective:
     def on_bound(self, x: Floats) -> Mask:
         return (x <= self.lower) | (x >= self.upper)
 
-    def at(self, x: Floats, base: Evaluation | None = None, only: Mask | None = None) -> Evaluation:
-        """A term keeps its entry of `base` if its parameters are the same or `only` omits it."""
+    def at(
+        self,
+        x: Floats,
+        base: Evaluation | None = None,
+        only: Mask | None = None,
+        around: Floats | None = None,
+    ) -> Evaluation:
+        """A term keeps its entry of `base` if its parameters are the same or `only` omits it.
+
+        Terms may be linearised `around` a point. Giving `x` for that says that slopes will follow.
+        """
         terms = self.likelihood.terms
         if base is None:
             due = np.ones(len(terms), dtype=bool)
@@ -141,14 +150,20 @@ class Objective:
             if not self.channels.isdisjoint(indices):
                 self.tally.count()
             values = self.values(x)
+            start = None if around is None else values if around is x else self.values(around)
             for index in indices:
-                twice_nll, parts[index] = _evaluated(terms[index], values, self.opaque[index])
+                term, opaque = terms[index], self.opaque[index]
+                twice_nll, parts[index] = _evaluated(term, values, start, opaque)
                 heights[index] = twice_nll / self.unit
         return Evaluation(x, heights, tuple(parts))
 
 
-def _evaluated(term: Term, values: Values, opaque: bool) -> tuple[float, Observations | None]:
-    part = None if opaque else term.observations(values)
+def _evaluated(
+    term: Term, values: Values, start: Values | None, opaque: bool
+) -> tuple[float, Observations | None]:
+    part = None
+    if not opaque:
+        part = term.linearised(values, start) if start else term.observations(values)
     twice_nll = term.twice_nll(values) if opaque else math.inf if part is None else part.twice_nll
     return (twice_nll if math.isfinite(twice_nll) else math.inf), part
 

@@ -151,7 +151,7 @@ def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -
         yield optimum.x
         yield from scattered(optimum.objective, optimum.x, 12 if len(surface.moving) else 0)
 
-    point, candidates = surface.at(x), others()
+    point, candidates = surface.at(x, around=x), others()
     while math.isinf(point.height) and (other := next(candidates, None)) is not None:
         point = surface.at(_with_held(optimum, held, other))
     return point

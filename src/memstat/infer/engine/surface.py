@@ -24,12 +24,20 @@ class Surface:
     def whole(cls, objective: Objective) -> "Surface":
         return cls(objective, np.flatnonzero(objective.spans > 0))
 
-    def at(self, x: Floats, base: Evaluation | None = None, only: Mask | None = None) -> Evaluation:
+    def at(
+        self,
+        x: Floats,
+        base: Evaluation | None = None,
+        only: Mask | None = None,
+        around: Floats | None = None,
+    ) -> Evaluation:
         """The point with the coordinates of `x`; infinitely high if the surface has none."""
         solved = self.solved(x)
         if solved is None:
             return Evaluation(x, np.full(len(self.objective.opaque), np.inf), ())
-        return self.objective.at(solved, base, only)
+        if around is x:
+            around = solved if self.moving.size and not self.objective.migrad else None
+        return self.objective.at(solved, base, only, around)
 
     def solved(self, x: Floats) -> Floats | None:
         """`x` with its pivots set by Newton's method, or None if they cannot be."""

@@ -1,6 +1,6 @@
 """The densities of a list of single events."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -38,7 +38,7 @@ class SingleReadings:
     effort = 1.0
 
     def __init__(self, seen: Seen, precision: Precision, point: Point, detector: Detector) -> None:
-        lepton = seen.leptons[:, 0]
+        lepton = seen.objects.momenta[:, 0]
         pt, eta = transverse(lepton), pseudorapidity(lepton)
         x, y = np.zeros((2, len(pt))) if seen.recoil is None else seen.recoil.T / pt
         along, across = x * lepton[:, 0] + y * lepton[:, 1], y * lepton[:, 0] - x * lepton[:, 1]
@@ -86,7 +86,7 @@ class SingleReadings:
         if self._precision.points:
             return max(_TYPICAL_RANGE / self._precision.points, 0.1)
         folds = detector.smears or detector.blurs_recoil
-        events = len((self.seen.source or self.seen).leptons)
+        events = len((self.seen.source or self.seen).objects)
         default = _ACCURACY_WHEN_FOLDED / max(events / _MANY, 1) ** 0.6 if folds else _ACCURACY
         return step_for(max(self._precision.accuracy or default, 1e-15))
 
@@ -133,11 +133,6 @@ class SingleIntegrator:
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         return self.readings.is_tuned(point, detector)
-
-    def resized(self, precision: Precision, point: Point, detector: Detector) -> "SingleIntegrator":
-        return replace(
-            self, readings=SingleReadings(self.readings.seen, precision, point, detector)
-        )
 
     def _integrate(
         self, point: Point, detector: Detector, step: float, tilt: float = 0.0

@@ -9,10 +9,10 @@ from memstat.model.channel import EventChannel
 from memstat.model.observables import channel_observables
 
 
-def unbinned_term(source: EventChannel) -> UnbinnedTerm:
+def unbinned_term(source: EventChannel, *, for_weights: bool = False) -> UnbinnedTerm:
     channel = source.channel
     asked = channel.integration
-    precision = Precision(asked.accuracy, asked.points, abridge=asked.abridge)
+    precision = Precision(asked.accuracy, asked.points, asked.abridge, for_weights)
     settings, observables = (
         Settings(precision, channel.detector.recoil),
         channel_observables(channel),

@@ -76,7 +76,7 @@ def event_weights(model: Model) -> Weights:
 
 
 def _of_channel(model: Model, name: str) -> Iterator[SampleWeights]:
-    term, values = unbinned_term(model.channels[name]), model.parameters.resolve()
+    term, values = unbinned_term(model.channels[name], for_weights=True), model.parameters.resolve()
     numbers, samples = term.observed.numbers, term.mixture.samples
     try:
         densities = [shape.differential(values) for shape in term.shapes]

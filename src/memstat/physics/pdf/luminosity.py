@@ -4,22 +4,23 @@ The scale is a function of x₁x₂, so the whole sum is one surface over (x₁,
 once as a cubic spline in ξ = −ln x + 5 (1 − x), which spreads the knots where PDFs fall fast.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate, pairwise, repeat
 
 import numpy as np
 
 from memstat.numerics.compiled import inlined, kernel
 from memstat.numerics.elementary import log
+from memstat.numerics.graph import Number, Symbol, clipped
 from memstat.numerics.patches import weighted_patch
 from memstat.physics.constants import GLUON, PROTON
 from memstat.physics.pdf.jet import jet_emissions
 from memstat.physics.pdf.member import Pdf
 from memstat.support.cache import cached_arrays
 from memstat.support.digests import digest_of
-from memstat.support.types import Floats, Integers
+from memstat.support.types import Floats, Integers, Mask
 
 _STRETCH = 5.0
 #: ξ at the smallest x, about 1e-9; below it the luminosity is frozen.
@@ -106,6 +107,27 @@ class Luminosity:
         stored = cached_arrays("luminosity", self.digest, lambda: {"table": self._tabulate()})
         return np.ascontiguousarray(stored["table"])
 
+    @cached_property
+    def planes(self) -> dict[str, Floats]:
+        """The tables of `recorded_luminosities`: for each group, by direction and summed."""
+        planes: dict[str, Floats] = {}
+        for group, part in enumerate(self.parts):
+            forward, backward = np.moveaxis(part.table, -1, 0).copy()
+            own = {"forward": forward, "backward": backward, "both": forward + backward}
+            planes |= {f"{group} {way}": plane for way, plane in own.items()}
+        return planes
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """What a graph reads of the collider."""
+        c = self.collider
+        numbers = {"sqrt_s": c.sqrt_s, "cells": _CELLS_WITH_RECOIL if self.recoil else _CELLS}
+        numbers |= {
+            "scale": c.scale_factor * (c.scale or 0),
+            "share": c.scale_factor * (not c.scale),
+        }
+        return {f"collider {name}": value for name, value in numbers.items()}
+
     def __call__(self, x1: Floats, x2: Floats) -> tuple[Floats, Floats]:
         """The luminosities with the quark along +z (it has x₁) and along −z; 0 where an x ≥ 1."""
         x1, x2 = np.broadcast_arrays(x1, x2)
@@ -125,8 +147,13 @@ class Luminosity:
             terms.append(weight * xf1 * xf2)
         return np.array(terms)
 
-    def draw_partons(self, fractions: Floats, shares: Floats, rng: np.random.Generator) -> Integers:
-        """PDG ids of the partons along +z and −z. `shares` as in `Collisions`."""
+    def draw_partons(
+        self, fractions: Floats, shares: Floats, rng: np.random.Generator
+    ) -> tuple[Integers, Mask]:
+        """Each collision's place in `partons`, and whether the first moves along +z.
+
+        `shares` are as in `Collisions`.
+        """
         forward, by_group = rng.random(len(fractions)) < shares[..., 0].sum(axis=1), []
         for part, share in zip(self.parts, shares.swapaxes(0, 1), strict=True):
             both = (part.by_partons(*fractions.T, forward=way) for way in (True, False))
@@ -134,9 +161,7 @@ class Luminosity:
             by_group.append(own / (own.sum(axis=0) + 1e-300) * np.where(forward, *share.T))
         running = np.cumsum(np.concatenate(by_group), axis=0)
         chosen = np.argmax(running >= rng.random(len(fractions)) * running[-1], axis=0)
-        pairs = np.array([pair[:2] for pair in self.partons])[chosen]
-        partons: Integers = np.where(forward[:, None], pairs, pairs[:, ::-1])
-        return partons
+        return chosen, forward
 
     def _with_jet(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
         pdf = self.collider.pdf
@@ -144,20 +169,12 @@ class Luminosity:
         scales = collider.scales(collider.sqrt_s * np.sqrt(x1 * x2))
         total = np.zeros(scales.shape)
         for jet in jet_emissions(x1, x2, self.recoil / collider.sqrt_s):
-            gluon1, gluon2 = (
-                collider.xf(0, GLUON, jet.x1, scales),
-                collider.xf(1, GLUON, jet.x2, scales),
-            )
+            xf = cache(lambda beam, flavour, jet=jet: collider.xf(beam, flavour, jet[beam], scales))
             for first, second, weight in self._directed(forward=forward):
-                xf1, xf2 = (
-                    collider.xf(0, first, jet.x1, scales),
-                    collider.xf(1, second, jet.x2, scales),
-                )
-                total += weight * (
-                    jet.annihilation * xf1 * xf2
-                    + jet.gluon_second * xf1 * gluon2
-                    + jet.gluon_first * gluon1 * xf2
-                )
+                for one, other, factor in jet.sources(first, second) if weight else ():
+                    total += (
+                        weight * factor * sum(xf(0, f) for f in one) * sum(xf(1, f) for f in other)
+                    )
         return total
 
     def _tabulate(self) -> Floats:
@@ -204,12 +221,38 @@ def _position(table: Floats, x: float) -> float:
 
 
 @inlined
-def _splines(place: float, cell: float) -> tuple[float, float, float, float]:
-    """The four cubic B-splines that cover a cell; all 0 at x = 1, where the PDFs end."""
-    t = place - cell
+def _cubics(t: Number) -> tuple[Number, Number, Number, Number]:
+    """The four cubic B-splines that cover a cell."""
     s = 1 - t
-    first, last, on = s * s * s / 6, t * t * t / 6, (1.0 if place > 0 else 0.0)
-    return on * first, on * (2 / 3 - t * t + 3 * last), on * (2 / 3 - s * s + 3 * first), last
+    first, last = s * s * s / 6, t * t * t / 6
+    return first, 2 / 3 - t * t + 3 * last, 2 / 3 - s * s + 3 * first, last
+
+
+@inlined
+def _splines(place: float, cell: float) -> tuple[float, float, float, float]:
+    """All 0 at x = 1, where the PDFs end."""
+    (a, b, c, d), on = _cubics(place - cell), (1.0 if place > 0 else 0.0)
+    return on * a, on * b, on * c, d
+
+
+def recorded_luminosities(x1: Symbol, x2: Symbol, planes: Sequence[str]) -> list[Symbol]:
+    """What `look_up` gives, in a graph, for some of `Luminosity.planes`."""
+    cells, corners, weights = x1.graph.input("number", "collider cells"), [], []
+    for x in (x1, x2):
+        place = (_STRETCH * (1 - x) - np.log(x)) * (cells / _XI_RANGE)
+        inside = clipped(place, 0, cells - 1e-9)
+        corners.append(np.floor(inside))
+        weights.append([(place > 0) * spline for spline in _cubics(inside - corners[-1])])
+    starts = [(corners[0] + row) * (cells + 3) + corners[1] for row in range(4)]
+
+    def interpolated(plane: str) -> Symbol:
+        rows = (
+            sum(w * start.looked_up(plane, k) for k, w in enumerate(weights[1])) for start in starts
+        )
+        found: Symbol = np.maximum(sum(w * row for w, row in zip(weights[0], rows, strict=True)), 0)
+        return found
+
+    return [interpolated(plane) for plane in planes]
 
 
 @kernel

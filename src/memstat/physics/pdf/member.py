@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from memstat.numerics.compiled import inlined, kernel
+from memstat.physics.pdf.coupling import StrongCoupling
 from memstat.support.types import Floats
 
 #: Whether each works in ln x and ln Q², and whether it is cubic.
@@ -72,6 +73,8 @@ class Pdf:
     digest: str
     subgrids: tuple[Subgrid, ...]
     rules: Rules
+    #: None if the set does not say what α_s it has.
+    coupling: StrongCoupling | None = None
 
     @property
     def name(self) -> str:

@@ -15,6 +15,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from memstat.errors import DataError, SpecError
+from memstat.physics.pdf.coupling import StrongCoupling
 from memstat.physics.pdf.grids import as_text, parse_keys, parse_member, rules_of
 from memstat.physics.pdf.member import Pdf
 
@@ -65,12 +66,13 @@ class PdfSet:
         try:
             content = _DECOMPRESS[path.suffix.removeprefix(".dat")](path.read_bytes())
             keys, subgrids = parse_member(as_text(content))
-            rules = rules_of({**self.keys, **keys})
+            keys = {**self.keys, **keys}
+            rules, coupling = rules_of(keys), StrongCoupling.of(keys)
         except (OSError, EOFError, lzma.LZMAError, zlib.error, ValueError) as error:
             raise DataError(f"{path}: not a usable LHAPDF6 grid: {error}") from error
         lhapdf_id = self.lhapdf_id + member if self.lhapdf_id > 0 else 0
         digest = hashlib.sha256(content).hexdigest()
-        return Pdf(self.name, member, lhapdf_id, digest, subgrids, rules)
+        return Pdf(self.name, member, lhapdf_id, digest, subgrids, rules, coupling)
 
 
 def load_pdf(reference: str = DEFAULT_SET, base: Path = Path()) -> Pdf:

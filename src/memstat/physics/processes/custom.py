@@ -77,6 +77,14 @@ class _MatrixElement:
             raise SpecError(f"{whose} is negative or not finite at {values}")
         return np.asarray(np.maximum(squared, 0) * point.factor)
 
+    def at_rest(self, point: Point, root_s: Floats, momenta: Floats) -> Floats:
+        """As `ChainAmplitude.outside`."""
+        partons = [np.outer(root_s / 2, (1, 0, 0, way)) for way in (1, -1)]
+        leptons, invisibles = np.split(momenta, 2, axis=1)
+        return np.array(
+            [self(a, b, leptons, invisibles, point) for a, b in (partons, partons[::-1])]
+        )
+
 
 @dataclass(frozen=True)
 class _Definition:
@@ -96,9 +104,11 @@ class _Definition:
     def reaction(self, luminosity: Luminosity, charges: tuple[int, ...]) -> Reaction:
         matrix_element = _MatrixElement(self.name, self.function, charges)
         if len(charges) == 2:
-            from memstat.physics.pair.reaction import PairReaction
+            from memstat.physics.chain.amplitude import LeptonicAmplitude
+            from memstat.physics.chain.reaction import ChainReaction
 
-            return PairReaction(luminosity, charges, matrix_element)
+            amplitude = LeptonicAmplitude(charges, outside=matrix_element.at_rest)
+            return ChainReaction(luminosity, charges, amplitude)
         from memstat.physics.single.amplitude import FromMomenta
         from memstat.physics.single.reaction import SingleReaction
 

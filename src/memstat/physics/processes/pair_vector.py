@@ -18,39 +18,21 @@ V is real, so the ε terms meet only each other: |M|² is linear in cos² 2φ_l.
 """
 
 import math
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 
-from memstat.numerics.compiled import inlined, kernel
-from memstat.physics.four_vectors import (
-    Number,
-    Vector,
-    combine,
-    dot,
-    transverse_cross,
-    transverse_dot,
-)
-from memstat.physics.pair.amplitude import (
-    E_FOURTH,
-    STRENGTH,
-    CompiledMatrixElement,
-    Numbers,
-    propagators,
-    squared_charge,
-    weigh_with,
-)
-from memstat.physics.pair.reaction import PairReaction
-from memstat.physics.process_type import Identity, OwnParameter, ProcessType
-from memstat.support.types import Floats, Values
+from memstat.numerics.graph import Number
+from memstat.physics.four_vectors import Vector, dot, transverse_cross, transverse_dot
+from memstat.physics.process_type import OwnParameter
+from memstat.physics.processes.pairs import E_FOURTH, pair_process, propagators
+from memstat.support.types import Values
 
 
-@inlined
 def _square(x: Number, a: Vector, y: Number, b: Vector) -> Number:
     """|x a + y b|² across the beam, which is the sum over e."""
-    vector = combine(x, a, y, b)
-    return transverse_dot(vector, vector)
+    return (a * x + b * y).pt_sq
 
 
-@inlined
 def _with_a_first(a: Vector, q: Vector, other: Vector, shat: Number) -> tuple[Number, Number]:
     """Σₑ (a V)·(a V) and Σₑ (a V q′)², where a belongs to the parent q and q′ is the other one."""
     own, across = dot(a, q), dot(a, other)
@@ -63,12 +45,11 @@ def _with_a_first(a: Vector, q: Vector, other: Vector, shat: Number) -> tuple[Nu
     return with_metric, _square(shat - dot(q, q), a, own, q)
 
 
-@inlined
-def _symmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector, mass: float, r: float) -> Number:
+def _symmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector, mass: Number, r: Number) -> Number:
     """The nine products of the terms g, a a and q q of the first decay and of the second."""
     s1, s2, shat, qt2 = dot(q1, q1), dot(q2, q2), _shat(q1, q2), transverse_dot(q1, q1)
     d1, d2 = dot(l1, q1), dot(l2, q2)
-    a1, a2 = combine(1.0, l1, (r - 1) / 2, q1), combine(1.0, l2, (r - 1) / 2, q2)
+    a1, a2 = l1 + q1 * ((r - 1) / 2), l2 + q2 * ((r - 1) / 2)
     b1, b2 = (1 - r) ** 2 / 2 + d1 * (r / mass**2), (1 - r) ** 2 / 2 + d2 * (r / mass**2)
     a1_u, a2_w = dot(a1, q1) + 2 * dot(a1, q2), dot(a2, q2) + 2 * dot(a2, q1)
 
@@ -78,7 +59,7 @@ def _symmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector, mass: float, r: f
     q_q = qt2 * shat**2
     a_g, a_q = _with_a_first(a1, q1, q2, shat)
     g_a, q_a = _with_a_first(a2, q2, q1, shat)
-    a_a = _square(2 * dot(a1, a2), q1, 1.0, combine(a1_u, a2, -a2_w, a1))
+    a_a = _square(2 * dot(a1, a2), q1, 1.0, a2 * a1_u - a1 * a2_w)
     return (
         -d1 * (-d2 * g_g - 2 * g_a + b2 * g_q)
         - 2 * (-d2 * a_g - 2 * a_a + b2 * a_q)
@@ -86,7 +67,6 @@ def _symmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector, mass: float, r: f
     )
 
 
-@inlined
 def _antisymmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector) -> Number:
     """The product of the two ε terms, with fᵢ = (P·ℓᵢ) qᵢ − (P·qᵢ) ℓᵢ."""
     ll, qq, lq, ql = dot(l1, l2), dot(q1, q2), dot(l1, q2), dot(l2, q1)
@@ -104,27 +84,18 @@ def _antisymmetric(l1: Vector, q1: Vector, l2: Vector, q2: Vector) -> Number:
     )
 
 
-@inlined
 def _shat(q1: Vector, q2: Vector) -> Number:
     return dot(q1, q1) + dot(q2, q2) + 2 * dot(q1, q2)
 
 
-@inlined
-def _squared(l1: Vector, q1: Vector, l2: Vector, q2: Vector, numbers: Numbers) -> Number:
-    mass, invisible_mass, width, strength, chirality = numbers
-    traces = _symmetric(l1, q1, l2, q2, mass, (invisible_mass / mass) ** 2)
-    traces += chirality * _antisymmetric(l1, q1, l2, q2)
-    denominator = _shat(q1, q2) * propagators(dot(q1, q1), dot(q2, q2), mass, width)
-    return 2 / 3 * E_FOURTH * strength * traces / denominator
-
-
-@kernel
-def _kernel(nodes: Floats, numbers: Numbers) -> None:
-    weigh_with(_squared, nodes, numbers)
-
-
-def _weigh(nodes: Floats, numbers: Numbers) -> None:
-    _kernel(nodes, numbers)
+def squared(
+    l1: Vector, q1: Vector, l2: Vector, q2: Vector, number: Callable[[str], Number]
+) -> Number:
+    """Without g_l⁴."""
+    mass = number("parent_mass")
+    traces = _symmetric(l1, q1, l2, q2, mass, (number("invisible_mass") / mass) ** 2)
+    traces += number("chirality") * _antisymmetric(l1, q1, l2, q2)
+    return 2 / 3 * E_FOURTH * traces / (_shat(q1, q2) * propagators(q1, q2, number))
 
 
 def _chirality(keys: Values) -> float:
@@ -137,12 +108,6 @@ def _notes(free_keys: frozenset[str]) -> list[str]:
     return ["pair production measures only cos² 2φ_l: φ_l and 90° − φ_l fit equally well"]
 
 
-matrix_element = CompiledMatrixElement(_squared, _weigh)
-
-PROCESS = ProcessType(
-    parameters=(STRENGTH, OwnParameter("chirality", _chirality, "linear")),
-    reaction=partial(PairReaction, matrix_element=matrix_element),
-    flavour_weight=squared_charge,
-    identity=Identity("1"),
-    notes=_notes,
+PROCESS = replace(
+    pair_process(squared, OwnParameter("chirality", _chirality, "linear")), notes=_notes
 )

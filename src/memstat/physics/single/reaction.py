@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from memstat.physics.collisions import Collisions, shares_of
+from memstat.physics.final_state import FinalState
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
@@ -33,9 +34,22 @@ class SingleReaction:
     charges: tuple[int, ...]
     amplitude: Amplitude
     dimensions: int = DIMENSIONS
+    follows_cuts = True
 
     def with_luminosity(self, luminosity: Luminosity) -> SingleReaction:
         return replace(self, luminosity=luminosity)
+
+    @property
+    def final_state(self) -> FinalState:
+        return FinalState.of_charges(self.charges)
+
+    def masses(self, point: Point) -> list[float]:
+        return [0.0, point.invisible_mass]
+
+    def at_rest(self, point: Point, root_s: Floats, momenta: Floats) -> Floats:
+        """As `ChainAmplitude.outside`."""
+        t = root_s * (momenta[:, 0, 0] - momenta[:, 0, 3])
+        return np.asarray(self.amplitude.squares(point, root_s**2, t)[0])
 
     def peaks(self, point: Point) -> list[Peak]:
         return peaks_of(point, self.amplitude.resonances(point), self.luminosity.collider.sqrt_s)

@@ -4,12 +4,13 @@ A *current* is a sum of coefficients times vectors. Couplings and denominators s
 coefficients, so diagrams and flavours that differ in those alone share their vectors.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
 from memstat.numerics.graph import Graph, Symbol, factored
+from memstat.physics.ufo.colour import colour_ordered, orthogonal_sums
 from memstat.physics.ufo.model import FERMION, SCALAR, Particle
 from memstat.physics.ufo.tensors import SLASH, UNCONJUGATION, Piece, Sparse, parity, pieces_of
 from memstat.physics.ufo.trees import Branch, Diagram, Leaf, Subtree
@@ -53,12 +54,13 @@ def outgoing_leg(particle: Particle, momentum: Components, mass: Symbol) -> Leg:
     return Leg(momentum, states, one)
 
 
-def incoming_quark(root_s: Symbol, direction: int) -> Leg:
-    """Massless, in the rest frame, along ±z."""
+def incoming_leg(spin: int, root_s: Symbol, direction: int) -> Leg:
+    """A massless quark or a gluon, in the rest frame, along ±z."""
     zero, one = root_s * 0, root_s.graph.constant(1)
-    places = (1, 2) if direction > 0 else (0, 3)
+    places = (0, 3) if spin == FERMION and direction < 0 else (1, 2)
     waves = [tuple(one if k == place else zero for k in range(4)) for place in places]
-    return Leg((root_s * -0.5, zero, zero, root_s * (-0.5 * direction)), waves, root_s)
+    momentum = root_s * -0.5, zero, zero, root_s * (-0.5 * direction)
+    return Leg(momentum, waves, root_s if spin == FERMION else one)
 
 
 def minkowski(a: Components, b: Components) -> Symbol:
@@ -81,50 +83,64 @@ class Amplitudes:
         graph: Graph,
         value_of: Callable[[str], Symbol],
         legs: Mapping[Hashable, Leg],
-        parents: Mapping[Labels, Components],
+        parents: Collection[Labels],
     ) -> None:
-        """The lines of `parents` have these momenta, and are left without their denominators."""
+        """The lines that turn into the leaves of `parents` are left without their denominators."""
         self._graph, self._value_of, self._legs, self._parents = graph, value_of, legs, parents
         self._one = graph.constant(1)
         self._current, self._momentum = cache(self._made_current), cache(self._summed_momentum)
-        self._contracted = cache(self._contraction)
+        self._contracted, self._amputated = cache(self._contraction), cache(self._without_line)
 
     def squared(self, diagrams: Sequence[Diagram]) -> Symbol:
-        """|M|², summed over all spins."""
+        """|M|², summed over all spins and colours."""
         labels, total = list(self._legs), self._graph.total
+        diagrams = colour_ordered(diagrams)
         signs = [parity(map(labels.index, _word(d.right) + _word(d.left))) for d in diagrams]
+        sums = orthogonal_sums(diagrams)
         # By coefficient, the squares of amplitudes that have a single term; then the others.
         simple: dict[Symbol, list[Symbol]] = {}
         squares = []
-        for states in product(*(enumerate(leg.waves) for leg in self._legs.values())):
-            spins = frozenset(zip(labels, (state for state, _ in states), strict=True))
-            amplitude: Current = {}
-            for (left, right), sign in zip(diagrams, signs, strict=True):
-                assert isinstance(left, Branch)
-                ends = self._amputated(left, spins).items(), self._of(right, spins).items()
-                for (a, first), (b, second) in product(*ends):
-                    _add(amplitude, (total(map(Symbol.__mul__, a, b)),), first * second * sign)
-            terms = [(value, factor) for (value,), factor in amplitude.items() if factor]
-            if len(terms) == 1:
-                simple.setdefault(terms[0][1].norm(), []).append(terms[0][0].norm())
-            else:
-                squares.append(total(value * factor for value, factor in terms).norm())
+        for states in product(*(range(len(leg.waves)) for leg in self._legs.values())):
+            spins = frozenset(zip(labels, states, strict=True))
+            amplitudes = [self._amplitude(diagram, spins) for diagram in diagrams]
+            for weight, shares in sums if any(amplitudes) else ():
+                amplitude: Current = {}
+                for own, share, sign in zip(amplitudes, shares, signs, strict=True):
+                    for value, factor in own.items():
+                        _add(amplitude, value, factor * (share * sign))
+                terms = [(value, factor) for (value,), factor in amplitude.items() if factor]
+                if len(terms) == 1:
+                    simple.setdefault(terms[0][1].norm() * weight, []).append(terms[0][0].norm())
+                else:
+                    squares.append(total(value * factor for value, factor in terms).norm() * weight)
         squares += [
             factor * total(sorted(own, key=lambda s: s.real[1])) for factor, own in simple.items()
         ]
         return _product(self._one, (leg.weight for leg in self._legs.values())) * total(squares)
+
+    def _amplitude(self, diagram: Diagram, spins: frozenset[tuple[Hashable, int]]) -> Current:
+        (left, right), amplitude = diagram, Current()
+        assert isinstance(left, Branch)
+        if ends := self._of(right, spins).items():
+            for (a, first), (b, second) in product(self._open(left, spins).items(), ends):
+                _add(amplitude, (self._graph.total(map(Symbol.__mul__, a, b)),), first * second)
+        return amplitude
+
+    def _open(self, branch: Branch, spins: frozenset[tuple[Hashable, int]]) -> Current:
+        return self._amputated(
+            branch, frozenset(spin for spin in spins if spin[0] in branch.labels)
+        )
 
     def _of(self, tree: Subtree, spins: frozenset[tuple[Hashable, int]]) -> Current:
         return self._current(tree, frozenset(spin for spin in spins if spin[0] in tree.labels))
 
     def _summed_momentum(self, labels: Labels) -> Components:
         others = frozenset(self._legs) - labels
-        if labels in self._parents:
-            return self._parents[labels]
         if others in self._parents or len(others) < min(len(labels), 2):
             return tuple(part * -1 for part in self._momentum(others))
-        known = [own for own in self._parents if own <= labels]
-        parts = [self._parents[own] for own in known]
+        inside = [own for own in self._parents if own < labels]
+        known = [own for own in inside if not any(own < other for other in inside)]
+        parts = [self._momentum(own) for own in sorted(known, key=str)]
         parts += [leg.momentum for k, leg in self._legs.items() if k in labels.difference(*known)]
         return tuple(map(self._graph.total, zip(*parts, strict=True)))
 
@@ -142,8 +158,8 @@ class Amplitudes:
                 _add(current, vector, coefficient)
             elif particle.spin == FERMION:
                 column = self._applied(UNCONJUGATION, [None, vector])
-                _add(current, self._applied(SLASH, [flow, None, column]), coefficient)
-                _add(current, column, coefficient * mass)
+                both = zip(self._applied(SLASH, [flow, None, column]), column, strict=True)
+                _add(current, tuple(slashed + part * mass for slashed, part in both), coefficient)
             else:
                 raised = (vector[0], *(part * -1 for part in vector[1:]))
                 along = minkowski(flow, raised) * mass.norm().inverse() if mass else mass
@@ -151,7 +167,7 @@ class Amplitudes:
                 _add(current, tuple(q * along - part for q, part in both), coefficient)
         return current
 
-    def _amputated(self, branch: Branch, spins: frozenset[tuple[Hashable, int]]) -> Current:
+    def _without_line(self, branch: Branch, spins: frozenset[tuple[Hashable, int]]) -> Current:
         """What multiplies the wave of the open slot. A vector has its index down."""
         vertex, slots, order = branch.vertex, branch.slots, _fermion_order(branch)
         open_slot, kinds = slots.index(None), tuple(p.spin for p in vertex.particles)

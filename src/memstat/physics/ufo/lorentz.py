@@ -26,7 +26,9 @@ OBJECTS = {
     "ProjP": "ss",
 }
 #: Σ |c|² over all colours, for the structures of a two-body decay. Different ones are orthogonal.
-_COLOUR_SUMS = {"T": 4.0, "f": 24.0, "d": 40 / 3, "Epsilon": 6.0, "EpsilonBar": 6.0}
+#: The sizes of each colour tensor's indices. Those of Identity are any.
+_COLOURS = {"T": (8, 3, 3), "f": (8, 8, 8), "d": (8, 8, 8), "Identity": (0, 0), "T6": (8, 6, 6)}
+_COLOURS |= {"Epsilon": (3, 3, 3), "EpsilonBar": (3, 3, 3), "K6": (6, 3, 3), "K6Bar": (6, 3, 3)}
 _MOST_PRODUCTS, _MOST_FACTORS = 2000, 10
 
 Index = tuple[str, Any]
@@ -104,12 +106,11 @@ def open_indices(vertex: Interaction) -> dict[Index, int]:
 
 
 def check_structure(structure: Structure, vertex: Interaction) -> None:
-    """That it can be evaluated, in a diagram that ends in colourless particles."""
+    """That it can be evaluated."""
     names = " ".join(particle.name for particle in vertex.particles)
     try:
         check_lorentz(structure, vertex)
-        if not re.fullmatch(r"1|Identity\(\d,\d\)", "".join(structure.colour.split())):
-            raise SpecError(f"it comes with the colour structure {structure.colour[:60]}")
+        check_colour(structure, vertex)
     except SpecError as error:
         raise SpecError(
             f"the process needs {structure.lorentz_name} ({structure.where}) at the vertex "
@@ -130,10 +131,33 @@ def check_lorentz(structure: Structure, vertex: Interaction) -> None:
             raise SpecError("its indices do not match its particles")
 
 
-def colour_sum(text: str, vertex: Interaction) -> float:
-    name = re.fullmatch(r"(\w+)(\([\d,]+\))?", "".join(text.split()))
-    if name and name[1] in ("1", "Identity"):
-        return float(max(abs(particle.colour) for particle in vertex.particles))
-    if not name or name[1] not in _COLOUR_SUMS:
-        raise SpecError(f"it has the colour structure {text[:60]}")
-    return _COLOUR_SUMS[name[1]]
+@lru_cache(maxsize=256)
+def colour_factors(text: str) -> tuple[float, list[tuple[str, tuple[int, ...]]]]:
+    """A colour structure's number, and its tensors with their indices. Negative ones are summed."""
+    number, tensors = 1.0, []
+    for factor in "".join(text.split()).split("*"):
+        call = re.fullmatch(r"(\w+)\((-?\d+(?:,-?\d+)*)\)", factor)
+        if call and call[2].count(",") + 1 == len(_COLOURS.get(call[1], ())):
+            tensors.append((call[1], tuple(map(int, call[2].split(",")))))
+        elif re.fullmatch(r"-?\d+\.?\d*", factor):
+            number *= float(factor)
+        else:
+            raise SpecError(f"it has the colour structure {text[:60]}")
+    return number, tensors
+
+
+def check_colour(structure: Structure, vertex: Interaction) -> None:
+    sizes = {slot: abs(particle.colour) for slot, particle in enumerate(vertex.particles, 1)}
+    seen = Counter(slot for slot, size in sizes.items() if size == 1)
+    for name, indices in colour_factors(structure.colour)[1]:
+        seen.update(indices)
+        own = [
+            size or next((sizes[k] for k in indices if k in sizes), 3) for size in _COLOURS[name]
+        ]
+        if any(sizes.setdefault(k, size) != size for k, size in zip(indices, own, strict=True)):
+            seen.clear()
+    slots = range(1, len(vertex.particles) + 1)
+    if any(seen[k] != (1 if k in slots else 2) or k > slots[-1] for k in sizes):
+        raise SpecError(
+            f"its colour structure {structure.colour[:60]} does not match its particles"
+        )

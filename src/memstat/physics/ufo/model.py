@@ -72,7 +72,7 @@ class External(NamedTuple):
     key: CardKey
 
 
-class Formula(NamedTuple):
+class ModelFormula(NamedTuple):
     text: str
     is_real: bool
     #: The file and the line.
@@ -86,7 +86,7 @@ class UfoModel:
     interactions: tuple[Interaction, ...]
     externals: Mapping[str, External]
     #: Internal parameters and couplings.
-    formulas: Mapping[str, Formula]
+    formulas: Mapping[str, ModelFormula]
     functions: Functions
     #: By coupling order: its weight, and the most that a diagram may have.
     orders: Mapping[str, tuple[int, int]]
@@ -95,8 +95,8 @@ class UfoModel:
 
 
 #: MadGraph knows these without a declaration.
-_IMPLIED = {name: Formula("0", True, "") for name in ("ZERO", "zero", "Zero")}
-_IMPLIED["pi"] = Formula("cmath.pi", True, "")
+_IMPLIED = {name: ModelFormula("0", True, "") for name in ("ZERO", "zero", "Zero")}
+_IMPLIED["pi"] = ModelFormula("cmath.pi", True, "")
 
 
 @lru_cache(maxsize=4)
@@ -139,7 +139,7 @@ def read_model(texts: tuple[tuple[str, str], ...]) -> UfoModel:
         by_name,
         tuple(interactions),
         externals,
-        {name: own for name, own in formulas.items() if isinstance(own, Formula)},
+        {name: own for name, own in formulas.items() if isinstance(own, ModelFormula)},
         {_name(found): _function(found) for found in each("Function")},
         used | {_name(found): _order(found) for found in each("CouplingOrder")},
     )
@@ -182,9 +182,11 @@ def _among(table: Mapping[str, T]) -> Callable[[Any], T]:
     return find
 
 
-def _parameter(found: Declaration) -> External | Formula:
+def _parameter(found: Declaration) -> External | ModelFormula:
     if found.read("nature", _text) != "external":
-        return Formula(found.read("value", _text), found.read("type", _text) == "real", found.where)
+        return ModelFormula(
+            found.read("value", _text), found.read("type", _text) == "real", found.where
+        )
     key = found.read("lhablock", str.strip).lower(), found.read("lhacode", _list(_whole))
     return External(found.read("value", _number), key)
 
@@ -213,11 +215,11 @@ def _particle(found: Declaration, parameters: Mapping[str, str]) -> Particle | N
     )
 
 
-def _coupling(found: Declaration) -> tuple[Formula, Orders]:
+def _coupling(found: Declaration) -> tuple[ModelFormula, Orders]:
     """A counterterm's value is a table by pole, and no tree has one."""
     text = found.read("value", lambda value: "0" if isinstance(value, dict) else _text(value))
     orders = found.read("order", lambda own: sorted((_text(k), int(n)) for k, n in own.items()))
-    return Formula(text, False, found.where), tuple(order for order in orders if order[1])
+    return ModelFormula(text, False, found.where), tuple(order for order in orders if order[1])
 
 
 def _function(found: Declaration) -> tuple[tuple[str, ...], str]:

@@ -1,6 +1,7 @@
 """The values of a model's parameters and couplings, as those that a spec sets move."""
 
 import cmath
+import copy
 import random
 from collections.abc import Callable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -77,6 +78,13 @@ class ModelParameters:
             return moved[name]
 
         return value_of
+
+    def with_constant(self, name: str, value: float) -> "ModelParameters":
+        """A copy in which an external that does not move has another value."""
+        other = copy.copy(self)
+        externals = {n: x for n, x in self._constants.items() if n not in self._formulas}
+        other._constants, other._probed = externals | {name: complex(value)}, {}
+        return other
 
     def probed(self, name: str) -> tuple[complex, ...]:
         if name not in self._probed:

@@ -2,47 +2,97 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from memstat.errors import SpecError
+from memstat.physics.chain.tree import Line, Tree, as_tree, peaked
+from memstat.physics.constants import GLUON, PHOTON
+from memstat.physics.final_state import FinalState
 from memstat.physics.ufo.diagrams import DiagramFinder
 from memstat.physics.ufo.lorentz import check_structure
 from memstat.physics.ufo.model import Interaction, Particle, UfoModel
 from memstat.physics.ufo.parameters import ModelParameters
+from memstat.physics.ufo.released import as_released
+from memstat.physics.ufo.subprocesses import FIRST_OUTGOING, Subprocess, classified, is_light
 from memstat.physics.ufo.syntax import Vocabulary, parse_process
-from memstat.physics.ufo.topologies import FIRST_LEPTON, Subprocess, classified, drawn
 from memstat.physics.ufo.trees import Diagram
 from memstat.support.digests import digest_of
 
 _MOST_DIAGRAMS = 3000
+#: The external that is α_s.
+STRONG = "aS"
+#: Whether a subprocess's first parton comes from the first beam, and what tells it from others.
+_Key = tuple[bool, Hashable]
 
 
 @dataclass(eq=False, repr=False)
 class UfoProcess:
     parameters: ModelParameters
     subprocesses: tuple[Subprocess, ...]
-    #: By the PDG ids of quark and antiquark: 1 or −1 if the quark comes from one beam only.
+    #: By the PDG ids of the partons: 1 or −1 if the first comes from one beam only.
     directions: Mapping[tuple[int, int], int]
     #: By each width that is computed: its particle, and the vertices of its two-body decays.
     decays: Mapping[str, tuple[Particle, tuple[Interaction, ...]]]
+    #: By each coupling that depends on α_s, the power of √α_s in it.
+    strong_powers: Mapping[str, int]
 
     @property
-    def charges(self) -> tuple[int, ...]:
-        return self.subprocesses[0].charges
+    def final_state(self) -> FinalState:
+        return self.subprocesses[0].final_state
 
-    def parents(self, side: int) -> list[Particle]:
-        """The massive ones, each mass and width once."""
-        return self._distinct(p for sub in self.subprocesses for p in sub.parents(side))
+    @property
+    def is_single(self) -> bool:
+        """Whether it is q q̄′ → ℓ X without α_s, which needs only one integral."""
+        from_quarks = all(
+            0 < sub.partons[0].pdg != GLUON and sub.partons[1].pdg < 0 for sub in self.subprocesses
+        )
+        one_lepton = len(self.final_state.leptons) == 1 and len(self.masses) == 2
+        return from_quarks and one_lepton and not self.strong_powers
 
     @cached_property
-    def s_channel(self) -> list[Particle]:
-        return self._distinct(p for sub in self.subprocesses for p in sub.s_channel)
+    def masses(self) -> tuple[str | None, ...]:
+        """By place. Of what is seen, only a b quark has one."""
+        return tuple(self.mass_of(particle) for particle in self.subprocesses[0].outgoing)
 
-    def invisible(self, side: int) -> Particle:
-        return self.subprocesses[0].outgoing[2 * side + 1]
+    @cached_property
+    def trees(self) -> tuple[Tree, ...]:
+        def tree(sub: Subprocess, lines: Iterable[tuple[tuple[int, ...], Particle]]) -> Tree:
+            return as_tree(
+                Line(places, mass, self._first_names[particle.width], places in sub.named)
+                for places, particle in lines
+                if (mass := self.mass_of(particle))
+            )
+
+        return tuple(
+            dict.fromkeys(tree(sub, own) for sub in self.subprocesses for own in sub.lines)
+        )
+
+    @cached_property
+    def poles(self) -> tuple[tuple[int, ...], tuple[tuple[int, int], ...]]:
+        """The places at which |M|² has a pole for pT → 0, and the pairs with one for ΔR → 0."""
+        soft, collinear, everything = set(), set(), set(range(len(self.masses)))
+        light = {k for k in range(len(self.final_state)) if not self.masses[k]}
+        for sub, line in (
+            (s, own) for s in self.subprocesses for d in s.diagrams for own in d.propagators
+        ):
+            places = {k for k in everything if FIRST_OUTGOING + k in line.labels}
+            massless = not self.mass_of(line.particle)
+            if 1 in line.labels:
+                alone = (own for own in (places, everything - places) if len(own) == 1 and massless)
+                soft |= light & set().union(*alone)
+            elif len(places) == 2 and massless and places <= light:
+                soft |= places
+                collinear.add((min(places), max(places)))
+            elif len(places) == 2 and line.particle in (sub.outgoing[k] for k in places):
+                soft |= {k for k in places if sub.outgoing[k].pdg in (GLUON, PHOTON)}
+        return tuple(sorted(soft)), tuple(sorted(collinear))
+
+    def mass_of(self, particle: Particle) -> str | None:
+        massless = is_light(particle) or self.parameters.vanishes(particle.mass)
+        return None if massless else self._first_names[particle.mass]
 
     @cached_property
     def diagrams(self) -> list[Diagram]:
@@ -53,7 +103,7 @@ class UfoProcess:
         """The masses and widths that |M|² reads, and all that computed widths do."""
         lines = [line.particle for diagram in self.diagrams for line in diagram.propagators]
         names = [name for particle in lines for name in (particle.mass, particle.width)]
-        names += [particle.mass for sub in self.subprocesses for particle in sub.outgoing[1::2]]
+        names += [p.mass for sub in self.subprocesses for p in sub.outgoing if not is_light(p)]
         for vertex in (vertex for _, vertices in self.decays.values() for vertex in vertices):
             names += [*(p.mass for p in vertex.particles), *(s.coupling for s in vertex.structures)]
         return list(dict.fromkeys(names))
@@ -92,48 +142,48 @@ class UfoProcess:
     def digest(self) -> str:
         """Of all that |M|² depends on. Start values, and where the files lie, are not in it."""
         formulas = self.parameters.definitions([*self.massive, *self.couplings])
-        return digest_of(self.subprocesses, sorted(self.directions.items()), self.decays, formulas)
+        subprocesses = tuple(map(as_released, self.subprocesses))
+        return digest_of(subprocesses, sorted(self.directions.items()), self.decays, formulas)
 
     def problems_at_start(self) -> list[str]:
-        """Resonances without a width, and parents of a pair that cannot decay."""
-        value_of, problems = self.parameters.at(self.parameters.inputs), []
-        least = [abs(value_of(self.invisible(side).mass)) for side in range(len(self.charges))]
-        reachable = [p for p in self.s_channel if abs(value_of(p.mass)) > sum(least)]
-        if len(least) == 2:
-            parents = [self.parents(side)[0] for side in (0, 1)]
-            masses = [abs(value_of(parent.mass)) for parent in parents]
-            reachable = parents + [p for p in reachable if abs(value_of(p.mass)) > sum(masses) / 2]
-            problems += [
-                f"{parent.name} ({mass:g} GeV) cannot decay to {self.invisible(k).name} "
-                f"({least[k]:g} GeV)"
-                for k, (parent, mass) in enumerate(zip(parents, masses, strict=True))
-                if mass <= least[k]
-            ]
-        return problems + [
-            f'{p.name} can be on shell, and so needs a width: set {p.width} above 0, or to "auto"'
-            for p in reachable
-            if not value_of(p.width)
-        ]
+        """Resonances without a width, and parents that cannot decay."""
+        value_of, problems = self.parameters.at(self.parameters.inputs), {}
+
+        def size(name: str | None) -> float:
+            return abs(value_of(name)) if name else 0.0
+
+        for sub, lines in ((s, found) for s in self.subprocesses for found in s.lines):
+            own = {Line(k, p.mass, p.width, k in sub.named): p for k, p in lines if self.mass_of(p)}
+            for line in peaked(as_tree(own), self.masses, size):
+                name, least = own[line].name, sum(size(self.masses[k]) for k in line.places)
+                if size(line.mass) <= least:
+                    names = " ".join(sub.outgoing[k].name for k in line.places if self.masses[k])
+                    text = (
+                        f"{name} ({size(line.mass):g} GeV) cannot decay to {names} ({least:g} GeV)"
+                    )
+                    problems[name] = text
+                elif not size(line.width):
+                    problems[line.width] = (
+                        f"{name} can be on shell, and so needs a width: set {line.width} above 0, "
+                        'or to "auto"'
+                    )
+        return list(problems.values())
 
     def described(self) -> list[dict[str, Any]]:
-        found = []
-        for sub in self.subprocesses:
-            names: dict[Any, str] = {0: sub.quark.name, 1: sub.antiquark.name}
-            names |= {k: particle.name for k, particle in enumerate(sub.outgoing, FIRST_LEPTON)}
-            found.append({"process": sub.text, "diagrams": [drawn(d, names) for d in sub.diagrams]})
-        return found
+        return [
+            {"process": sub.text, "diagrams": [sub.drawn(diagram) for diagram in sub.diagrams]}
+            for sub in self.subprocesses
+        ]
 
     def signature(self, name: str) -> tuple[Any, ...]:
         """Equal for masses or widths that are equal at every point."""
         return tuple(float(f"{abs(value):.12g}") for value in self.parameters.probed(name))
 
-    def _distinct(self, particles: Iterable[Particle]) -> list[Particle]:
-        found: dict[Any, Particle] = {}
-        for particle in particles:
-            if not self.parameters.vanishes(particle.mass):
-                key = self.signature(particle.mass), self.signature(particle.width)
-                found.setdefault(key, particle)
-        return list(found.values())
+    @cached_property
+    def _first_names(self) -> dict[str, str]:
+        """For each mass and width, the first that equals it at every point."""
+        firsts: dict[Any, str] = {}
+        return {name: firsts.setdefault(self.signature(name), name) for name in self.massive}
 
 
 def resolve_process(
@@ -147,35 +197,51 @@ def resolve_process(
     bottom = next((p for p in model.particles.values() if p.pdg == 5), None)
     words = Vocabulary(model, define, massless_b=bool(bottom and parameters.vanishes(bottom.mass)))
     finder = DiagramFinder(model, parameters)
-    found: dict[tuple[bool, str], Subprocess] = {}
+    found: dict[_Key, Subprocess] = {}
+    given: dict[tuple[bool, str], set[Hashable]] = {}
     for text in texts:
-        for subprocess, forward in map(classified, finder.subprocesses(parse_process(text, words))):
-            diagrams = tuple(Diagram(*map(finder.pruned, d)) for d in subprocess.diagrams)
-            earlier = found.get(key := (forward, subprocess.text))
-            if earlier and not set(earlier.diagrams).isdisjoint(diagrams):
-                raise SpecError(f"the same diagrams of {subprocess.text} are given twice")
-            if earlier:
-                raise SpecError(
-                    f"{subprocess.text} arises through different parents; make each a process"
-                )
-            found[key] = subprocess._replace(diagrams=diagrams)
-    subprocesses = tuple({text: sub for (_, text), sub in reversed(found.items())}.values())[::-1]
+        for sub, forward in map(classified, finder.subprocesses(parse_process(text, words))):
+            if not (earlier := given.setdefault((forward, sub.text), set())).isdisjoint(
+                sub.signatures
+            ):
+                raise SpecError(f"the same diagrams of {sub.text} are given twice")
+            earlier |= sub.signatures
+            diagrams = tuple(Diagram(*map(finder.pruned, d)) for d in sub.diagrams)
+            found[forward, (sub.text, sub.signatures)] = sub._replace(diagrams=diagrams)
+    subprocesses = tuple({key: sub for (_, key), sub in reversed(found.items())}.values())[::-1]
     if sum(len(sub.diagrams) for sub in subprocesses) > _MOST_DIAGRAMS:
         raise SpecError(f"the process has more than {_MOST_DIAGRAMS} diagrams")
     lines = [line.particle for sub in subprocesses for d in sub.diagrams for line in d.propagators]
     decays = {p.width: _decays(p, model, finder) for p in lines if p.width in automatic}
-    process = UfoProcess(parameters, subprocesses, _directions(found), decays)
+    process = UfoProcess(parameters, subprocesses, _directions(found), decays, {})
     _check_supported(process, lines)
-    _check_masses(process)
+    _check_alike(process)
+    process.strong_powers = _strong_powers(process) if STRONG in model.externals else {}
     return process
 
 
-def _directions(found: Mapping[tuple[bool, str], Subprocess]) -> dict[tuple[int, int], int]:
+def _strong_powers(process: UfoProcess) -> dict[str, int]:
+    parameters, powers = process.parameters, {}
+    if STRONG in (*parameters.inputs, *parameters.twins):
+        if any(parameters.reads(STRONG) <= parameters.reads(own) for own in process.couplings):
+            raise SpecError(f"{STRONG} cannot be fitted: α_s runs as the PDF set says")
+        return {}
+    doubled = parameters.with_constant(STRONG, 4 * parameters.probed(STRONG)[0].real)
+    for coupling in process.couplings:
+        before, after = (own.probed(coupling)[0] for own in (parameters, doubled))
+        fitting = (n for n in range(9) if cmath.isclose(after, 2**n * before))
+        if (power := next(fitting, None)) is None:
+            raise SpecError(f"the model's {coupling} is no power of √α_s, and so cannot run")
+        powers[coupling] = power
+    return {coupling: power for coupling, power in powers.items() if power}
+
+
+def _directions(found: Mapping[_Key, Subprocess]) -> dict[tuple[int, int], int]:
     directions: dict[tuple[int, int], int] = {}
-    for (_, text), sub in found.items():
-        direction = ((True, text) in found) - ((False, text) in found)
-        if directions.setdefault((sub.quark.pdg, sub.antiquark.pdg), direction) != direction:
-            raise SpecError(f"{text} comes from other beams than the other outcomes of its quarks")
+    for (_, key), sub in found.items():
+        direction = ((True, key) in found) - ((False, key) in found)
+        if directions.setdefault((sub.partons[0].pdg, sub.partons[1].pdg), direction) != direction:
+            raise SpecError(f"{sub.text} comes from other beams than its partons' other outcomes")
     return directions
 
 
@@ -206,19 +272,18 @@ def _check_supported(process: UfoProcess, lines: Sequence[Particle]) -> None:
         process.parameters.probed(name)
 
 
-def _check_masses(process: UfoProcess) -> None:
-    if len({sub.charges for sub in process.subprocesses}) > 1:
-        texts = {sub.charges: sub.text for sub in process.subprocesses}.values()
-        raise SpecError(f"found {' and '.join(texts)}; give each charge a process and a channel")
-    for side in range(len(process.charges)):
-        invisibles = [sub.outgoing[2 * side + 1] for sub in process.subprocesses]
-        kinds = [{process.signature(p.mass): p for p in invisibles}.values()]
-        kinds += [process.parents(side)] * (len(process.charges) == 2)  # type: ignore[list-item]
-        for distinct in kinds:
-            if len(distinct) != 1:
-                names = " and ".join(p.name for p in distinct)
+def _check_alike(process: UfoProcess) -> None:
+    """One channel fits one final state, and one integral one mass for each invisible."""
+    first = process.subprocesses[0]
+    for sub in process.subprocesses:
+        if (sub.final_state, len(sub.outgoing)) != (first.final_state, len(first.outgoing)):
+            what = "charge" if sub.final_state.counts == first.final_state.counts else "final state"
+            raise SpecError(
+                f"found {first.text} and {sub.text}; give each {what} a process and a channel"
+            )
+        for one, other in zip(first.outgoing, sub.outgoing, strict=True):
+            if process.mass_of(one) != process.mass_of(other):
                 raise SpecError(
-                    f"{names} differ in mass or width; give each a process and a sample of its own"
-                    if distinct
-                    else "the parents have no mass"
+                    f"{one.name} and {other.name} differ in mass; give each a process and a sample "
+                    "of its own"
                 )

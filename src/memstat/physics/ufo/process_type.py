@@ -7,15 +7,18 @@ from functools import partial
 from operator import itemgetter
 
 from memstat.errors import UnphysicalError
-from memstat.physics.pair.reaction import PairReaction
+from memstat.physics.chain.reaction import ChainReaction
+from memstat.physics.chain.tree import Line
+from memstat.physics.pdf.coupling import StrongCoupling
 from memstat.physics.pdf.luminosity import Collider, Luminosity
 from memstat.physics.point import OWN, Point
 from memstat.physics.process_type import Identity, OwnParameter, ProcessType
 from memstat.physics.reaction import Reaction
+from memstat.physics.record import Outcome
 from memstat.physics.single.reaction import SingleReaction
 from memstat.physics.ufo.amplitude import UfoAmplitude
-from memstat.physics.ufo.model import Particle
-from memstat.physics.ufo.process import UfoProcess
+from memstat.physics.ufo.outcomes import weighted_outcomes
+from memstat.physics.ufo.process import STRONG, UfoProcess
 from memstat.support.types import Values
 
 _MASSES = ("parent_mass", "width", "invisible_mass")
@@ -26,8 +29,8 @@ _CONTINUUM = 0.02
 @dataclass(frozen=True, kw_only=True)
 class UfoType(ProcessType):
     amplitude: UfoAmplitude
-    #: For each lepton. None if it has no resonant parent.
-    parents: tuple[Particle | None, ...]
+    #: For each invisible particle, the resonance that leads to it. None if there is none.
+    parents: tuple[Line | None, ...]
     #: By input: the first of `_MASSES` that it is.
     roles: Mapping[str, str]
     sqrt_s: float
@@ -57,23 +60,28 @@ class UfoType(ProcessType):
         one_way = tuple(directions[member[:2]] for member in partons)
         return Luminosity(collider, partons, 0.0, tuple(map(len, groups)), one_way * any(one_way))
 
+    def outcomes(self, reaction: Reaction, member: int, *, forward: bool) -> dict[Outcome, float]:
+        return weighted_outcomes(self.amplitude, member, forward=forward)
+
     def _point(self, own: tuple[tuple[str, float], ...]) -> Point:
         if negative := [name for name, value in own if name in self.roles and value < 0]:
             raise UnphysicalError(f"{negative[0]} must not fall below 0")
         value_of, sides = self.amplitude.values(own), []
-        for side, parent in enumerate(self.parents):
-            invisible = abs(value_of(self.amplitude.process.invisible(side).mass))
+        for name, parent in zip(
+            self.amplitude.masses[-len(self.parents) :], self.parents, strict=True
+        ):
+            invisible = abs(value_of(name)) if name else 0.0
             if parent is None:
                 mass = invisible + _CONTINUUM * self.sqrt_s
                 sides.append(Point(mass, invisible, mass - invisible))
                 continue
             sides.append(Point(abs(value_of(parent.mass)), invisible, abs(value_of(parent.width))))
             if not sides[-1].width:
-                raise UnphysicalError(f"{parent.name} needs a width: set {parent.width} above 0")
+                raise UnphysicalError(f"a resonance needs a width: set {parent.width} above 0")
         return replace(sides[0], own=own, second=sides[-1] if sides[-1] != sides[0] else None)
 
 
-def ufo_type(process: UfoProcess, sqrt_s: float) -> UfoType:
+def ufo_type(process: UfoProcess, sqrt_s: float, *, windowed: bool = False) -> UfoType:
     inputs, parameters = process.parameters.inputs, []
     for name in (name for name in process.used_inputs if name not in process.decays):
         if power := process.power_of(name):
@@ -81,11 +89,11 @@ def ufo_type(process: UfoProcess, sqrt_s: float) -> UfoType:
         else:
             parameters.append(OwnParameter(name, itemgetter(name)))
     held = inputs | {p.name: 1.0 for p in parameters if p.dependence == "proportional"}
-    amplitude, parents = UfoAmplitude(process, held), _parents(process)
+    amplitude, parents = UfoAmplitude(process, held, windowed=windowed), _parents(process)
     names = (
         parents[0] and parents[0].mass,
         parents[0] and parents[0].width,
-        process.invisible(0).mass,
+        process.masses[len(process.final_state)],
     )
     roles: dict[str, str] = {}
     for role, symbol in zip(_MASSES, names, strict=True):
@@ -125,21 +133,34 @@ def _power(name: str, power: int, keys: Values) -> float:
 def _reaction(
     amplitude: UfoAmplitude, luminosity: Luminosity, charges: tuple[int, ...]
 ) -> Reaction:
-    return (PairReaction if len(charges) == 2 else SingleReaction)(luminosity, charges, amplitude)
+    process = amplitude.process
+    if process.is_single and not amplitude.windowed:
+        return SingleReaction(luminosity, charges, amplitude)
+    at_card = amplitude.is_strong and process.parameters.probed(STRONG)[0].real
+    coupling = StrongCoupling.at_z_mass(at_card) if at_card else None
+    return ChainReaction(luminosity, charges, amplitude, coupling=coupling)
 
 
-def _parents(process: UfoProcess) -> tuple[Particle | None, ...]:
-    """Of several resonances in single production, the heaviest of those that the spec moves."""
-    if len(process.charges) == 2:
-        return process.parents(0)[0], process.parents(1)[0]
+def _parents(process: UfoProcess) -> tuple[Line | None, ...]:
+    """Of several resonances: one that the process names, that the spec moves, and the heaviest."""
     reads, value_of = process.parameters.reads, process.parameters.at(process.parameters.inputs)
-    least = abs(value_of(process.invisible(0).mass))
+
+    def size(name: str | None) -> float:
+        return abs(value_of(name)) if name else 0.0
+
     ranks = {
-        particle: (bool(reads(particle.mass) | reads(particle.width)), mass)
-        for particle in process.s_channel
-        if (mass := abs(value_of(particle.mass))) > least
+        line: (line.named, bool(reads(line.mass) | reads(line.width)), size(line.mass))
+        for tree in process.trees
+        for line in tree
+        if line.named
+        or (
+            size(line.width) and size(line.mass) > sum(size(process.masses[k]) for k in line.places)
+        )
     }
-    return (max(ranks, key=ranks.__getitem__, default=None),)
+    return tuple(
+        max((line for line in ranks if place in line.places), key=ranks.__getitem__, default=None)
+        for place in range(len(process.final_state), len(process.masses))
+    )
 
 
 def _notes(process: UfoProcess, varying: frozenset[str]) -> list[str]:
@@ -149,7 +170,7 @@ def _notes(process: UfoProcess, varying: frozenset[str]) -> list[str]:
         for name in sorted(varying)
         if twins.get(name, name) not in used
     ]
-    if any(process.directions.values()):
+    if any(way for (first, second), way in process.directions.items() if first != second):
         notes.append(
             "as in MadGraph, the first parton of `process` comes from the first beam only. Real "
             "collisions have both orders: write 'p p', or a multiparticle for both partons"

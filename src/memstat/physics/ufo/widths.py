@@ -4,17 +4,15 @@
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
-
-import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
 from memstat.numerics.graph import Graph, Symbol
-from memstat.numerics.program import LANES, Program
+from memstat.numerics.program import Program
 from memstat.physics.ufo.helicity import Amplitudes, outgoing_leg
 from memstat.physics.ufo.inputs import ProgramInputs
-from memstat.physics.ufo.lorentz import check_lorentz, colour_sum
+from memstat.physics.ufo.lorentz import check_colour, check_lorentz
 from memstat.physics.ufo.model import Interaction, Particle
 from memstat.physics.ufo.parameters import ModelParameters, ValueOf
 from memstat.physics.ufo.trees import Branch, Diagram, Leaf
@@ -39,9 +37,10 @@ class AutomaticWidth:
         self._program = Program(outputs or [graph.constant(0)])
 
     def __call__(self, value_of: ValueOf) -> float:
-        found = self._program(self._inputs.values(value_of), np.empty((0, 1, LANES)))[:, 0, 0]
+        found = self._program(self._inputs.values(value_of))[:, 0]
         pairs = zip(found.tolist(), self._daughters, strict=False)
-        if not (width := sum(x for x, daughters in pairs if self._is_open(daughters, value_of))):
+        opened = (x for x, daughters in pairs if x > 0 and self._is_open(daughters, value_of))
+        if not (width := sum(opened)):
             raise UnphysicalError(f"{self._particle.name} has no two-body decay to give its width")
         return float(width)
 
@@ -69,10 +68,9 @@ class AutomaticWidth:
         ]
         # A spinor of negative energy comes with a negative weight.
         legs[0] = legs[0]._replace(weight=legs[0].weight.norm().sqrt())
-        amplitudes, total = Amplitudes(graph, value_of, dict(enumerate(legs)), {}), zero
         try:
-            for colour, diagrams in _by_colour(parent, daughters, vertices):
-                total += amplitudes.squared(diagrams) * colour_sum(colour, vertices[0])
+            diagrams = [_diagram(parent, daughters, vertex) for vertex in vertices]
+            total = Amplitudes(graph, value_of, dict(enumerate(legs)), ()).squared(diagrams)
         except SpecError as error:
             raise SpecError(
                 f"the width of {parent.name} needs its decay to {daughters[0].name} "
@@ -86,20 +84,13 @@ def _names(vertex: Interaction) -> list[str]:
     return sorted(particle.name for particle in vertex.particles)
 
 
-def _by_colour(
-    parent: Particle, daughters: Sequence[Particle], vertices: Sequence[Interaction]
-) -> Iterator[tuple[str, list[Diagram]]]:
-    diagrams: dict[str, list[Diagram]] = {}
-    for vertex in vertices:
-        waiting = [Leaf(label, particle) for label, particle in enumerate(daughters, 1)]
-        slots: list[Leaf | None] = []
-        for particle in vertex.particles:
-            slots.append(next((leaf for leaf in waiting if leaf.particle == particle), None))
-            waiting = [leaf for leaf in waiting if leaf is not slots[-1]]
-        for structure in vertex.structures:
-            check_lorentz(structure, vertex)
-            branch = Branch(vertex._replace(structures=(structure,)), tuple(slots))
-            # Identity(1,2) and Identity(2,1) are one structure.
-            colour = "1" if structure.colour.startswith("Identity") else structure.colour
-            diagrams.setdefault(colour, []).append(Diagram(branch, Leaf(0, parent.anti)))
-    return iter(diagrams.items())
+def _diagram(parent: Particle, daughters: Sequence[Particle], vertex: Interaction) -> Diagram:
+    waiting = [Leaf(label, particle) for label, particle in enumerate(daughters, 1)]
+    slots: list[Leaf | None] = []
+    for particle in vertex.particles:
+        slots.append(next((leaf for leaf in waiting if leaf.particle == particle), None))
+        waiting = [leaf for leaf in waiting if leaf is not slots[-1]]
+    for structure in vertex.structures:
+        check_lorentz(structure, vertex)
+        check_colour(structure, vertex)
+    return Diagram(Branch(vertex, tuple(slots)), Leaf(0, parent.anti))

@@ -41,7 +41,7 @@ class ProcessTemplate(Template):
             # σ Γᵏ, for k parents, has a limit at Γ = 0, which then stands for σ.
             stated = Point.from_coordinates(self.library.origin.coordinates(values)).width
             rates = (
-                rates * (Point.from_coordinates(coordinates).width / (stated or 1)) ** morph.leptons
+                rates * (Point.from_coordinates(coordinates).width / (stated or 1)) ** morph.parents
             )
         if not 0 < (total := float(rates.sum())) < math.inf:
             raise UnphysicalError("no events of the process pass the cuts")

@@ -41,7 +41,7 @@ class Morph:
     noises: Floats
     #: The quasi-random points of an anchor.
     points: int
-    leptons: int
+    parents: int
 
     @cached_property
     def _table(self) -> QuantileTable:

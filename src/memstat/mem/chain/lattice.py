@@ -9,13 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from memstat.physics.pair.nodes import LANES
+from memstat.numerics.program import LANES
 from memstat.support.types import Floats, Integers
 
-#: How strongly the integrand varies along each of its variables.
-_IMPORTANCE = (0.4, 0.4, 0.12, 0.12, 0.02, 0.02)
-AXES = len(_IMPORTANCE)
-_CANDIDATES = 64
+_CANDIDATES = 48
 _SIZES_PER_OCTAVE = 4
 
 
@@ -27,14 +24,16 @@ def nearest_size(wanted: Floats) -> Integers:
     return sizes
 
 
-def steps(sizes: Integers) -> Floats:
-    """z / N for each size N."""
+def steps(sizes: Integers, importances: tuple[float, ...]) -> Floats:
+    """z / N for each size N, for axes along which the integrand varies so strongly."""
     distinct, which = np.unique(sizes, return_inverse=True)
-    return np.array([_steps(int(size)) for size in distinct]).reshape(-1, AXES)[which]
+    order = np.argsort(-np.array(importances), kind="stable")
+    found = [_steps(int(size), tuple(sorted(importances, reverse=True))) for size in distinct]
+    return np.array(found).reshape(-1, len(order))[:, np.argsort(order)][which]
 
 
 @cache
-def _steps(size: int) -> Floats:
+def _steps(size: int, importances: tuple[float, ...]) -> Floats:
     """Choose z component by component, for the least worst-case error P₂ (Sloan and Reztsov)."""
     coprime = np.flatnonzero(np.gcd(np.arange(size // 2), size) == 1)
     k = np.arange(size // 2 + 1)
@@ -42,7 +41,7 @@ def _steps(size: int) -> Floats:
     # The points k and N − k contribute alike.
     product = np.where((k == 0) | (2 * k == size), 0.5, 1.0)
     rng, chosen = np.random.default_rng(size), [1]
-    for importance in _IMPORTANCE[:-1]:
+    for importance in importances[:-1]:
         product *= 1 + importance * bernoulli[k * chosen[-1] % size]
         candidates = rng.permutation(coprime)[:_CANDIDATES]
         errors = [np.float32(np.dot(bernoulli[k * z % size], product)) for z in candidates]
@@ -58,10 +57,15 @@ def keys_of(events: Floats) -> Integers:
     return keys
 
 
-def shifts(keys: Integers, streams: Integers) -> Floats:
+def subkeys(keys: Integers, numbers: Integers) -> Integers:
+    """One for each key and each number."""
+    return _mixed(np.add.outer(keys, _mixed(numbers.astype(np.uint64)))).ravel()
+
+
+def shifts(keys: Integers, streams: Integers | int, axes: int) -> Floats:
     """Uniform numbers that depend on nothing but a key and a stream."""
-    seeds = _mixed(keys + _mixed(streams.astype(np.uint64)))
-    return _mixed(np.add.outer(seeds, np.arange(AXES, dtype=np.uint64))) / 2.0**64
+    seeds = _mixed(keys + _mixed(np.atleast_1d(streams).astype(np.uint64)))
+    return _mixed(np.add.outer(seeds, np.arange(axes, dtype=np.uint64))) / 2.0**64
 
 
 def _mixed(words: Integers) -> Integers:

@@ -1,1 +1,0 @@
-"""The pair topology: q q̄ → (ℓ⁺ ν)(ℓ⁻ ν̄), through two parents of one mass and width."""
