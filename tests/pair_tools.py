@@ -4,18 +4,22 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from memstat.mem.pair import PairReadings
 
 from memstat.io.reading import read_events
 from memstat.io.request import ReadRequest
+from memstat.mem.chain import ChainReadings
 from memstat.mem.integrator import Seen
+from memstat.physics.chain.integrand import Frame
+from memstat.physics.four_vectors import Vector
 from memstat.physics.generator import Generator
 from memstat.physics.pdf.luminosity import Collider, Luminosity
 from memstat.physics.pdf.sets import load_pdf
 from memstat.physics.point import Point
+from memstat.physics.processes.custom import custom_type
 from memstat.physics.processes.pair_scalar import PROCESS as PAIR_SCALAR
 from memstat.physics.processes.pair_vector import PROCESS as PAIR_VECTOR
 from memstat.physics.recoil import RecoilClasses
+from memstat.physics.visible import Visible
 
 DATA = Path(__file__).parent / "data"
 KINDS = {"vector": PAIR_VECTOR, "scalar": PAIR_SCALAR}
@@ -31,6 +35,29 @@ def reaction_of(spin, sqrt_s=13000.0, beams=(2212, 2212)):
     return kind.reaction(Luminosity(Collider(sqrt_s, load_pdf(), beams), partons), (1, -1))
 
 
+def squared(spin, leptons, invisibles, point):
+    """The built-in |M|² in numpy, for partons along the z axis. Momenta are (n, 2, 4)."""
+    amplitude = reaction_of(spin).amplitude
+    outgoing = [Vector(*p.T) for p in np.hstack([leptons, invisibles]).swapaxes(0, 1)]
+    plus, minus, first, second = Frame.of(outgoing, (0.0, 0.0)).momenta
+    number = amplitude.numbers(point).get
+    return point.factor * amplitude.formula(plus, plus + first, minus, minus + second, number)
+
+
+def as_a_user_writes_it(spin, reaction, factor=lambda p: 1):
+    """The same reaction from a Python function, which the engine cannot record."""
+
+    def function(p, values):
+        masses = [values.pop(key) for key in ("parent_mass", "invisible_mass", "width")]
+        leptons = np.stack([p.lepton_plus, p.lepton_minus], axis=1)
+        invisibles = np.stack([p.invisible_plus, p.invisible_minus], axis=1)
+        return factor(p) * squared(
+            spin, leptons, invisibles, Point(*masses, own=(*values.items(),))
+        )
+
+    return custom_type("mine", function, "pair", {}, None).reaction(reaction.luminosity, (1, -1))
+
+
 def generate(reaction, point, detector, count, spectrum=None):
     linear = "chirality" if point.own else None
     generator = Generator(
@@ -40,7 +67,7 @@ def generate(reaction, point, detector, count, spectrum=None):
 
 
 def pair_integrator(reaction, leptons, recoil, precision, point, detector):
-    readings = PairReadings(Seen(leptons, recoil), precision, point, detector)
+    readings = ChainReadings(Seen(Visible.of(leptons), recoil), precision, point, detector)
     return readings.integrator(reaction, readings.owners)
 
 

@@ -36,6 +36,10 @@ def test_cross_sections(run, case):
     assert sample["cross_section"] == pytest.approx(0.1199, rel=0.002)
 
 
+def test_left_and_right_sleptons(run):
+    assert run("validate", "left_and_right_sleptons")["problems"] == []
+
+
 @pytest.mark.parametrize(
     ("command", "case", "name"),
     [

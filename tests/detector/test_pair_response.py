@@ -106,5 +106,5 @@ def test_the_acceptance_states_its_own_noise():
         model = memstat.load(pairs(cuts=cuts, data=data, integration={"points": 128}))
         return abs(model.likelihood.terms[0].sampling_error(model.parameters.resolve())) / 40
 
-    assert noise({}) == 0
+    assert 0 < noise({}) < 0.02
     assert 0 < noise({"m_t2": [340, None]}) < 0.02

@@ -2,7 +2,7 @@
 
 import pytest
 from example_specs import HARD_AND_CENTRAL, assert_recovers, example
-from ufo_models import BUNDLED, PAIR, extended, particle, ufo_spec
+from ufo_models import BUNDLED, PAIR, cross_section, extended, particle, ufo_spec
 
 import memstat
 
@@ -84,3 +84,13 @@ def test_pairs_go_through_an_lhe_file_and_a_detector(tmp_path):
     memstat.simulate(spec, events=150).write(path := tmp_path / "pairs.lhe")
     model = memstat.load(spec, data=[path], start={"mass": 520})
     assert_recovers(memstat.fit(model, intervals="hesse"), {"mass": 500})
+
+
+def test_the_rates_of_left_and_right_sleptons_add():
+    lines = [f"p p > {s}+ {s}-, {s}+ > e+ n1, {s}- > e- n1" for s in ("el", "er")]
+    settings = {"Msl1": 340, "Msl4": 340, "Wsl1": 2.5, "Wsl4": 2.5, "Mneu1": 110}
+    both, left, right = (ufo_spec(own, "ufo_mssm", **settings) for own in (lines, *lines))
+    assert not memstat.validate(both)
+    parts = cross_section(left), cross_section(right)
+    assert min(parts) > 0.02 * sum(parts)
+    assert cross_section(both) == pytest.approx(sum(parts), rel=0.003)

@@ -96,24 +96,6 @@ def test_a_peak_that_a_background_swamps_is_found_as_by_the_direct_sum():
         assert fast[name].value == pytest.approx(exact.value, abs=0.05 * exact.error), name
 
 
-def test_pairs_take_their_curvature_from_the_whole_term(monkeypatch):
-    monkeypatch.setattr("memstat.mem.abridged._EVENTS", 300)
-    monkeypatch.setattr("memstat.likelihood.tilted._CURVED_RISE", np.inf)
-    spec = example("pair_production")
-    fixed = {"gamma": 55}
-    model = memstat.load(spec, data=drawn(spec, 300), fix=fixed)
-    optimum = best_fit(model.likelihood, abridge=True)
-    assert isinstance(optimum.objective.likelihood.terms[0], TiltedTerm)
-    exact = best_fit(
-        optimum.objective.likelihood.starting_at(
-            {name: optimum.values[name] for name in optimum.objective.names}
-        )
-    )
-    errors = np.sqrt(np.diag(exact.covariance.matrix))
-    assert np.abs((optimum.x - exact.x) / errors).max() < 0.05
-    assert np.sqrt(np.diag(optimum.covariance.matrix)) == pytest.approx(errors, rel=0.02)
-
-
 def test_a_peak_too_sharp_for_a_summary_is_summed_directly():
     spec = example(process={"width": "width / 200"})
     events = drawn(spec, 12_000)

@@ -141,7 +141,7 @@ def unequal_parents(folder):
     ("keys", "pt", "events"),
     [
         (second_resonance, (100, 420), 20_000),
-        (unequal_parents, (120, 260), 1000),
+        (unequal_parents, (120, 260), 2000),
     ],
 )
 def test_densities_integrate_to_the_cross_section(tmp_path, keys, pt, events):
@@ -163,7 +163,7 @@ def test_the_sheets_of_a_z_prime_give_what_many_plain_points_do(tmp_path, monkey
         memstat.weights(memstat.load(spec, data=events)).samples[0],
         cross_section(spec),
     )
-    monkeypatch.setattr("memstat.physics.pair.amplitude._BROAD", 0)
+    monkeypatch.setattr("memstat.physics.chain.tree._BROAD", 0)
     spec["channels"][0]["integration"] = {"accuracy": 0.004}
     plain = memstat.weights(memstat.load(spec, data=events)).samples[0]
     pulls = (followed.density - plain.density) / np.hypot(followed.error, plain.error)

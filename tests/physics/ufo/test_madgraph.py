@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from example_specs import assert_recovers
-from memstat.physics.pair import nodes
 from ufo_models import REFERENCES, TABLES, at_the_card, cross_section, reference_spec, ufo_spec
 
 import memstat
+from memstat.numerics.graph import Graph
+from memstat.numerics.program import Program, in_lanes
+from memstat.physics.chain.integrand import Frame
+from memstat.physics.four_vectors import Vector
 from memstat.physics.ufo.process_type import ufo_type
 from memstat.spec import load_spec
 
@@ -16,6 +19,16 @@ pytestmark = pytest.mark.usefixtures("reference_models")
 def resolved(spec):
     (process,) = load_spec(spec).processes.values()
     return process.ufo
+
+
+def recorded_squares(kind, outgoing):
+    """(groups, directions, n), from the four-momenta by place, side by side."""
+    graph, amplitude = Graph(), kind.amplitude
+    rows = [graph.input("row", k) for k in range(outgoing.shape[1])]
+    frame = Frame.of([Vector(*rows[k : k + 4]) for k in range(0, len(rows), 4)], (0.0, 0.0))
+    program = Program(amplitude.recorded(frame.root_s, frame.momenta, graph.constant(0)))
+    found = program(amplitude.numbers(kind.point({})), in_lanes(outgoing))
+    return found[:, : len(outgoing)].reshape(-1, 2, len(outgoing))
 
 
 @pytest.mark.parametrize("name", REFERENCES)
@@ -29,8 +42,7 @@ def test_the_matrix_element_is_madgraphs(name):
         s, t = 2 * memstat.dot(quark, antiquark), 2 * memstat.dot(quark, out[0])
         found = kind.amplitude.squares(kind.point({}), s, t)
     else:
-        lanes = nodes.in_lanes(np.hstack([out[0], out[0] + out[1], out[2], out[2] + out[3]]))
-        found = kind.amplitude.at_nodes(kind.point({}), nodes.rows(lanes))[:, :, 0, :30]
+        found = recorded_squares(kind, np.hstack([out[0], out[2], out[1], out[3]]))
     (squares,) = [
         member[2] * found[number, 0]
         for number, group in enumerate(kind.amplitude.groups)
@@ -38,7 +50,7 @@ def test_the_matrix_element_is_madgraphs(name):
         if member[:2] == partons
     ]
     np.testing.assert_allclose(squares, table[:, -1], rtol=1e-9)
-    (own,) = [s for s in process.subprocesses if (s.quark.pdg, s.antiquark.pdg) == partons]
+    (own,) = [s for s in process.subprocesses if tuple(p.pdg for p in s.partons) == partons]
     assert len(own.diagrams) == REFERENCES[name][2]
 
 

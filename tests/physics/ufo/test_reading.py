@@ -164,7 +164,7 @@ def test_what_is_unsupported_is_refused_only_if_needed(tmp_path, spin, more, str
         (ufo_spec(ee=0.3), "ee is internal"),
         (ufo_spec(MN="auto"), "only a width"),
         (ufo_spec(WWp=0), "needs a width"),
-        (ufo_spec("p p > wp+ wp-"), "found u u~ > wp+ wp-"),
+        (ufo_spec("p p > wp+ wp-"), "u u~ > wp+ wp- leaves wp+ undecayed"),
         (ufo_spec("p p > mu+ n [QCD]"), "loops"),
         (ufo_spec("p p > mu+ n QDC=1"), "unknown coupling order"),
         (ufo_spec("p p > mu+ n~"), "no diagram"),

@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from memstat.numerics.peaks import peak_quantile, peak_share
-from memstat.physics.pair.reaction import PairReaction
-from pair_tools import KINDS, VECTOR, point_of, reaction_of, reference
+from pair_tools import KINDS, VECTOR, as_a_user_writes_it, point_of, reaction_of, reference, squared
 
 from memstat.detector import Detector
-from memstat.errors import UnphysicalError
+from memstat.errors import SpecError
 from memstat.numerics.elementary import circle, exp
 from memstat.numerics.sobol import sobol_points
-from memstat.physics.processes import pair_scalar, pair_vector
+from memstat.physics.maps.peak import BreitWigner
 
 METRIC = np.diag([1.0, -1, -1, -1])
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -62,8 +60,7 @@ def plain_squared(spin, quark, antiquark, leptons, invisibles, values):
 def test_the_vector_matrix_element_is_madgraphs():
     for row in reference("matrix_element"):
         final = row[12:28].reshape(1, 2, 2, 4)
-        momenta = row[None, 4:8], row[None, 8:12], final[:, :, 0], final[:, :, 1]
-        found = 4 / 9 * pair_vector.matrix_element(*momenta, point_of(row))
+        found = 4 / 9 * squared("vector", final[:, :, 0], final[:, :, 1], point_of(row))
         assert found[0] / row[28] == pytest.approx(1, abs=1e-8)
 
 
@@ -76,16 +73,17 @@ def test_the_closed_form_equals_the_feynman_rules_in_any_frame(spin, invisible_m
     drawn = reaction.sample(point, Detector(), 0.2 + 0.6 * sobol_points(8, reaction.dimensions))
     partons = [6500 * np.outer(drawn.fractions[:, i], (1, 0, 0, 1 - 2 * i)) for i in (0, 1)]
     boost = np.array([[1.25, 0.75, 0, 0], [0.75, 1.25, 0, 0], [0, 0, 0.6, 0.8], [0, 0, -0.8, 0.6]])
-    momenta = [p @ boost for p in (*partons, drawn.leptons, drawn.invisibles)]
+    momenta = [p @ boost for p in (*partons, drawn.visible, drawn.invisibles)]
     expected = [plain_squared(spin, *one, values) for one in zip(*momenta, strict=True)]
-    np.testing.assert_allclose(reaction.matrix_element(*momenta, point), expected, rtol=1e-8)
+    found = squared(spin, drawn.visible, drawn.invisibles, point)
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
-@pytest.mark.parametrize("module", [pair_vector, pair_scalar])
-def test_the_kernel_and_the_numpy_function_agree(module):
-    compiled = replace(reaction_of("vector"), matrix_element=module.matrix_element)
-    plain = replace(compiled, matrix_element=lambda *arguments: module.matrix_element(*arguments))
-    point = VECTOR.with_own(chirality=0.3) if module is pair_vector else replace(VECTOR, own=())
+@pytest.mark.parametrize("spin", KINDS)
+def test_the_recorded_formula_and_the_numpy_function_agree(spin):
+    compiled = reaction_of(spin)
+    plain = as_a_user_writes_it(spin, compiled)
+    point = VECTOR.with_own(chirality=0.3) if spin == "vector" else replace(VECTOR, own=())
     arguments = point, Detector(), sobol_points(1000, 10)
     expected = compiled.weights(*arguments)
     np.testing.assert_allclose(plain.weights(*arguments), expected, 1e-7, 1e-9 * expected.mean())
@@ -108,9 +106,8 @@ def test_a_free_angle_is_noted_as_ambiguous():
 
 @pytest.mark.parametrize("bad", [-1.0, math.nan, 1j])
 def test_an_impossible_matrix_element_is_refused(bad):
-    luminosity = reaction_of("vector").luminosity
-    reaction = PairReaction(luminosity, (1, -1), lambda quark, *_: np.full(len(quark), bad))
-    with pytest.raises(UnphysicalError, match="matrix element"):
+    reaction = as_a_user_writes_it("vector", reaction_of("vector"), lambda p: bad)
+    with pytest.raises(SpecError, match="matrix element"):
         reaction.cross_section(VECTOR, Detector())
 
 
@@ -119,7 +116,8 @@ def test_the_polynomials_match_the_library():
     np.testing.assert_allclose(exp(x), np.exp(x), rtol=1e-11)
     angle = 2 * np.pi * (turns - 0.5)
     np.testing.assert_allclose(circle(turns), [np.cos(angle), np.sin(angle)], atol=1e-12)
-    for share in turns[1:-1]:
-        t, slope = peak_quantile(share)
-        assert peak_share(t) == pytest.approx(share)
-        assert (t - peak_quantile(share + 1e-8)[0]) / 1e-8 == pytest.approx(slope, rel=1e-4)
+    peak, shares = BreitWigner.of(1000.0, 50.0), turns[1:-1]
+    (excess, slope), (moved, _) = (peak.between(0.0, None, shares + step) for step in (0, 1e-8))
+    above = peak._share_above(excess) / peak._share_above(0.0)
+    np.testing.assert_allclose(above, shares, rtol=1e-6)
+    np.testing.assert_allclose((excess - moved) / 1e-8, slope, rtol=1e-4)

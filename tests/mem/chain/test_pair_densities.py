@@ -10,6 +10,7 @@ from pair_tools import (
     LEFT,
     SCALAR,
     VECTOR,
+    as_a_user_writes_it,
     generate,
     pair_integrator,
     point_of,
@@ -25,7 +26,7 @@ from memstat.physics.point import Point
 from memstat.physics.recoil import RecoilSpectrum
 from memstat.support.threads import limit_threads
 
-IDEAL, DEFAULT = Detector(), Precision()
+IDEAL, DEFAULT = Detector(), Precision(for_weights=True)
 SMEARED = Detector(constant=0.05)
 TAILS = Detector(constant=0.04, stochastic=0.6, tail_fraction=0.1, tail_factor=3, scale=1.05)
 
@@ -36,7 +37,7 @@ def integrator_of(leptons, precision=DEFAULT, detector=IDEAL):
 
 @pytest.fixture(scope="module")
 def leptons():
-    return generate(reaction_of("vector"), VECTOR, IDEAL, 200).leptons[..., 1:]
+    return generate(reaction_of("vector"), VECTOR, IDEAL, 200).visible[..., 1:]
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +71,7 @@ def test_densities_match_the_separate_integration(precision, median, worst):
 )
 def test_the_stated_errors_are_honest_and_small(spin, point, detector):
     reaction = reaction_of(spin)
-    leptons = generate(reaction, point, detector, 150).leptons[..., 1:]
+    leptons = generate(reaction, point, detector, 150).visible[..., 1:]
     usual, fine = (
         pair_integrator(reaction, leptons, None, precision, point, detector)
         for precision in (DEFAULT, Precision(points=16_000))
@@ -101,9 +102,9 @@ def test_densities_are_those_of_the_generator(reaction, point, detector, recoil)
     reaction = reaction_of(*reaction)
     spectrum = RecoilSpectrum((recoil, recoil + 1e-6), (1.0,)) if recoil else None
     drawn = generate(reaction, point, detector, 1000, spectrum)
-    system = (drawn.leptons + drawn.invisibles).sum(axis=1)[:, 1:3] if recoil else None
+    system = (drawn.visible + drawn.invisibles).sum(axis=1)[:, 1:3] if recoil else None
     made = pair_integrator(
-        reaction, drawn.leptons[..., 1:], system, Precision(0.02), point, detector
+        reaction, drawn.visible[..., 1:], system, Precision(0.02), point, detector
     )
     moves = [
         (replace(point, parent_mass=point.parent_mass * 1.001), detector),
@@ -125,9 +126,9 @@ def test_densities_integrate_to_the_cross_section(detector, recoil):
     reaction = reaction_of("vector")
     spectrum = RecoilSpectrum((recoil, recoil + 1e-6), (1.0,)) if recoil else None
     drawn = generate(reaction, VECTOR, detector, 1000, spectrum)
-    system = (drawn.leptons + drawn.invisibles).sum(axis=1)[:, 1:3] if recoil else None
+    system = (drawn.visible + drawn.invisibles).sum(axis=1)[:, 1:3] if recoil else None
     made = pair_integrator(
-        reaction, drawn.leptons[..., 1:], system, Precision(0.02), VECTOR, detector
+        reaction, drawn.visible[..., 1:], system, Precision(0.02), VECTOR, detector
     )
     volumes = reaction.cross_section(VECTOR, detector, recoil) / made.densities(VECTOR, detector)
     error = volumes.std() / math.sqrt(len(volumes))
@@ -198,8 +199,7 @@ def test_order_threads_and_pickling_change_nothing(integrator, leptons):
 
 
 def test_a_users_matrix_element_gives_the_built_in_densities(integrator, leptons):
-    built_in = reaction_of("vector")
-    user = replace(built_in, matrix_element=lambda *arguments: built_in.matrix_element(*arguments))
+    user = as_a_user_writes_it("vector", reaction_of("vector"))
     found = pair_integrator(user, leptons[:20], None, DEFAULT, VECTOR, IDEAL).densities(
         VECTOR, IDEAL
     )

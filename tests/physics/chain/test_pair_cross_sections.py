@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mt2 import mt2
-from pair_tools import LEFT, SCALAR, VECTOR, generate, madgraph, reaction_of
+from pair_tools import LEFT, SCALAR, VECTOR, as_a_user_writes_it, generate, madgraph, reaction_of
 from scipy.stats import ks_2samp
 
 from memstat.detector import Cuts, Detector
@@ -63,7 +63,7 @@ def observables(leptons):
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_generated_events_match_madgraphs(shared, sample):
     spin, point, _ = SAMPLES[sample]
-    ours = observables(generate(reaction_of(spin), point, Detector(), 40_000).leptons[..., 1:])
+    ours = observables(generate(reaction_of(spin), point, Detector(), 40_000).visible[..., 1:])
     theirs = observables(madgraph(shared, sample).leptons)
     chances = {name: ks_2samp(ours[name], theirs[name], method="asymp").pvalue for name in ours}
     assert min(chances.values()) > 1e-3, chances
@@ -89,7 +89,7 @@ def test_zero_width_is_the_limit_of_small_ones():
     small = 0.01**2 * reaction.cross_section(replace(VECTOR, width=0.01), Detector())
     assert small / reaction.cross_section(narrow, Detector()) == pytest.approx(1, abs=3e-4)
     drawn = reaction.sample(narrow, Detector(), sobol_points(100, reaction.dimensions))
-    parents = drawn.leptons + drawn.invisibles
+    parents = drawn.visible + drawn.invisibles
     np.testing.assert_allclose(dot(parents, parents), 1000**2, rtol=1e-8)
     np.testing.assert_allclose(dot(drawn.invisibles, drawn.invisibles), 500**2, rtol=1e-8)
     np.testing.assert_allclose(parents.sum(axis=1)[:, 1:3], 0, atol=1e-7)
@@ -127,16 +127,18 @@ def test_a_users_matrix_element_may_tell_quark_from_antiquark():
     """Protons and antiprotons, where the quark's direction matters most."""
     built_in, point = reaction_of("scalar", 1960.0, (2212, -2212)), Point(150, 50, 5)
 
-    def lopsided(quark, antiquark, leptons, invisibles, point):
-        share = dot(quark, leptons[:, 0]) / dot(quark + antiquark, leptons[:, 0])
-        return 2 * share * built_in.matrix_element(quark, antiquark, leptons, invisibles, point)
+    def lopsided(p):
+        return 2 * dot(p.quark, p.lepton_plus) / dot(p.quark + p.antiquark, p.lepton_plus)
 
-    user, detector = replace(built_in, matrix_element=lopsided), Detector(Cuts(abs_eta=(0, 1)))
+    user, detector = (
+        as_a_user_writes_it("scalar", built_in, lopsided),
+        Detector(Cuts(abs_eta=(0, 1))),
+    )
     total = built_in.cross_section(point, Detector())
     assert user.cross_section(point, Detector()) / total == pytest.approx(1, abs=1e-3)
     drawn = Generator(RecoilClasses(user), point, detector).weighted(1 << 16)
     assert user.cross_section(point, detector) / drawn.weights.sum() == pytest.approx(1, abs=0.01)
-    assert np.average(drawn.leptons[:, 0, 3], weights=drawn.weights) < -3
+    assert np.average(drawn.visible[:, 0, 3], weights=drawn.weights) < -3
 
 
 @pytest.mark.parametrize("detector", [Detector(), Detector(CUTS)])
