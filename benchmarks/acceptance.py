@@ -6,6 +6,7 @@ points and, for pairs, edges that are 30% narrower. Each figure includes the ref
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from unittest import mock
 
@@ -13,9 +14,9 @@ import numpy as np
 from common import EVERY_EFFECT, TRUTH, USUAL_CUTS, Row, example, print_table
 
 import memstat
-from memstat.detector import soft_edges
 from memstat.errors import MemstatWarning
 from memstat.model.unbinned.channel import unbinned_term
+from memstat.physics.chain.cross_section import Quadrature
 from memstat.physics.reaction import Near
 
 EVENTS = 5000
@@ -36,6 +37,12 @@ CASES = [
 ]
 
 
+def sharpened(quadrature: Quadrature) -> Quadrature:
+    numbers = quadrature.numbers
+    widths = {name: 0.7 * x for name, x in numbers.items() if name.startswith("layout width")}
+    return replace(quadrature, numbers={**numbers, **widths})
+
+
 def shifts(name: str, detector: dict[str, Any], cuts: dict[str, Any]) -> Row:
     single = name == "single_production"
     truth = TRUTH if single else PAIR_TRUTH
@@ -54,12 +61,13 @@ def shifts(name: str, detector: dict[str, Any], cuts: dict[str, Any]) -> Row:
     near = Near(origin.point(points[0]), origin.detector_at(points[0]), RECOIL * bool(detector))
 
     def log_sigmas(events: int) -> Any:
+        # A copy has not tuned anything yet.
+        reaction = origin.reaction.with_luminosity(origin.reaction.luminosity)
         state = near.detector, near.recoil, events, near
-        return np.log([origin.reaction.cross_section(origin.point(p), *state) for p in points])
+        return np.log([reaction.cross_section(origin.point(p), *state) for p in points])
 
-    used = log_sigmas(EVENTS)
-    width = soft_edges._width
-    with mock.patch.object(soft_edges, "_width", lambda *edge: 0.7 * width(*edge)):
+    used, tuned = log_sigmas(EVENTS), Quadrature.tuned
+    with mock.patch.object(Quadrature, "tuned", lambda *given: sharpened(tuned(*given))):
         errors = used - log_sigmas(8 * EVENTS)
     moved = EVENTS * covariance @ (errors[1:] - errors[0]) / np.sqrt(np.diag(covariance))
     total = origin.reaction.cross_section(near.point, near.detector.ideal)

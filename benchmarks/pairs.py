@@ -2,19 +2,26 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from common import MADWEIGHT, Row, example, seconds
-from memstat.mem.pair import PairReadings
-from memstat.mem.pair import density as integrand
-from memstat.physics.pair import nodes as layout
-from memstat.physics.pair.amplitude import apply_matrix_element
-from memstat.physics.pair.phase_space import DIMENSIONS, Scales, fill_at_rest
 
 import memstat
-from memstat.mem.integrator import Integrator, Precision, Seen
+from memstat.mem.chain import ChainReadings, density
+from memstat.mem.chain.integrator import ChainIntegrator
+from memstat.mem.chain.sheets import Sheets
+from memstat.mem.chain.variables import EVEN, SheetVariables, Variable
+from memstat.mem.integrator import Precision, Seen
+from memstat.numerics.graph import Graph, Number
+from memstat.numerics.program import in_lanes
 from memstat.numerics.sobol import sobol_points
+from memstat.physics.chain.amplitude import SHARP_EDGE
+from memstat.physics.chain.integrand import Frame, Integrand
+from memstat.physics.four_vectors import Vector
+from memstat.physics.visible import Visible
 from memstat.support.threads import limit_threads
 from memstat.support.types import Floats
 
@@ -42,8 +49,10 @@ class Case:
         self.state = origin.point(values), origin.detector_at(values)
         self.leptons = origin.generate(values, events, np.random.default_rng(0)).leptons
 
-    def integrator(self, precision: Precision | None = None) -> Integrator:
-        readings = PairReadings(Seen(self.leptons), precision or Precision(), *self.state)
+    def integrator(self, precision: Precision | None = None) -> ChainIntegrator:
+        """By default as accurate as `memstat weights`; a fit takes fewer points."""
+        seen, precision = Seen(Visible.of(self.leptons)), precision or Precision(for_weights=True)
+        readings = ChainReadings(seen, precision, *self.state)
         return readings.integrator(self.reaction, readings.owners)
 
     def row(self, name: str, taken: float, found: Floats) -> Row:
@@ -67,42 +76,38 @@ def per_event(events: int = 300) -> Iterator[Row]:
     yield _by_vegas()
 
 
+class _GivenPoints(SheetVariables):
+    """Reads its uniform numbers from rows, in place of a lattice."""
+
+    def even(self, axis: Variable = EVEN) -> Number:
+        self.axes.append(axis)
+        return self._graph.input("row", len(self.axes) - 1)
+
+
 def _by_vegas(events: int = 20) -> Row:
-    """VEGAS gets the same variables and kernels, and adapts anew as MadWeight does."""
+    """VEGAS gets the same variables and integrand, and adapts anew as MadWeight does."""
     import vegas
 
     case, rng = Case(*CASES["vector pair"], events), np.random.default_rng(0)
-    (point, detector), luminosity = case.state, case.reaction.luminosity
-    setting = integrand.Setting.at(
-        point, detector, luminosity.collider.sqrt_s, point.gamma, recoils=False
-    )
-    guesses = PairReadings(Seen(case.leptons), Precision(), *case.state).guesses
-    measured = integrand.directions(case.leptons), integrand.responses(case.leptons, detector)
-    described = *measured, guesses.table(detector, None)
+    integrator = case.integrator()
+    inputs, layout = integrator._inputs(*case.state), integrator._channels[0].layout
+    numbers, guesses = {**inputs.numbers, "layout run": 1}, inputs.tables["guesses"][0].size
+    channels = []
+    for number in range(len(layout.channels)):
+        unadapted = Sheets.of(layout, number, integrator._keys, np.array([[0, 1]]), guesses)
+        with mock.patch.object(density, "SheetVariables", _GivenPoints):
+            channels.append((density.Density(layout, number).integrand, unadapted))
 
-    def on_sheet(unit: Floats, sheet: int) -> Floats:
-        table = np.zeros((len(unit), integrand.VARIABLES))
-        table[:, : unit.shape[1]] = np.log(unit / (1 - unit))
-        table[:, integrand.JACOBIAN] = 1 / np.prod(unit * (1 - unit), axis=1)
-        variables = layout.in_lanes(table)
-        nodes, sheets = layout.empty_nodes(len(variables)), np.full((len(variables), 2), sheet)
-        integrand.fill_nodes(
-            nodes,
-            variables,
-            sheets,
-            described,
-            (setting, setting),
-            np.empty((0, 2)),
-            luminosity.table,
-        )
-        apply_matrix_element(case.reaction.matrix_element, nodes, point)
-        rows = layout.rows(nodes)
-        return (rows[layout.FORWARD] + rows[layout.BACKWARD]).ravel()[: len(unit)]
+    def on_sheet(integrand: Integrand, sheets: Sheets, sheet: int, unit: Floats) -> Floats:
+        start = np.array([sheet * sheets.table.shape[1]], dtype=float)
+        tables = {**inputs.tables, "sheets": sheets.table, "runs": start}
+        own = inputs._replace(numbers=numbers, rows=in_lanes(unit), tables=tables)
+        return case.state[0].factor * integrand.values(own)[: len(unit)]
 
     def integrate(event: int) -> float:
         """The sheets are refined in turn, always the one with the largest error."""
-        sheets = range(integrand.SHEETS * event, integrand.SHEETS * (event + 1))
-        functions = [vegas.lbatchintegrand(lambda u, s=s: on_sheet(u, s)) for s in sheets]
+        sheets = [(*own, k) for own in channels for k in own[1].of_events(np.array([event]))]
+        functions = [vegas.lbatchintegrand(lambda u, s=s: on_sheet(*s, u)) for s in sheets]
         drivers = [vegas.Integrator(4 * [[0, 1]], ran_array_generator=rng.random) for _ in sheets]
         results = []
         for driver, function in zip(drivers, functions, strict=True):
@@ -119,27 +124,28 @@ def _by_vegas(events: int = 20) -> Row:
     return case.row("vector pair, by `vegas` to 0.5%", taken, np.array(found))
 
 
-def floor(points: int = 2048) -> Iterator[Row]:
+def floor(points: int = 8192) -> Iterator[Row]:
     """The matrix element and the luminosity look-up alone, in the cache."""
     for name in ("vector pair", "scalar pair"):
         case = Case(*CASES[name], 1)
-        units = sobol_points(points, DIMENSIONS)
-        nodes = layout.empty_nodes(points // layout.LANES)
-        fill_at_rest(nodes, layout.in_lanes(units), Scales.at(*case.state, 13000.0))
-        layout.rows(nodes)[layout.FORWARD] = 0  # or repeats would multiply it into underflow
-        x1, x2 = np.exp(np.random.default_rng(0).uniform(-3, -0.7, (2, points)))
-
-        def work(c: Case = case, n: Floats = nodes, x: tuple[Floats, Floats] = (x1, x2)) -> None:
-            c.reaction.luminosity(*x)
-            apply_matrix_element(c.reaction.matrix_element, n, c.state[0])
-
-        yield {"case": name, "ns per point": 1e9 * seconds(work, 200, time.perf_counter) / points}
+        units = sobol_points(points, case.reaction.dimensions)
+        drawn, graph = case.reaction.sample(*case.state, units), Graph()
+        outgoing = np.hstack([drawn.visible, drawn.invisibles]).transpose(1, 2, 0)
+        at_rest = Frame.of([Vector(*p) for p in outgoing], (0.0, 0.0))
+        rows = np.array([at_rest.root_s, at_rest.growth, *(x for p in at_rest.momenta for x in p)])
+        root_s, growth, *parts = (graph.input("row", k) for k in range(len(rows)))
+        frame = Frame([Vector(*parts[k : k + 4]) for k in range(0, 16, 4)], root_s, growth)
+        integrand = Integrand(case.reaction.amplitude, frame, graph.constant(1))
+        inputs = case.reaction.inputs(case.state[0], SHARP_EDGE)._replace(rows=rows)
+        taken = seconds(partial(integrand.values, inputs), 200, time.perf_counter)
+        yield {"case": name, "ns per point": 1e9 * taken / points}
 
 
 def overheads(events: int = 300) -> Iterator[Row]:
     """Adapting happens once or twice in a fit, the cross section at every evaluation."""
     case = Case(*CASES["vector pair"], events)
-    yield {"case": "adapting, per event", "ms": 1e3 * seconds(case.integrator, 2) / events}
+    adapting = seconds(lambda: case.integrator(Precision()), 2)
+    yield {"case": "adapting for a fit, per event", "ms": 1e3 * adapting / events}
     for name, cuts in (("without cuts", {}), ("with cuts", CUTS)):
         case = Case(example("pair_production", cuts=cuts), VECTOR, 1)
         taken = seconds(lambda c=case: c.reaction.cross_section(*c.state), 5)

@@ -20,27 +20,24 @@ from memstat.io.readers.memory import table_columns
 from memstat.io.reading import read_events
 from memstat.io.request import ReadRequest
 from memstat.io.writing import write_events
-from memstat.physics.collisions import Collisions, Record
 from memstat.physics.kinematics import on_shell
+from memstat.physics.record import Outcome, Record, particle_lists
 
 SIZES = (100_000, 1_000_000)
 FORMATS = ("csv", "csv.gz", "lhe", "root", "parquet", "npz", "lhco")
 
 
-def make_record(count: int) -> Record:
+def made_up(count: int) -> tuple[Events, Record]:
     leptons = np.random.default_rng(0).normal(0, 200, (count, 1, 3))
-    ones = np.ones(count)
-    momenta = on_shell(leptons), on_shell(-leptons, 500.0)
-    collisions = Collisions(np.full((count, 2), 0.1), ones, *momenta, ones)
-    partons = np.tile([2, -1], (count, 1))
-    return Record(
-        collisions, partons, 900 * ones, (1,), 500 * ones[:, None], 0.1, 13e3, (2212, 2212), 0
-    )
+    outgoing = np.hstack([on_shell(leptons), on_shell(-leptons, 500.0)])
+    outcome = Outcome.plain((2, -1), (1,), 11)
+    lists = particle_lists(outgoing, [0.0, 500.0], [outcome], np.zeros(count, dtype=int))
+    record = Record(*lists, np.full(count, 900.0), 0.1, 13e3, (2212, 2212), 0)
+    return Events(leptons, -leptons[:, 0, :2]), record
 
 
-def write(path: Path, record: Record) -> float | None:
+def write(path: Path, events: Events, record: Record) -> float | None:
     """The seconds taken, for the formats that memstat writes."""
-    events = Events.from_collisions(record.collisions, weighted=False)
     if path.suffix == ".npz":
         np.savez(path, **table_columns(events))
     elif path.suffix == ".lhco":
@@ -70,8 +67,8 @@ def formats() -> Iterator[Row]:
         for count in SIZES:
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder) / f"events.{ending}"
-                write(path, make_record(10))
-                writing = write(path, make_record(count))
+                write(path, *made_up(10))
+                writing = write(path, *made_up(count))
                 with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                     reads.append(pool.submit(measure_read, path).result())
         yield {

@@ -16,6 +16,7 @@ from memstat.physics.constants import PICOBARN
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.physics.pdf.luminosity import look_up
 from memstat.physics.single.amplitude import numerator
+from memstat.physics.visible import Visible
 from memstat.support.threads import limit_threads
 from memstat.support.types import Floats
 
@@ -42,7 +43,8 @@ class Case:
         self.leptons = self.origin.generate(self.values, events, np.random.default_rng(0)).leptons
 
     def integrator(self, precision: Precision | None = None) -> Integrator:
-        readings = SingleReadings(Seen(self.leptons), precision or self.precision, *self.state)
+        seen = Seen(Visible.of(self.leptons))
+        readings = SingleReadings(seen, precision or self.precision, *self.state)
         return readings.integrator(self.origin.reaction, readings.owners)
 
     def exact(self) -> Floats:
