@@ -42,6 +42,30 @@ def test_a_function_reproduces_the_built_in_process(detector):
     np.testing.assert_allclose(*found, rtol=1e-8)
 
 
+def scalar_pair(p, values):
+    mass, width = values["parent_mass"], values["width"]
+    s, square = 2 * memstat.dot(p.quark, p.antiquark), 8 / 3 * (4 * np.pi / 132.507) ** 2
+    for lepton, invisible in (p[2:4], p[4:]):
+        parent = lepton + invisible
+        pole = (memstat.dot(parent, parent) - mass**2) ** 2 + (mass * width) ** 2
+        square *= values["g_l"] ** 2 * memstat.dot(lepton, parent) / pole
+    along = 4 * memstat.dot(parent, p.quark) * memstat.dot(parent, p.antiquark) / s
+    return square * np.maximum(along - memstat.dot(parent, parent), 0) / s
+
+
+def test_a_function_reproduces_the_built_in_pair():
+    memstat.register_process(
+        "mine", scalar_pair, topology="pair", quark_weight=lambda pdg: (2 - pdg % 2) ** 2 / 9
+    )
+    found = []
+    for kind in ("mine", "pair_scalar"):
+        spec = example("pair_scalar", process={"type": kind}, integration={"accuracy": 0.02})
+        spec["channels"][0]["data"]["max_events"] = 20
+        model = memstat.load(spec)
+        found.append([*memstat.weights(model).samples[0].density, model.likelihood.twice_nll()])
+    np.testing.assert_allclose(*found, rtol=1e-6)
+
+
 def test_a_changed_function_does_not_reuse_cached_templates():
     digests = []
     for function in (

@@ -34,7 +34,7 @@ def test_samples_whose_parameters_did_not_change_are_not_recomputed(monkeypatch)
     monkeypatch.setattr(
         SingleIntegrator,
         "densities",
-        lambda self, point, d: masses.append(point.parent_mass) or densities(self, point, d),
+        lambda self, at, *rest: masses.append(at.parent_mass) or densities(self, at, *rest),
     )
     likelihood = memstat.load(SPECS / "luminosity.json").likelihood
     for values in ({}, {"lumi": 5.1}, {"coupling": 0.3}, {"two_mu": 760}):
