@@ -2,14 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from memstat.numerics.graph import Graph, Number, Symbol, at_least
-from memstat.physics.chain.tree import Line, Sizes, Tree, peaked
+from memstat.physics.chain.tree import Line, Sizes, Tree, daughters, with_tails
 from memstat.physics.final_state import FinalState
 from memstat.physics.four_vectors import Vector, total
 from memstat.physics.point import Point
@@ -22,6 +23,9 @@ _TOKEN_WIDTH = 1e-6
 AREA_EDGE, SCORE_EDGE, SHARP_EDGE = 1.026, 0.957, 0.0
 #: What a soft one leaves of the peak beyond it, so that no start value rules an event out.
 _FLOOR = 1e-3
+#: A decay to three bodies grows so fast with the mass that its upper edge has the power 32, and
+#: this floor. It leaves nothing beyond the second number times `bwcutoff`.
+_STEEP_FLOOR, _STEEP_END = 1e-12, 2.0
 
 
 class ChainAmplitude(ABC):
@@ -32,6 +36,7 @@ class ChainAmplitude(ABC):
     trees: tuple[Tree, ...]
     #: Whether the lines that are `named` keep to the number `bwcutoff`.
     windowed: bool
+    bwcutoff = math.inf
     #: The places of massless objects with a pole at pT = 0, and the pairs with one at ΔR = 0.
     soft: tuple[int, ...] = ()
     collinear: tuple[tuple[int, int], ...] = ()
@@ -65,20 +70,34 @@ class ChainAmplitude(ABC):
         return point.factor
 
     def peaked_trees(self, point: Point) -> tuple[Tree, ...]:
-        sizes = self.sizes(point)
-        return tuple(sorted({peaked(tree, self.masses, sizes) for tree in self.trees}))
+        sizes, reach = self.sizes(point), _STEEP_END * self.bwcutoff
+        found = {own for tree in self.trees for own in with_tails(tree, self.masses, sizes, reach)}
+        return tuple(sorted(found))
+
+    def within(self, bwcutoff: float) -> Self:
+        found = copy(self)
+        found.bwcutoff = bwcutoff
+        return found
+
+    def is_narrow(self, graph: Graph) -> Number:
+        """Whether the parents are exactly on shell."""
+        return 0.0
 
     def mass(self, graph: Graph, place: int) -> Symbol:
         return self.symbol(graph, name) if (name := self.masses[place]) else graph.constant(0)
 
-    def window(self, graph: Graph, lines: Iterable[Line], momenta: Sequence[Vector]) -> Symbol:
+    def window(self, graph: Graph, named: Tree, momenta: Sequence[Vector]) -> Symbol:
         """The share that `bwcutoff` leaves."""
         kept, edge = graph.constant(1), graph.input("number", "edge")
-        for line in (line for line in lines if line.named and self.windowed):
+        for line in named if self.windowed else ():
             reach = graph.input("number", "bwcutoff") * self.symbol(graph, line.width)
             mass = np.sqrt(total(momenta[place] for place in line.places).square)
             x = (mass - self.symbol(graph, line.mass)) / reach
-            soft = _FLOOR + (1 - _FLOOR) / (1 + (x / at_least(edge, 0.5)) ** 8)
+            beyond = (x / at_least(edge, 0.5)) ** 8
+            soft = _FLOOR + (1 - _FLOOR) / (1 + beyond)
+            if len(daughters(named, line.places)) > 2:
+                steep = _STEEP_FLOOR + 1 / (1 + beyond * np.minimum(x, 10) ** 24)
+                soft = (x > 0).apply("select", steep, soft)
             kept *= (edge > SHARP_EDGE).apply("select", soft, x * x < 1)
         return kept
 
@@ -121,10 +140,16 @@ class LeptonicAmplitude(ChainAmplitude):
     def symbol(self, graph: Graph, name: str) -> Symbol:
         return graph.input("number", name)
 
+    def within(self, bwcutoff: float) -> Self:
+        return replace(self, windowed=True)
+
+    def is_narrow(self, graph: Graph) -> Number:
+        return graph.input("number", "layout narrow")
+
     def numbers(self, point: Point) -> dict[str, float]:
-        point = with_token_width(point)
+        narrow, point = float(not point.width), with_token_width(point)
         masses = {name: getattr(point, name) for name in ("parent_mass", "invisible_mass", "width")}
-        return dict(point.own) | masses
+        return dict(point.own) | masses | {"layout narrow": narrow}
 
     def sizes(self, point: Point) -> Sizes:
         numbers = self.numbers(point)

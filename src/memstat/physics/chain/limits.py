@@ -30,8 +30,7 @@ def limited(
         reaction = ChainReaction(reaction.luminosity, reaction.charges, own)
     assert isinstance(reaction, ChainReaction)
     amplitude, kinds = reaction.amplitude, reaction.final_state.kinds
-    if bwcutoff and isinstance(amplitude, LeptonicAmplitude):
-        amplitude = replace(amplitude, windowed=True)
+    amplitude = amplitude.within(bwcutoff) if bwcutoff else amplitude
     dileptons = amplitude.collinear == ((0, 1),) and kinds.count("lepton") == 2
     least = {f"{LEAST_PT}{place}": least_pts[kinds[place]] for place in amplitude.soft}
     least |= {LEAST_ANGLE: least_delta_r, LEAST_MASS: least_dilepton_mass * dileptons}

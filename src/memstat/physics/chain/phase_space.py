@@ -1,15 +1,17 @@
 """All of phase space from uniform numbers, along a decay tree: masses from the outside in, then the
 production of the outermost bodies, then their decays."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
 
+from memstat.numerics.elementary import circle
 from memstat.numerics.graph import Graph, Number
 from memstat.physics.chain.amplitude import ChainAmplitude
 from memstat.physics.chain.integrand import Frame, peak_of, shares, sharpness
-from memstat.physics.chain.tree import Line, Tree, daughters, largest
+from memstat.physics.chain.tree import Line, Tree, as_tree, daughters, largest
 from memstat.physics.four_vectors import Vector, total
 from memstat.physics.maps.decay import two_bodies
 from memstat.physics.maps.production import balanced
@@ -23,7 +25,14 @@ def dimensions(amplitude: ChainAmplitude) -> int:
 
 
 def generating_trees(amplitude: ChainAmplitude, peaked: Sequence[Tree]) -> tuple[Tree, ...]:
-    """A resonance that holds everything may be far off shell, so each also comes without it."""
+    """A parent that the process names always has its map, whose tails reach a virtual daughter's
+    peak. A resonance that holds everything may be far off shell, so each also comes without it."""
+    peaked = [
+        as_tree([*tree, *(line for line in diagram if line.named)])
+        for tree in peaked
+        for diagram in amplitude.trees
+        if set(tree) <= set(diagram)
+    ]
     partial = (
         tuple(line for line in t if len(line.places) < len(amplitude.masses)) for t in peaked
     )
@@ -100,8 +109,11 @@ class PhaseSpace:
                 unit, peak = next(self._units), peak_of(self._amplitude, self._graph, body)
                 share = unit * unit * (3 - 2 * unit)
                 excess, stretch = peak.between(least**2, (least + room) ** 2, share)
-                squares[-1] += excess
-                self.measure *= stretch * 6 * unit * (1 - unit)
+                narrow = self._amplitude.is_narrow(self._graph)
+                squares[-1] = np.where(narrow, peak.centre, squares[-1] + excess)
+                self.measure *= np.where(
+                    narrow, math.pi * peak.size, stretch * 6 * unit * (1 - unit)
+                )
                 room = room + least - np.sqrt(squares[-1])
         return squares
 
@@ -118,8 +130,8 @@ class PhaseSpace:
                 low = sum(np.sqrt(other) for other in squares[left:]) ** 2
                 span = (np.sqrt(momentum.square) - np.sqrt(square)) ** 2 - low
                 rest, self.measure = low + span * next(self._units), self.measure * span
-            angles = next(self._units), next(self._units)
+            angles = next(self._units), circle(next(self._units))
             first, momentum, measure = two_bodies(momentum, square, rest, *angles)
-            self.measure *= measure
+            self.measure *= 2 * math.pi * measure
             self._place(own, first)
         self._place(bodies[-1], momentum)

@@ -4,7 +4,7 @@ The outgoing particles have *places*: first the visible ones, as in the `FinalSt
 invisible ones.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 #: From this Γ/M on, a peak is smooth enough to need no map of its own.
@@ -12,6 +12,8 @@ _BROAD = 0.3
 #: A resonance below the sum of its resonant daughters' masses matters from this share of it on,
 #: or if its Γ/M is below this share of theirs.
 _NEARLY_OPEN, _MUCH_NARROWER = 0.75, 0.1
+#: A parent that a process names has no tail to speak of beyond so many times its mass.
+_FARTHEST = 30.0
 
 
 class Line(NamedTuple):
@@ -71,6 +73,25 @@ def peaked(tree: Tree, masses: tuple[str | None, ...], sizes: Sizes) -> Tree:
         if line.named or (matters and not any(own.named for own in virtual)):
             kept = [own for own in kept if own.named or own not in virtual] + [line]
     return tuple(kept)
+
+
+def with_tails(
+    tree: Tree, masses: tuple[str | None, ...], sizes: Sizes, reach: float
+) -> Iterator[Tree]:
+    """`peaked`; and for each virtual line, what peaks where its lighter parents are far off shell.
+
+    That tail can outweigh their peak. A named parent ends at `reach` widths above its mass.
+    """
+
+    def end(line: Line) -> float:
+        return min(sizes(line.mass) + reach * sizes(line.width), _FARTHEST * sizes(line.mass))
+
+    yield (usual := peaked(tree, masses, sizes))
+    for line in (line for line in tree if line not in usual):
+        lighter = [own for own in tree if own.holds(line) and sizes(own.mass) < sizes(line.mass)]
+        if all(sizes(line.mass) < end(own) for own in lighter if own.named):
+            other = peaked(tuple(own for own in tree if own not in lighter), masses, sizes)
+            yield from [other] * (line in other)
 
 
 def largest(trees: Iterable[Tree]) -> tuple[Tree, ...]:

@@ -19,6 +19,7 @@ from memstat.physics.chain.tree import Line, Sizes, Tree, as_tree, largest, narr
 from memstat.physics.four_vectors import Vector, dot, total
 from memstat.physics.maps.circle import Circle, off_plane, second_range
 from memstat.physics.maps.crossing import Crossing, fold_distance_sq
+from memstat.physics.maps.decay import two_bodies
 from memstat.physics.maps.peak import BreitWigner
 from memstat.physics.maps.rapidity import at_product, least_product, rapidity_gap
 from memstat.physics.maps.sphere import on_sphere
@@ -271,6 +272,13 @@ class Unseen:
         else:
             excess, stretch = peak.between(least * least, None, self._variables.share())
             both = self._last(channel.last, x, y, least * least + excess)
+        if not channel.masses:
+            squares, polar = (self._mass(k) ** 2 for k in (first, other)), self._variables.share()
+            k, last, measure = two_bodies(
+                both, next(squares), next(squares), polar, self._variables.angle()
+            )
+            self.measure *= stretch * measure
+            return k, last
         # The other one is on its mass shell if K·k has this value, and δ(k₂² − m₂²) gives ½.
         fixed = (both.square + self._mass(first) ** 2 - self._mass(other) ** 2) / 2
         self.measure *= stretch / 2

@@ -152,7 +152,7 @@ class UfoAmplitude(ChainAmplitude):
             for places, particle in common.items():
                 momentum = tuple(total(momenta[place] for place in places))
                 factor /= denominator(particle, momentum, value_of).norm()
-            named = (Line(p, common[p].mass, common[p].width, True) for p in sub.named)
+            named = tuple(Line(p, common[p].mass, common[p].width, True) for p in sub.named)
             factor *= self.window(graph, named, momenta)
             shape = (first.spin, second.spin), sub.outgoing, tuple(common)
             ways = (1, 1) if first == second else (1, -1)

@@ -211,7 +211,9 @@ def resolve_process(
     subprocesses = tuple({key: sub for (_, key), sub in reversed(found.items())}.values())[::-1]
     if sum(len(sub.diagrams) for sub in subprocesses) > _MOST_DIAGRAMS:
         raise SpecError(f"the process has more than {_MOST_DIAGRAMS} diagrams")
-    lines = [line.particle for sub in subprocesses for d in sub.diagrams for line in d.propagators]
+    # Stored digests hold which way a line runs.
+    released = (diagram for sub in subprocesses for diagram in as_released(sub).diagrams)
+    lines = [line.particle for diagram in released for line in diagram.propagators]
     decays = {p.width: _decays(p, model, finder) for p in lines if p.width in automatic}
     process = UfoProcess(parameters, subprocesses, _directions(found), decays, {})
     _check_supported(process, lines)
