@@ -14,6 +14,9 @@ _CELLS = 512
 _MOST_PILOT_POINTS = 1 << 17
 #: A round in which fewer points have a weight is repeated with more points.
 _FEWEST_HITS = 400
+#: A pilot that is worth fewer points of equal weight would gather the map around those. So its
+#: weights are flattened, in up to so many further rounds.
+_FEWEST_WORTH, _SPARE_ROUNDS = 200, 6
 #: This share of the points stays evenly spread, so that no tail is left unsampled.
 _EVEN_SHARE = 0.05
 
@@ -57,6 +60,7 @@ class ImportanceMap:
         """VEGAS's rule on fixed pilot points, for the first `axes` of the weights' dimensions."""
         importance = cls.even(axes)
         count, rounds, bins, caution = _EFFORTS[axes > _FEW_AXES]
+        spare = _SPARE_ROUNDS
         while rounds:
             pilot = sobol_points(count, max(dimensions, axes), rounds if caution else 0)
             mapped, jacobian = importance(pilot)
@@ -66,7 +70,11 @@ class ImportanceMap:
                 continue
             if not found.max() > 0:
                 break
-            squares, rounds = (found / found.max()) ** 2, rounds - 1
+            squares = (found / found.max()) ** 2
+            if spare and np.sum(found / found.max()) ** 2 < _FEWEST_WORTH * squares.sum():
+                squares, spare = squares**0.25, spare - 1
+            else:
+                rounds -= 1
             pairs = zip(pilot.T, importance.edges, strict=False)
             importance = cls(
                 np.array([_refined(unit, edges, squares, bins, caution) for unit, edges in pairs])

@@ -236,11 +236,16 @@ class ProcessOrigin:
         )
 
     def notes(self, values: Values) -> list[str]:
-        if not (beyond := self._beyond_grid(self.point(values))):
-            return list(self.standing_notes)
-        frozen = self.reaction.luminosity.collider.pdf.rules.extrapolator == "nearest"
-        how = "frozen" if frozen else "extrapolated"
-        return [*self.standing_notes, f"{beyond}, where the PDFs are {how}"]
+        notes, pdf = list(self.standing_notes), self.reaction.luminosity.collider.pdf
+        if self.chain and self.chain.coupling and pdf.coupling is None:
+            notes.append(
+                f"{pdf.name} does not say how α_s runs, so it runs at two loops from the card's "
+                f"aS = {self.chain.coupling.values[0]:g} at the Z mass"
+            )
+        if beyond := self._beyond_grid(self.point(values)):
+            how = "frozen" if pdf.rules.extrapolator == "nearest" else "extrapolated"
+            notes.append(f"{beyond}, where the PDFs are {how}")
+        return notes
 
     def _beyond_grid(self, point: Point) -> str | None:
         """What the process needs at its threshold, if the PDF's grid does not hold it."""

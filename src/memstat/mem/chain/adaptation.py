@@ -37,7 +37,7 @@ _LEAST_ERROR = 0.05
 #: The error falls about as N to the minus this.
 _RATE = 0.7
 #: The most points of a sheet: at an accuracy of 1%, and at any.
-_MOST_AT_ONE_PER_CENT, _MOST_POINTS = 8000, 1 << 20
+_MOST_AT_ONE_PER_CENT, _MOST_POINTS = 16_000, 1 << 20
 #: Streams from here on belong to the adaptation, so it cannot bias the final sums.
 _FIRST_STREAM = 1000
 

@@ -23,8 +23,8 @@ from memstat.mem.chain.variables import (
     OBJECTS,
     PLACE,
     WEIGHT,
+    Dimension,
     SheetVariables,
-    Variable,
 )
 from memstat.numerics.function import Function
 from memstat.numerics.graph import Graph, Number, Symbol, clipped
@@ -202,7 +202,7 @@ class Density:
         return shift / np.sqrt(np.sqrt(1 + (shift / resolution) ** 4))
 
     def _gaussian(
-        self, axis: Variable, bend: Number = _GAUSSIAN_BEND
+        self, axis: Dimension, bend: Number = _GAUSSIAN_BEND
     ) -> tuple[Number, Number, Number]:
         """A new variable, a pull that is about Gaussian if that is logistic, and its derivative."""
         x = self.variables.spread(axis)

@@ -8,6 +8,7 @@ import numpy as np
 
 from memstat.detector import Detector
 from memstat.mem.chain.adaptation import EventSheets
+from memstat.mem.chain.density import DensityLayout
 from memstat.mem.chain.lattice import keys_of
 from memstat.mem.chain.layout import assignments, edge_lag, layout_of, object_table
 from memstat.mem.chain.radiation import Guesses, recoil_moments
@@ -77,18 +78,15 @@ class ChainIntegrator:
         self._trees, self._tuned = reaction.tuning(point)
         self._detectors: Recent[dict[str, Floats]] = Recent(2)
         seen, precision = readings.seen, readings.precision
-        self._keys = keys_of(seen.objects.momenta[rows].reshape(len(rows), -1))
-        layout = layout_of(
-            reaction.amplitude,
-            self._trees,
-            point,
-            detector,
-            seen.moving,
-            recoils=seen.recoil is not None,
+        self._keys = keys_of(
+            seen.objects.momenta[rows].reshape(len(rows), 3 * len(reaction.final_state))
         )
+        layout = self._layout(point, detector)
         ways, inputs = assignments(reaction.final_state), self._inputs(point, detector)
         self._channels = [
-            Sheets.of(layout, number, self._keys, ways, inputs.tables["guesses"][0].size)
+            Sheets.of(
+                layout, number, self._keys, ways, math.prod(inputs.tables["guesses"].shape[1:])
+            )
             for number in range(len(layout.channels))
         ]
         self._sizes = np.empty((len(rows), sum(own.per_event for own in self._channels)), np.int64)
@@ -117,7 +115,8 @@ class ChainIntegrator:
     def densities(self, point: Point, detector: Detector, tilt: float = 0.0) -> Floats:
         inputs = self._inputs(point, detector, tilt)
         found = (sheets.integrals(runs, inputs) for sheets, runs in self._runs)
-        return np.asarray(self._reaction.amplitude.factor(point) * sum(map(self._by_event, found)))
+        summed = sum(map(self._by_event, found), np.zeros(len(self._rows)))
+        return np.asarray(self._reaction.amplitude.factor(point) * summed)
 
     def expansion(
         self, point: Point, detector: Detector, tilt: float
@@ -138,10 +137,13 @@ class ChainIntegrator:
         return self._reaction.amplitude.factor(point) * errors
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
-        if (point.unscaled, detector) == self._tuning:
+        if (point.unscaled, detector) == self._tuning or not len(self._rows):
             return True
         trees, sizes = self._reaction.tuning(point)
-        if trees != self._trees:
+        if (
+            trees != self._trees
+            or self._layout(self._tuning[0], detector) != self._channels[0].layout
+        ):
             return False
         widths = (TUNED + line.width for tree in trees for line in tree)
         if any(abs(math.log(sizes[name] / self._tuned[name])) > _WIDTH_REACH for name in widths):
@@ -149,6 +151,12 @@ class ChainIntegrator:
         if edge_lag(self._channels[0].layout, self._tuned, sizes, detector) > _EDGE_REACH:
             return False
         return self._probe(point, detector) <= _TOLERATED_LOSS * self._error_when_tuned
+
+    def _layout(self, point: Point, detector: Detector) -> DensityLayout:
+        seen, amplitude = self._readings.seen, self._reaction.amplitude
+        return layout_of(
+            amplitude, self._trees, point, detector, seen.moving, recoils=seen.recoil is not None
+        )
 
     @cached_property
     def _runs(self) -> list[tuple[Sheets, Runs]]:

@@ -23,7 +23,7 @@ WEIGHT, PLACE, ROOT = range(3)
 COUNT = ROOT
 
 
-class Variable(NamedTuple):
+class Dimension(NamedTuple):
     #: How strongly the integrand varies along it.
     importance: float
     #: For a variable on the real line: the first guess of its spread, and how much wider than its
@@ -32,8 +32,8 @@ class Variable(NamedTuple):
     margin: float = 0.0
 
 
-MASS, FREE, EVEN = Variable(0.12, 2.0, 1.4), Variable(0.4, 1.0, 1.28), Variable(0.4)
-FINE_PULL, COARSE_PULL = Variable(0.02, LOGISTIC, 1.2), Variable(0.1, LOGISTIC, 1.2)
+MASS, FREE, EVEN = Dimension(0.12, 2.0, 1.4), Dimension(0.4, 1.0, 1.28), Dimension(0.4)
+FINE_PULL, COARSE_PULL = Dimension(0.02, LOGISTIC, 1.2), Dimension(0.1, LOGISTIC, 1.2)
 
 
 class SheetVariables:
@@ -45,7 +45,7 @@ class SheetVariables:
         self._graph, self._run = graph, graph.input("run") * graph.input("number", "layout run")
         self._place = graph.input("row", PLACE) if listed else graph.input("place")
         self._logits: list[Number] = []
-        self.axes: list[Variable] = []
+        self.axes: list[Dimension] = []
         self.jacobian: Number = 1.0
         self.signs = 0
         #: What the adaptation takes the moments of: the x less their centres, and the angles.
@@ -57,13 +57,13 @@ class SheetVariables:
         """Of the run's sheet."""
         return self._run.looked_up("runs").looked_up("sheets", column)
 
-    def even(self, axis: Variable = EVEN) -> Number:
+    def even(self, axis: Dimension = EVEN) -> Number:
         step, shift = (self._run.looked_up("runs", 2 * len(self.axes) + k) for k in (1, 2))
         self.axes.append(axis)
         unit = self._place * step + shift
         return unit - np.floor(unit)
 
-    def spread(self, axis: Variable = FREE) -> Number:
+    def spread(self, axis: Dimension = FREE) -> Number:
         unit, row = clipped(self.even(axis), 1e-12, 1 - 1e-12), len(self._logits)
         inverse = 1 / (unit * (1 - unit))
         self._logits.append(np.log(unit * unit * inverse))

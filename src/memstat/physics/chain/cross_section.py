@@ -25,7 +25,7 @@ from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
 _BATCH = 1 << 12
-_PILOT_POINTS, _FEWEST_POINTS, _MOST_POINTS = 1 << 15, 1 << 14, 1 << 23
+_PILOT_POINTS, _FEWEST_POINTS, _MOST_POINTS = 1 << 15, _BATCH, 1 << 23
 #: Soft edges start so wide, in η or ln(value), and narrow by this factor down to the last.
 _WIDEST, _NARROWING, _NARROWEST = 0.17, 3.0, 0.002
 _WIDTH = "layout width "
@@ -106,6 +106,11 @@ class Quadrature:
         value = sums.pop(None, np.float64(0))
         return Expansion(inputs.numbers, value, {str(name): own for name, own in sums.items()})
 
+    def spreads_at(self, inputs: Inputs) -> tuple[float, ...]:
+        pilot = self._pilot(inputs)
+        size = abs(pilot.mean(axis=1).sum()) or math.inf
+        return tuple(np.sqrt(np.mean((pilot / size) ** 2, axis=1)).tolist())
+
     def blunt_edges(self, inputs: Inputs, margin: float = 1.0) -> list[str]:
         """The cuts whose soft edges do not act as sharp ones here."""
         names = [
@@ -137,9 +142,7 @@ class Quadrature:
             return ImportanceMap.adapted(weights, axes)
 
         found = replace(self, maps=tuple(map(adapted, range(len(self.layout.trees)))))
-        pilot = found._pilot(inputs)
-        size = abs(pilot.mean(axis=1).sum()) or math.inf
-        return replace(found, spreads=tuple(np.sqrt(np.mean((pilot / size) ** 2, axis=1)).tolist()))
+        return replace(found, spreads=found.spreads_at(inputs))
 
     def _pilot(self, inputs: Inputs) -> Floats:
         """(trees, points)."""

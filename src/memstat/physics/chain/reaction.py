@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -33,9 +34,11 @@ if TYPE_CHECKING:
 
 #: σ is summed over points that are worth so many of equal weight for each event that it normalises,
 #: and so many where it normalises none.
-_WORTH_PER_EVENT, _WORTH = 48, 1 << 17
-#: Away from their tuning, soft edges may miss by this factor more before they are tuned again.
+_WORTH_PER_EVENT, _WORTH = 96, 1 << 17
+#: Away from its tuning, σ may be noisier and its soft edges may miss by this factor.
 _TOLERATED = 1.5
+#: σ is tuned at recoils that are powers of this, in GeV, so that similar ones share a tuning.
+_RECOIL_RATIO = 1.5
 
 
 @dataclass(eq=False)
@@ -118,6 +121,7 @@ class ChainReaction:
         """Whether what was tuned `near` still holds here."""
         quadrature, inputs = self._prepared(point, detector, near.recoil, near)
         same = self.amplitude.peaked_trees(point) == self.amplitude.peaked_trees(near.point)
+        same = same and sum(quadrature.spreads_at(inputs)) < _TOLERATED * sum(quadrature.spreads)
         return same and not quadrature.blunt_edges(inputs, _TOLERATED)
 
     @cached_property
@@ -140,14 +144,16 @@ class ChainReaction:
             trees, widths = self.tuning(near.point)
             trees = generating_trees(self.amplitude, trees)
             layout = SumLayout(self.amplitude, trees, recoils, cuts.layout, cuts)
-            at = inputs(near.point, own if own.layout == cuts.layout else cuts, near.recoil)
+            at = inputs(near.point, own if own.layout == cuts.layout else cuts, typical)
             return Quadrature.tuned(layout, at, widths)
 
         cuts, recoils = (
             detector.soft_cuts(self.final_state),
             bool(recoil and not detector.keeps_all),
         )
-        key = near.point.unscaled, near.detector, recoils and near.recoil, cuts.layout
+        power = round(math.log(max(near.recoil, 1.0), _RECOIL_RATIO))
+        typical = recoils * _RECOIL_RATIO**power
+        key = near.point.unscaled, near.detector, typical, cuts.layout
         return self._quadratures.get(key, tuned), inputs(point, cuts, recoil)
 
     def _generated(self, point: Point, unit: Floats) -> tuple[Floats, Floats]:

@@ -306,8 +306,11 @@ class Unseen:
 
     def _drawn(self, condition: _Condition, low: Number, high: Number = None) -> Number:
         """By how much the product exceeds `low`."""
-        ends = (None if end is None else condition.offset + 2 * end for end in (low, high))
-        excess, stretch = condition.peak.between(next(ends), next(ends), self._variables.share())
+        if high is None:
+            # What the beams allow. For a very soft object, that is a tiny part of the peak's tail.
+            high = low + condition.vector.e * self._graph.input("number", "collider sqrt_s")
+        ends = condition.offset + 2 * low, condition.offset + 2 * high
+        excess, stretch = condition.peak.between(*ends, self._variables.share())
         self.measure *= stretch / 2
         return excess / 2
 
