@@ -127,7 +127,7 @@ def test_several_starts_leave_a_false_minimum():
 
 def test_a_lower_point_on_the_way_to_an_interval_end_starts_a_new_fit():
     likelihood = model(shaped(lambda a: min(a**2, 9 * (a - 1.2) ** 2 - 3)), a=(-0.5, -9.0, 9.0))
-    assert fit(likelihood, intervals="hesse").values["a"] == pytest.approx(0, abs=1e-3)
+    assert fit(likelihood, intervals="hesse").values["a"] == pytest.approx(1.2, abs=1e-3)
     assert fit(likelihood).parameters["a"].interval == pytest.approx(
         (1.2 - 1 / 3, 1.2 + 1 / 3), abs=2e-3
     )

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from memstat.infer.engine.optimum import Optimum
-from memstat.infer.engine.profile import Interval, interval
+from memstat.infer.engine.profile import Interval, agrees, interval, rises_as_predicted
 from memstat.infer.options import varying
 from memstat.infer.results import Estimate, Pull
 from memstat.likelihood import Derived, Likelihood
@@ -24,7 +24,8 @@ def worth_profiling(likelihood: Likelihood) -> tuple[str, ...]:
 
 def estimate(optimum: Optimum, name: str, *, profile: bool) -> tuple[Estimate, list[str]]:
     """One parameter, and warnings about it. Where a Hesse error means nothing, on a bound, in a
-    narrow valley or along a flat direction, the profile is taken whether asked for or not."""
+    narrow valley, along a flat direction or where −2 ln L does not rise as it says, the profile is
+    taken whether asked for or not."""
     objective, value = optimum.objective, optimum.values[name]
     parameter = objective.likelihood.parameters[name]
     known = Estimate(
@@ -43,11 +44,18 @@ def estimate(optimum: Optimum, name: str, *, profile: bool) -> tuple[Estimate, l
     error = covariance.error(gradient) or None
     if optimum.failure is not None:
         return replace(known, error=error, at_bound=stuck and not known.derived), []
-    if profile or stuck or optimum.lost or error is None:
+    hesse = None if stuck or optimum.lost else error
+    doubted = hesse and not profile and name in worth_profiling(objective.likelihood)
+    if hesse and doubted and not objective.rough:
+        doubted = not rises_as_predicted(optimum, name, hesse)
+    if profile or doubted or not hesse:
         # Along a flat combination, an interval ends only because some other parameter's range does.
-        found = interval(optimum, name)
+        found = interval(optimum, name, coarse=bool(doubted))
         adrift = found.met_bound and covariance.swamped(gradient) and bool(covariance.entangled())
-        return _from_profile(name, known, None if stuck or optimum.lost else error, found, adrift)
+        profiled, warnings = _from_profile(name, known, hesse, found, adrift)
+        if not doubted or profiled.error != hesse:
+            return profiled, warnings
+    assert error is not None
     low, high = value - error, value + error
     if not isinstance(parameter, Derived):
         low, high = max(low, parameter.bounds[0]), min(high, parameter.bounds[1])
@@ -73,13 +81,22 @@ def _from_profile(
         )
         return replace(known, unconstrained=True), warnings
     if all(found.closed):
-        return replace(known, error=hesse or (high - low) / 2), warnings
+        half = (high - low) / 2
+        if hesse and not agrees(hesse, half):
+            warnings.append(
+                f"−2 ln L is no parabola in {name}: its curvature at the minimum gives an error of "
+                f"{hesse:.3g}, but its profile {half:.3g}, which is quoted"
+            )
+            hesse = None
+        return replace(known, error=hesse or half), warnings
     bound, other = (high, low) if found.closed[0] else (low, high)
     if value == bound:
         warnings.append(f"{name} is at its bound {bound:g}: the interval is one-sided")
         return replace(known, error=high - low, at_bound=True), warnings
     warnings.append(f"the interval of {name} ends at its bound {bound:g}")
-    error = hesse if hesse and hesse < 2 * (high - low) else abs(other - value)
+    error = (
+        hesse if hesse and abs(other - value) / 2 < hesse < 2 * (high - low) else abs(other - value)
+    )
     return replace(known, error=error), warnings
 
 

@@ -164,7 +164,9 @@ def _measured(optimum: Optimum, toy: Toy) -> Toy:
         return toy
     likelihood = optimum.objective.likelihood
     truth, by_profile = likelihood.parameters.resolve(), worth_profiling(likelihood)
-    estimates = {name: estimate(optimum, name, profile=False)[0] for name in varying(likelihood)}
+    # A rough likelihood's errors are checked against the profile anyway.
+    intervals = by_profile if optimum.objective.rough else ()
+    estimates = {n: estimate(optimum, n, profile=n in intervals)[0] for n in varying(likelihood)}
     covered = {}
     for name, found in estimates.items():
         if found.interval_method == "hesse" and name in by_profile:

@@ -56,6 +56,9 @@ class ContinuedTerm(WrappedTerm):
     def adapted(self, values: Values) -> Term:
         return self._around(self.inner.adapted(self._inside(values)))
 
+    def thinned(self) -> Term:
+        return self._around(self.inner.thinned())
+
     def abridged(self, values: Values) -> Term:
         return self._around(self.inner.abridged(self._inside(values)))
 

@@ -19,7 +19,8 @@ class Observations:
     first Hessian, the Fisher information and the sandwich covariance. The remainder holds the
     expected total of an extended term, and the constraints that the term lists in `priors`.
     `squared_weights` is None for unweighted data. A model that is not `exact` has errors that the
-    curvature does not show, and the scores do.
+    curvature does not show, and the scores do. One that is `rough` has wiggles or kinks, so that
+    only differences over about 1σ give its curvature.
     """
 
     log_rates: Floats
@@ -27,6 +28,7 @@ class Observations:
     squared_weights: Floats | None = None
     remainder: float = 0.0
     exact: bool = True
+    rough: bool = False
 
     @property
     def twice_nll(self) -> float:
@@ -127,6 +129,10 @@ class Term(ABC):
 
         Between adaptations −2 ln L is smooth. Values from before and after are not comparable.
         """
+        return self
+
+    def thinned(self) -> "Term":
+        """On a weighted part of its events, to find the way to the minimum; else itself."""
         return self
 
     def abridged(self, values: Values) -> "Term":

@@ -77,6 +77,9 @@ class Likelihood:
         resolved = self.parameters.resolve(values)
         return self._with_terms(term.adapted(resolved) for term in self.terms)
 
+    def thinned(self) -> "Likelihood":
+        return self._with_terms(term.thinned() for term in self.terms)
+
     def abridged(self, values: Values) -> "Likelihood":
         """With cheap stand-ins for the terms that have them. It is right only once `anchored`."""
         resolved, terms = self.parameters.resolve(values), []

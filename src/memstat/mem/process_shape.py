@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,10 +20,15 @@ from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
 
+if TYPE_CHECKING:
+    from memstat.physics.chain.reaction import ChainReaction
+
 #: The densities of this many points are kept, so that a step in another parameter is free.
 _REMEMBERED = 6
 #: Below this Γ/M, double precision no longer resolves the peak.
 _NARROWEST = 1e-9
+#: Below this Γ/M, and with no resolution to smooth it, the edge of each event's density is a kink.
+_EDGED = 0.005
 #: A class of recoil with fewer events is normalised at one recoil, not at two.
 _EVENTS_FOR_TWO = 60
 #: A smaller chance to lie on the other side of the Born class's end counts as none. The readings
@@ -117,19 +122,29 @@ class ProcessShape:
         ]
         return float(np.average(changes, weights=[g.events * len(g.nears) for g in groups]))
 
+    def is_rough(self, values: Values) -> bool:
+        if self._origin.chain:
+            return True
+        point, detector = self._state(values)
+        return point.width < _EDGED * point.parent_mass and not detector.smears
+
     def adapted(self, values: Values) -> "ProcessShape":
         point, detector = self._state(values)
         if not len(self._events):
             return self
         _, groups, cut = self._tuned(point, detector)
-        tuned = all(group.integrator.is_tuned(point, detector) for group in groups)
-        if (chain := self._origin.chain) and tuned and point.unscaled != groups[0].nears[0].point:
-            largest = max(groups, key=lambda group: group.events * len(group.nears))
-            tuned = chain.is_tuned(point.unscaled, detector.given_recoil, largest.nears[0])
+        largest = max(groups, key=lambda group: group.events * len(group.nears))
+        near, chain = largest.nears[0], self._origin.chain
+        holds = chain is None or (point.unscaled, detector.given_recoil) == near[:2]
+        if chain and not holds:
+            chain = cast("ChainReaction", self._origin.reactions[largest.recoil_class])
+            holds = chain.is_tuned(point.unscaled, detector.given_recoil, near)
+        tuned = holds and all(group.integrator.is_tuned(point, detector) for group in groups)
         if tuned and (cut is None or cut.is_tuned(detector)):
             return self
         fresh = ProcessShape(self._origin, self._events, self._settings)
-        fresh._tuned(point, detector)
+        kept = near.point if chain and holds else point.unscaled
+        fresh._tuning = fresh._tune(point.unscaled, detector, kept)
         return fresh
 
     def _state(self, values: Values) -> tuple[Point, Detector]:
@@ -245,10 +260,11 @@ class ProcessShape:
 
     def _tuned(self, point: Point, detector: Detector) -> _Tuning:
         if self._tuning is None:
-            self._tuning = self._tune(point.unscaled, detector)
+            self._tuning = self._tune(point.unscaled, detector, point.unscaled)
         return self._tuning
 
-    def _tune(self, point: Point, detector: Detector) -> _Tuning:
+    def _tune(self, point: Point, detector: Detector, of_sigma: Point) -> _Tuning:
+        """The events at `point`, and the cross sections at `of_sigma`."""
         reactions = self._origin.reactions
         readings = _readings(self._origin)(self._seen, self._settings.precision, point, detector)
         (squares, variances), shares = readings.recoils(detector), readings.shares(detector)
@@ -259,7 +275,7 @@ class ProcessShape:
             if (events := weights.sum()) < _EVENTS_FOR_TWO:
                 own = np.full(len(rows), np.average(own, weights=weights))
             nears = tuple(
-                Near(point, detector.given_recoil, q, effort, True)
+                Near(of_sigma, detector.given_recoil, q, effort, True)
                 for q in gauss_recoils(own, weights)
             )
             integrator = readings.integrator(reactions[number], rows)

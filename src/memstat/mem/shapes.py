@@ -32,6 +32,9 @@ class Shape(Protocol):
     def acceptance_error(self, values: Values) -> float:
         """The mean change of ln(density) if the acceptance were summed over other points."""
 
+    def is_rough(self, values: Values) -> bool:
+        """Whether the densities have wiggles or kinks as the parameters move."""
+
     def adapted(self, values: Values) -> "Shape":
         """Itself, if its integration is tuned for these values."""
 
@@ -67,6 +70,9 @@ class FileShape:
     def acceptance_error(self, values: Values) -> float:
         return 0.0
 
+    def is_rough(self, values: Values) -> bool:
+        return False
+
     def adapted(self, values: Values) -> "FileShape":
         return self
 
@@ -90,6 +96,9 @@ class BatchedShape:
 
     def acceptance_error(self, values: Values) -> float:
         return 0.0
+
+    def is_rough(self, values: Values) -> bool:
+        return ProcessShape(self.origin, self.events, self.settings).is_rough(values)
 
     def adapted(self, values: Values) -> "BatchedShape":
         return self

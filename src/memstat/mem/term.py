@@ -22,11 +22,14 @@ from memstat.mem.projections import projections, usual_observables
 from memstat.mem.shapes import Shape, shape_of
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.samples.mixture import Mixture
+from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.types import Floats, Integers, Values
 
 #: Quasi-random points per sample of an Asimov data set, for one object and for more.
 _ASIMOV_POINTS = 1 << 14, 1 << 11
 _PROBES = 1024
+#: A thinned term keeps at least so many events, and at least one in so many.
+_THINNED_EVENTS, _MOST_THINNING = 200, 16
 
 
 def _by_number(number: int) -> str:
@@ -89,7 +92,12 @@ class UnbinnedTerm(Term):
             return None
         if not rates.min(initial=1) > 0 or expected < 0:
             return None
-        return Observations(np.log(rates), *self._weights, remainder=2 * expected)
+        return Observations(
+            np.log(rates), *self._weights, remainder=2 * expected, rough=self._is_rough(values)
+        )
+
+    def _is_rough(self, values: Values) -> bool:
+        return any(shape.is_rough(values) for shape in self.shapes)
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats | None]:
@@ -135,6 +143,15 @@ class UnbinnedTerm(Term):
         shapes = tuple(shape.adapted(values) for shape in self.shapes)
         unchanged = all(new is old for new, old in zip(shapes, self.shapes, strict=True))
         return self if unchanged else replace(self, shapes=shapes)
+
+    def thinned(self) -> "UnbinnedTerm":
+        stride = min(round(self.events) // _THINNED_EVENTS, _MOST_THINNING)
+        origins = (sample.origin for sample in self.mixture.samples)
+        if stride < 4 or not any(isinstance(own, ProcessOrigin) and own.chain for own in origins):
+            return self
+        part = self.observed.take(slice(None, None, stride))
+        weights = part.weights_or_ones * (self.events / len(part))
+        return self.with_data(replace(part, weights=weights))
 
     def abridged(self, values: Values) -> "UnbinnedTerm":
         from memstat.mem.abridged import abridged
@@ -231,10 +248,13 @@ class AsimovTerm(UnbinnedTerm):
         if not (rates.min() >= 0 and (total > 0 or not weights.any())):
             return None
         # A point of tiny weight that leaves the allowed region must not veto the parameters.
-        log_rates = np.log(np.maximum(rates, 1e-100))
+        log_rates, rough = np.log(np.maximum(rates, 1e-100)), self._is_rough(values)
         if self.mixture.extended:
-            return Observations(log_rates, weights, remainder=2 * total)
-        return Observations(log_rates - math.log(total), weights)
+            return Observations(log_rates, weights, remainder=2 * total, rough=rough)
+        return Observations(log_rates - math.log(total), weights, rough=rough)
+
+    def thinned(self) -> "AsimovTerm":
+        return self
 
     def abridged(self, values: Values) -> "AsimovTerm":
         return self

@@ -16,12 +16,12 @@ class Reached(NamedTuple):
 
 
 def crossing(
-    ratio: Ratio, guess: float, *, precision: float, width: float | None = None
+    ratio: Ratio, guess: float, *, precision: float, width: float | None = None, rough: bool = False
 ) -> Reached:
     """Secant steps on a power law through the origin, kept inside a bracket.
 
     `precision` is relative. `width` is the crossing of the tangent at the origin, if known: it
-    stands in for a first evaluation.
+    stands in for a first evaluation. The exponent of a `rough` function is mostly noise.
     """
     inside, outside, walled = 0.0, math.inf, False
     asked, last = guess, None
@@ -35,6 +35,7 @@ def crossing(
             outside, walled = distance, math.isinf(value)
         if 0 < value < math.inf and distance > 0:
             power, doubt = _power(distance, value, last, width)
+            power = min(max(power, 0.6), 2.0) if rough else power
             shift = -math.log(value) / power
             asked = distance * math.exp(min(max(shift, -3.0), 2.0))
             if abs(shift) * doubt < precision and inside <= asked <= outside:

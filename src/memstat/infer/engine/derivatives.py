@@ -79,7 +79,7 @@ def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
     steps = steps.copy()
     gradient, bends = np.zeros(count), np.zeros(count)
     tangents = np.zeros((len(steps), count))
-    scores = _Scores(objective, point, count)
+    scores = Scores(objective, point, count)
     for row, index in enumerate(surface.moving.tolist()):
         longest = GRADIENT_STEP * objective.spans[index]
         for _ in range(5):
@@ -212,7 +212,7 @@ def _opaque_bend(surface: Surface, point: Evaluation, probe: Evaluation, index: 
     return bend + float(objective.inner_constraints[index])
 
 
-class _Scores:
+class Scores:
     """Per term with observations, a matrix of one row per coordinate and one column per entry."""
 
     def __init__(self, objective: Objective, point: Evaluation, count: int) -> None:
@@ -295,7 +295,7 @@ class _Stencil:
     ) -> None:
         count, opaque = len(steps), objective.opaque
         self.surface, self.point, self.only = Surface.whole(objective), point, crossed
-        self.scores = _Scores(objective, point, count)
+        self.scores = Scores(objective, point, count)
         self.gradient = np.zeros(count)
         shares = objective.mean_weights / objective.unit * ~objective.inexact
         mix = np.array([opaque, np.ones(len(opaque)), shares])

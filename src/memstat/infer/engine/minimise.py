@@ -7,13 +7,12 @@ import numpy as np
 
 from memstat.infer.engine.algebra import box_step, positive, with_secants
 from memstat.infer.engine.derivatives import GRADIENT_STEP, Slope, opaque_hessian, slope
-from memstat.infer.engine.objective import Evaluation, Objective
+from memstat.infer.engine.edges import across_edges, edged_axis
+from memstat.infer.engine.objective import Evaluation
 from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats
 
 MOST_STEPS = 60
-#: A predicted fall below this that no step realises is put down to noise in the likelihood.
-NOISE = 0.01
 
 
 @dataclass(frozen=True)
@@ -37,11 +36,6 @@ class Descent:
     @classmethod
     def ending_at(cls, point: Evaluation, converged: bool, guide: Guide) -> "Descent":
         return cls(point, point.x, point.height, converged, guide)
-
-
-def least_curvature(objective: Objective) -> Floats:
-    """Enough to keep steps finite, and to leave a parameter alone if only noise depends on it."""
-    return np.asarray(0.02 / np.where(objective.spans > 0, objective.spans, 1.0) ** 2)
 
 
 def minimise(
@@ -77,13 +71,23 @@ def descend(
         else:
             secants = []
         estimate = here.information + here.tangents.T @ opaque @ here.tangents
-        model = with_secants(positive(estimate, least_curvature(objective)[moving]), secants)
+        plain = positive(estimate, objective.least_curvature[moving])
+        model = with_secants(plain, secants)
         reach = objective.lower[moving] - x, objective.upper[moving] - x
         step: Floats = np.zeros(len(point.x))
         move = box_step(here.gradient, model, *reach)
         step[moving] = move
         incline = float(here.gradient @ move)
         fall = -incline - float(move @ model @ move) / 2
+        if objective.rough and (across := edged_axis(surface, point, here, plain)) is not None:
+            lower = line_search(surface, point, step, incline, trials=int(fall > 1))[0]
+            if lower is None or point.height - lower.height < fall / 3:
+                move = box_step(here.gradient, plain, *reach)
+                lower, onwards = across_edges(surface, point, move, plain, across)
+                if not onwards or point.height - lower.height < objective.tolerances.lower:
+                    return Descent.ending_at(lower, True, guide)
+            point, last = lower, None
+            continue
         if fall < tolerance:
             ahead = surface.solved(objective.clipped(point.x + step))
             return Descent(
@@ -91,8 +95,8 @@ def descend(
             )
         lower, walled = line_search(surface, point, step, incline, onwards=True)
         blocked = blocked + 1 if walled else 0
-        if lower is None and not secants:
-            return Descent.ending_at(point, fall < NOISE, guide)
+        if lower is None and (objective.rough or not secants):
+            return Descent.ending_at(point, fall < objective.tolerances.noise, guide)
         point, last = (point, None) if lower is None else (lower, (x, here))
         if blocked > (1 if surface.pivots else 8):
             break
@@ -106,14 +110,20 @@ def _alike(before: Slope, after: Slope) -> bool:
 
 
 def line_search(
-    surface: Surface, point: Evaluation, step: Floats, incline: float, *, onwards: bool = False
+    surface: Surface,
+    point: Evaluation,
+    step: Floats,
+    incline: float,
+    *,
+    onwards: bool = False,
+    trials: int = 12,
 ) -> tuple[Evaluation | None, bool]:
     """A lower point along the step, and whether an infinite height stood in the way.
 
     If the descent goes `onwards`, the whole step is likely to be where it next needs slopes.
     """
     best, length, walled = None, 1.0, False
-    for _ in range(12):
+    for _ in range(trials):
         x = surface.objective.clipped(point.x + length * step)
         trial = surface.at(x, point, around=x if onwards and length == 1 else None)
         rise = trial.height - point.height
@@ -128,7 +138,7 @@ def line_search(
             if length < 1 or ideal < 1.7 * length:
                 break
             length = min(ideal, 3 * length)
-        elif best is not None or -incline * length < 1e-5:
+        elif best is not None or -incline * length < surface.objective.tolerances.least_fall:
             break
         else:
             length = min(max(ideal, 0.1 * length), 0.5 * length)
@@ -165,7 +175,7 @@ def migrad(surface: Surface, point: Evaluation, guide: Guide) -> Descent:
     if converged:
         return ending
     # Migrad also gives up on a flat direction, at what may be the minimum.
-    return descend(surface, ending.point, replace(guide, opaque=None), 1e-3)
+    return descend(surface, ending.point, replace(guide, opaque=None), objective.tolerances.descent)
 
 
 def onto_bounds(surface: Surface, point: Evaluation, steps: Floats) -> Evaluation:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from memstat.infer.engine.tolerances import ROUGH, SMOOTH
 from memstat.likelihood import Likelihood, Observations, Term
 from memstat.support.progress import Advance
 from memstat.support.types import Floats, Mask, Values
@@ -61,15 +62,19 @@ class Objective:
         self.spans = np.where(np.isfinite(ranges), ranges, 1e6 * sizes)
         #: The stretch over which to look about: the range, unless that is unbounded.
         self.extents = np.where(np.isfinite(ranges), ranges, 10.0 * sizes)
+        #: Enough to keep steps finite, and to leave a parameter alone if only noise depends on it.
+        self.least_curvature = 0.02 / np.where(self.spans > 0, self.spans, 1.0) ** 2
         self.reads = np.array([self.roots(term.names) for term in likelihood.terms], dtype=bool)
         self.channels = {k for k, term in enumerate(likelihood.terms) if term.events is not None}
 
         values = self.values(self.start)
-        parts = [term.observations(values) for term in likelihood.terms]
+        parts = [term.linearised(values, values) for term in likelihood.terms]
         self.opaque = np.array([part is None for part in parts])
         self.mean_weights = np.array([_mean_weight([part]) for part in parts])
         self.weighted = any(_is_weighted(part) for part in parts)
         self.inexact = np.array([part is not None and not part.exact for part in parts])
+        self.rough = any(part is not None and part.rough for part in parts)
+        self.tolerances = ROUGH if self.rough else SMOOTH
         self.unit = _mean_weight(parts)
         #: The curvature of constraints that sit in the remainder of a term with observations.
         self.inner_constraints = np.zeros(len(free))
@@ -122,6 +127,9 @@ class Objective:
         slack = 1e-14 * self.extents
         inside = np.where(x <= self.lower + slack, self.lower, x)
         return np.where(x >= self.upper - slack, self.upper, inside)
+
+    def holds(self, x: Floats) -> bool:
+        return bool(np.all((self.lower <= x) & (x <= self.upper)))
 
     def on_bound(self, x: Floats) -> Mask:
         return (x <= self.lower) | (x >= self.upper)

@@ -14,19 +14,18 @@ from memstat.infer.engine.derivatives import Curvature, curvature, first_steps, 
 from memstat.infer.engine.minimise import (
     Descent,
     Guide,
-    least_curvature,
     line_search,
     minimise,
     onto_bounds,
 )
 from memstat.infer.engine.objective import Evaluation, Objective, Tally
 from memstat.infer.engine.starts import other_starts
+from memstat.infer.engine.strides import wide_curvature
 from memstat.infer.engine.surface import Surface
+from memstat.infer.engine.tolerances import Tolerances
 from memstat.likelihood import GoodnessOfFit, Likelihood
 from memstat.support.types import Floats, Values
 
-#: The predicted fall at which a descent stops. The Newton step that follows gains a factor ten.
-TOLERANCE = 1e-3
 RIVAL_TOLERANCE = 0.05
 MOST_ADAPTATIONS = 7
 MOST_RETRIES = 3
@@ -87,7 +86,7 @@ def objective_at(
     """The objective, checked and adapted at the start, and its first point."""
     likelihood.check(start)
     objective = Objective(likelihood.adapted(start), start, migrad=migrad, tally=tally)
-    point = objective.at(objective.start)
+    point = objective.at(objective.start, around=objective.start)
     for term, height in zip(likelihood.terms, point.heights, strict=True):
         if math.isinf(height):
             raise DataError(f"{term.name!r} has no finite likelihood at the start values")
@@ -129,7 +128,20 @@ def lowest(
         lost = optimum.is_idle and optimum.is_stuck
         if optimum.failure is None and optimum.settled and not lost:
             return optimum
-    return locate(*objective_at(likelihood, {}, migrad=migrad, tally=tally), doubt)
+    start = _approached(likelihood, tally) if abridge else {}
+    return locate(*objective_at(likelihood, start, migrad=migrad, tally=tally), doubt)
+
+
+def _approached(likelihood: Likelihood, tally: Tally | None) -> Values:
+    """Start values from a part of the events, where each is costly. A minimum on a bound gives
+    none, since a small signal may be missing from that part."""
+    if (thin := likelihood.thinned()) is likelihood:
+        return {}
+    objective, point = objective_at(thin, {}, tally=tally)
+    objective, descent, _ = _adapted_minimum(objective, point, Guide(first_steps(objective)), 10)
+    if not descent.converged or objective.on_bound(descent.x).any():
+        return {}
+    return dict(zip(objective.names, descent.x.tolist(), strict=True))
 
 
 def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
@@ -137,7 +149,7 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
     of its own, but serves to start profiles from."""
     objective, point = objective_at(likelihood, start)
     guide = like.guide if objective.unit == like.objective.unit else Guide(like.guide.steps)
-    objective, descent, settled = _adapted_minimum(objective, point, guide, TOLERANCE / 10)
+    objective, descent, settled = _adapted_minimum(objective, point, guide, share=0.1)
     if not descent.converged:
         return locate(objective, descent.point)
     return replace(
@@ -154,10 +166,12 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
 
 
 def _adapted_minimum(
-    objective: Objective, point: Evaluation, guide: Guide, tolerance: float = TOLERANCE
+    objective: Objective, point: Evaluation, guide: Guide, share: float = 1.0
 ) -> tuple[Objective, Descent, bool]:
-    """Minimise, retune the integration there, and repeat until it needs no retuning."""
+    """Minimise, retune the integration there, and repeat until it needs no retuning. The descents
+    stop at this `share` of the usual tolerance."""
     for remaining in reversed(range(MOST_ADAPTATIONS)):
+        tolerance = share * objective.tolerances.descent
         descent = minimise(Surface.whole(objective), point, guide, tolerance)
         values = objective.values(descent.point.x)
         adapted = objective.likelihood.adapted(values)
@@ -168,7 +182,7 @@ def _adapted_minimum(
             return objective, descent, True
         if remaining:
             objective = objective.of(adapted, values)
-            point, guide = objective.at(descent.point.x), descent.guide
+            point, guide = objective.at(objective.start, around=objective.start), descent.guide
     return objective, descent, False
 
 
@@ -182,15 +196,16 @@ class _Inspection:
     covariance: Covariance
     lower: Evaluation
     fall: float
+    tolerances: Tolerances
 
     @property
     def final(self) -> bool:
-        return self.finite and self.point.height - self.lower.height < 2 * TOLERANCE
+        return self.finite and self.point.height - self.lower.height < self.tolerances.final
 
     def failure(self, converged: bool) -> str | None:
         if not self.finite:
             return "the likelihood is not finite around the minimum, so it has no errors"
-        if not (self.final and converged and self.fall < 0.1):
+        if not (self.final and converged and self.fall < 10 * self.tolerances.noise):
             return "the minimiser did not converge"
         if np.any(np.diag(self.covariance.matrix) < 0):
             return "the weights give a negative variance"
@@ -199,10 +214,15 @@ class _Inspection:
 
 def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection:
     objective, steps = surface.objective, descent.guide.steps
-    point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.height)
+    point = descent.point
+    if not objective.rough:  # strides give a better last step
+        point = min(point, objective.at(descent.x, point), key=lambda p: p.height)
     point = onto_bounds(surface, point, steps)
     inside = ~objective.on_bound(point.x)
-    bends = curvature(objective, point, steps / shrink, inside)
+    if objective.rough and inside.any():
+        bends = wide_curvature(objective, point, steps, inside)
+    else:
+        bends = curvature(objective, point, steps / shrink, inside)
     finite = bool(np.isfinite(bends.hessian).all())
     if not finite:
         blank = np.zeros_like(bends.hessian)
@@ -210,7 +230,7 @@ def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection
     covariance = Covariance.from_curvature(bends, objective.spans, inside)
     covariance = covariance.plus(objective.simulation_spread(point.x, inside))
     lower, fall = _lower_nearby(surface, point, bends.gradient, covariance)
-    return _Inspection(point, bends, finite, covariance, lower, fall)
+    return _Inspection(point, bends, finite, covariance, lower, fall, objective.tolerances)
 
 
 def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum:
@@ -219,7 +239,7 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
     seen, retries = _inspected(surface, descent, 1.0), 0
     while not seen.final and retries < MOST_RETRIES:
         retries += 1
-        descent = minimise(surface, seen.lower, descent.guide, TOLERANCE / 10)
+        descent = minimise(surface, seen.lower, descent.guide, objective.tolerances.descent / 10)
         seen = _inspected(surface, descent, 4.0**retries)
     bends, covariance = seen.bends, seen.covariance
     # The covariance holds only while the same parameters are on their bounds.
@@ -252,8 +272,9 @@ def _lower_nearby(
     step = -covariance.inverse @ gradient / 2
     fall = -float(gradient @ step) / 2
     found = [point]
-    if fall > 1e-8:
-        found.append(line_search(surface, point, step, -2 * fall)[0] or point)
+    if fall > surface.objective.tolerances.least_fall / 1000:
+        trials = 1 if surface.objective.rough else 12
+        found.append(line_search(surface, point, step, -2 * fall, trials=trials)[0] or point)
     for ridge in covariance.ridges.T:
         ends = (surface.objective.clipped(point.x + length * ridge) for length in (0.3, -0.3))
         found.extend(surface.at(end, point) for end in ends)
@@ -273,4 +294,4 @@ def _with_bounds(
         opaque = np.where(rows, 0.0 if guide.opaque is None else guide.opaque, opaque)
         hessian = here.tangents @ here.information @ here.tangents.T + opaque
         push[surface.moving] = here.gradient
-    return positive(hessian, least_curvature(objective)), push * stuck, opaque
+    return positive(hessian, objective.least_curvature), push * stuck, opaque

@@ -15,11 +15,13 @@ from memstat.infer.engine.objective import Evaluation
 from memstat.infer.engine.optimum import Optimum, locate
 from memstat.infer.engine.starts import scattered
 from memstat.infer.engine.surface import Surface, surfaces
+from memstat.infer.engine.tolerances import ROUGH
 from memstat.support.types import Floats, Values
 
-#: A point this far below the minimum calls for a new fit.
-LOWER = 0.01
 MOST_REFITS = 4
+_PRECISION = 0.004
+#: An error stands if the likelihood's own, as the mean of both sides, is within this factor of it.
+_AGREEMENT = 1.25
 
 T = TypeVar("T")
 
@@ -65,7 +67,7 @@ def at_lowest(optimum: Optimum, work: Callable[[Optimum], T]) -> tuple[Optimum, 
 
 def insist_on_lowest(optimum: Optimum, found: Slice) -> None:
     """Raise `LowerPoint` for `at_lowest`, unless the fit has failed anyway."""
-    if found.rise < -LOWER and optimum.failure is None:
+    if found.rise < -optimum.objective.tolerances.lower and optimum.failure is None:
         raise LowerPoint(found.x)
 
 
@@ -110,7 +112,7 @@ def profiled(
     held: Values,
     start: Floats | None = None,
     *,
-    precision: float = 0.004,
+    precision: float = _PRECISION,
     enough: float = -math.inf,
 ) -> Slice:
     """Minimise with these quantities held, from the valley through `start` or the optimum.
@@ -123,6 +125,7 @@ def profiled(
     if any(held.get(name, at) != at for name, at in zip(objective.names, x, strict=True)):
         return nowhere
     # The last step is predicted, not taken; it errs as much as the information does.
+    precision = max(precision, objective.tolerances.profile)
     tolerance = precision / min(max(optimum.mismatch, 0.25), 20.0)
     best: tuple[Surface, Descent] | None = None
     for surface in surfaces(objective, held, x, optimum.guide.steps / GRADIENT_STEP):
@@ -157,20 +160,22 @@ def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -
     return point
 
 
-def interval(optimum: Optimum, name: str) -> Interval:
+def interval(optimum: Optimum, name: str, *, coarse: bool = False) -> Interval:
     """Where the profile rises by 1; for weighted data, by sandwich over Hesse variance."""
     gradient = optimum.gradients((name,))
     level = optimum.covariance.level(gradient)
     error = optimum.covariance.error(gradient[0])
     stuck = optimum.objective.on_bound(optimum.x)
     width = error if error and not gradient[0][stuck].any() else None
-    guess = width or rough_width(optimum, gradient[0])
+    guess = width or guessed_width(optimum, gradient[0])
     slices: list[Slice] = []
-    centre = optimum.values[name]
+    centre, tolerances = optimum.values[name], ROUGH if coarse else optimum.objective.tolerances
     ends, closed = [], []
     for sign in (1, -1):
-        side = _Side(optimum, name, sign, level, slices)
-        distance, found = crossing(side, guess, precision=0.003, width=width)
+        side = _Side(optimum, name, sign, level, slices, max(tolerances.profile, _PRECISION))
+        distance, found = crossing(
+            side, guess, precision=tolerances.end, width=width, rough=optimum.objective.rough
+        )
         reached = side.furthest if not found and side.bounded else centre + sign * distance
         ends.append(reached)
         closed.append(found)
@@ -182,7 +187,23 @@ def interval(optimum: Optimum, name: str) -> Interval:
     return Interval((ends[1], ends[0]), (closed[1], closed[0]), converged, met)
 
 
-def rough_width(optimum: Optimum, gradient: Floats) -> float:
+def rises_as_predicted(optimum: Optimum, name: str, error: float) -> bool:
+    """At ±1σ along the straight valley, without a fit. A side that a bound cuts has no say."""
+    objective, centre, widths = optimum.objective, optimum.values[name], []
+    level = optimum.covariance.level(optimum.gradients((name,)))
+    for way in (1, -1):
+        x = along_valley(optimum, {name: centre + way * error}, optimum.x)
+        if (distance := abs(objective.values(x)[name] - centre)) > error / 2:
+            rise = objective.at(x).height - optimum.height
+            widths.append(distance / math.sqrt(max(rise / level, 1e-9)))
+    return not widths or agrees(error, float(np.mean(widths)))
+
+
+def agrees(error: float, width: float) -> bool:
+    return 1 / _AGREEMENT < width / error < _AGREEMENT
+
+
+def guessed_width(optimum: Optimum, gradient: Floats) -> float:
     """How far a quantity moves before the slope or the curvature of any parameter costs 1."""
     rates = np.abs(optimum.push) + np.sqrt(np.diag(optimum.metric) / 2)
     widths = np.minimum(1 / rates, optimum.objective.extents)
@@ -193,10 +214,16 @@ class _Side:
     """√(rise / level) against the distance from the best value, each start warm from the last."""
 
     def __init__(
-        self, optimum: Optimum, name: str, sign: int, level: float, slices: list[Slice]
+        self,
+        optimum: Optimum,
+        name: str,
+        sign: int,
+        level: float,
+        slices: list[Slice],
+        precision: float,
     ) -> None:
         self.optimum, self.name, self.sign, self.level = optimum, name, sign, level
-        self.slices, self.start = slices, optimum.x
+        self.slices, self.start, self.precision = slices, optimum.x, precision
         self.centre = self.furthest = optimum.values[name]
         self.bounded = False
 
@@ -213,7 +240,7 @@ class _Side:
         if distance <= 0:
             self.furthest = self.centre
             return 0.0, 0.0
-        found = profiled(optimum, {name: target}, x)
+        found = profiled(optimum, {name: target}, x, precision=self.precision)
         insist_on_lowest(optimum, found)
         self.slices.append(found)
         if found.rise < 9 * self.level:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from memstat.infer.engine.crossing import crossing
-from memstat.infer.engine.profile import rough_width
+from memstat.infer.engine.profile import guessed_width
 from memstat.infer.limits.statistics import Ratios
 from memstat.infer.results import ClsPoint
 
@@ -52,7 +52,7 @@ class Asymptotics:
         from scipy.special import ndtr, ndtri, ndtri_exp
 
         optimum = self.observed.optimum
-        width = rough_width(optimum, optimum.gradients((self.observed.poi,))[0])
+        width = guessed_width(optimum, optimum.gradients((self.observed.poi,))[0])
         expected = []
         for band in BANDS:
             needed = float(band - ndtri(size * ndtr(band)))

@@ -1,0 +1,29 @@
+"""How closely −2 ln L is followed. All but `end` are heights, of which 1 is about 1σ."""
+
+from typing import NamedTuple
+
+
+class Tolerances(NamedTuple):
+    #: The predicted fall at which a descent stops. The Newton step that follows gains a factor ten.
+    descent: float
+    #: If the curvature there leads to a larger fall, the descent goes on.
+    final: float
+    #: A line search gives up on a step that promises less.
+    least_fall: float
+    #: A predicted fall below this that no step realises is put down to noise.
+    noise: float
+    #: A point this far below the minimum calls for a new fit.
+    lower: float
+    #: No profile is asked to be more precise.
+    profile: float
+    #: The relative precision of an interval's end.
+    end: float
+
+
+SMOOTH = Tolerances(
+    descent=1e-3, final=2e-3, least_fall=1e-5, noise=0.01, lower=0.01, profile=0.0, end=0.003
+)
+#: Sampled integrals and the edges of narrow resonances put wiggles of about 0.1 on −2 ln L.
+ROUGH = Tolerances(
+    descent=0.05, final=0.3, least_fall=0.02, noise=1.0, lower=0.15, profile=0.03, end=0.03
+)
