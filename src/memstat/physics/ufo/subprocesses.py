@@ -15,7 +15,14 @@ from memstat.physics.ufo.trees import Branch, Diagram, Leaf, branches, substitut
 #: The leaves of the partons have the labels 0 and 1. An outgoing one has its place plus this.
 FIRST_OUTGOING = 2
 MOST_OUTGOING, MOST_INVISIBLE = 6, 2
-_DECAYS = {6: "t > b w+, w+ > l+ vl", 23: "z > l+ l-", 24: "w+ > l+ vl", 25: "h > a a"}
+_DECAYS = {
+    6: "(t > b w+, w+ > l+ vl)",
+    -6: "(t~ > b~ w-, w- > l- vl~)",
+    23: "z > l+ l-",
+    24: "w+ > l+ vl",
+    -24: "w- > l- vl~",
+    25: "h > b b~",
+}
 _KINDS: dict[int, Kind] = dict.fromkeys([*QUARKS.values(), GLUON], "jet")
 _KINDS |= {QUARKS["b"]: "b_jet", PHOTON: "photon", **dict.fromkeys(FLAVOURS.values(), "lepton")}
 Places = tuple[int, ...]
@@ -181,15 +188,16 @@ def _check(found: Found) -> None:
     for particle in unseen:
         if abs(particle.pdg) == TAU:
             raise SpecError(f"{text} has a tau, which is not supported; write electrons or muons")
-        if particle.charge or particle.colour != 1 or abs(particle.pdg) in _DECAYS:
-            hint = _DECAYS.get(abs(particle.pdg), f"{particle.name} > …")
+        if particle.charge or particle.colour != 1 or particle.pdg in _DECAYS:
+            hint = _DECAYS.get(particle.pdg, f"{particle.name} > …")
             raise SpecError(
                 f"{text} leaves {particle.name} undecayed; add its decay after a comma, "
-                f"like '{hint}'"
+                f"like '{hint}'. A daughter's goes in brackets with its parent's: '{_DECAYS[6]}'"
             )
-    if not unseen or len(unseen) == len(outgoing):
-        lacking = "visible" if unseen else "invisible"
-        raise SpecError(f"{text} has no {lacking} particle, and memstat fits only those with one")
+    if not unseen:
+        raise SpecError(f"{text} has no invisible particle, and memstat fits only those with one")
+    if len(unseen) == len(outgoing):
+        raise SpecError(f"{text} has no visible particle; add a jet or a photon, or a decay")
     if len(unseen) > MOST_INVISIBLE:
         names = ", ".join(particle.name for particle in unseen)
         raise SpecError(
