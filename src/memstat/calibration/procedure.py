@@ -1,7 +1,6 @@
 """A calibration from start to end."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,11 @@ from memstat import infer
 from memstat.calibration import simulated
 from memstat.calibration.bias_map import Biases, BiasLine, fit_line, joint_covariance
 from memstat.calibration.calibrated import CalibratedSpec, CalibrationPoint
+from memstat.calibration.completing import with_learned_detectors
 from memstat.calibration.measuring import Part, Trial, TrialFit, measure
 from memstat.calibration.points import Roles, listed_points, points_around, varied_names
-from memstat.calibration.responses import learned_keys
 from memstat.calibration.simulated import Simulations
 from memstat.errors import DataError, UsageError
-from memstat.events.table import Events
 from memstat.infer.parallel import Workers
 from memstat.likelihood import Correction
 from memstat.model import Model
@@ -57,7 +55,7 @@ def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
     simulated.shower_all(model, truths, simulations, pool, seed)
     simulated.require_events(simulations, points)
     result, reading = CalibratedSpec(), model
-    model = _with_responses(model, simulations, result)
+    model = with_learned_detectors(model, simulations, truths, result)
     simulated.fill_from_model(model, truths, simulations, seed)
 
     yields = [name for name in roles.yields if name not in along]
@@ -117,44 +115,6 @@ def _first_fit(model: Model) -> infer.FitResult:
     if not first.valid:
         raise DataError(f"the calibration starts from a fit of the data, but {first.warnings[0]}")
     return first
-
-
-def _with_responses(model: Model, simulations: Simulations, result: CalibratedSpec) -> Model:
-    """The model with completed detectors. `result` is told what was learned."""
-    learned, responses = {}, {}
-    for entry in model.spec.document["channels"]:
-        if batches := simulations.of_channel(name := entry["name"]):
-            found = learned_keys(model.channels[name], entry.get("detector", {}), batches)
-            learned[name], responses[name] = found
-    result.learned, result.responses = learned, responses
-    model = _with_keys(model, learned)
-    # Templates must not change with the data, and without data nothing gives the recoil.
-    spectra = {}
-    for name in learned:
-        source, batches = model.channels[name], simulations.of_channel(name)
-        detector = source.channel.detector
-        fixed = source.channel.method == "template" or not source.is_observed
-        if fixed and detector.recoil and not detector.recoil_spectrum:
-            pooled = Events.concatenate([batch.uncut or batch.events for batch in batches])
-            if spectrum := (
-                source if source.is_observed else replace(source, in_memory=pooled)
-            ).spectrum:
-                spectra[name] = {
-                    "recoil_spectrum": {"edges": [*spectrum.edges], "weights": [*spectrum.weights]}
-                }
-    return _with_keys(model, spectra)
-
-
-def _with_keys(model: Model, added: Mapping[str, Mapping[str, Any]]) -> Model:
-    if not any(added.values()):
-        return model
-    channels = [
-        entry | {"detector": entry.get("detector", {}) | keys}
-        if (keys := added.get(entry["name"]))
-        else entry
-        for entry in model.spec.document["channels"]
-    ]
-    return with_document(model, {**model.spec.document, "channels": channels})
 
 
 def _sizes(model: Model, channel: str, truth: Values, usual: float) -> dict[str, float]:

@@ -1,18 +1,19 @@
-"""A channel's `detector`, completed from its simulation. Every key that the user wrote stays."""
+"""A channel's `detector`, completed from its simulation. The keys that the user wrote stay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from memstat.calibration.calibrated import Comparison
-from memstat.calibration.lepton_fit import fit_leptons
 from memstat.calibration.recoil_fit import fit_recoil
+from memstat.calibration.response_fit import fit_jets, fit_leptons
 from memstat.calibration.simulated import SimulatedSet
 from memstat.events.table import Events
 from memstat.model.channel import EventChannel
 from memstat.model.diagnostics import shows_recoil
-from memstat.physics.kinematics import transverse
+from memstat.physics.final_state import Kind
+from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.spec import types
 
 _LEPTON_KEYS = ("qed_radiation", "lepton_pt_resolution", "lepton_pt_scale")
@@ -26,7 +27,7 @@ def learned_keys(
     tables = [batch.uncut for batch in batches if batch.uncut is not None]
     keys: dict[str, Any] = {}
     plots: list[Comparison] = []
-    # The shower is followed by the channel's own detector, of which nothing is left to learn.
+    # The shower is followed by the channel's own detector. Only what it does itself is to learn.
     is_shower = isinstance(source.channel.simulation, types.Shower)
     unwritten = {*_LEPTON_KEYS, *_RECOIL_KEYS} - written.keys()
     wanted = unwritten & {"qed_radiation"} if is_shower else unwritten
@@ -43,10 +44,34 @@ def learned_keys(
         flavour = getattr(source.channel.data, "flavour", None)
         learned, plots = fit_leptons(*columns, source.stated_detector, wanted, flavour)
         keys |= learned
+    learned, more = _jet_keys(source, () if is_shower else written, tables)
+    keys, plots = keys | learned, plots + more
     with_met = [table for table in tables if table.true_met is not None and table.met is not None]
     if with_met and (keys.get("recoil") or written.get("recoil")):
         learned, more = fit_recoil(
             Events.concatenate(with_met), source.stated_detector.recoil, wanted
         )
         keys, plots = keys | learned, plots + more
+    return keys, plots
+
+
+def _jet_keys(
+    source: EventChannel, written: Collection[str], tables: Sequence[Events]
+) -> tuple[dict[str, Any], list[Comparison]]:
+    keys: dict[str, Any] = {}
+    plots: list[Comparison] = []
+    if not (matched := [table for table in tables if table.true_jet_pt is not None]):
+        return keys, plots
+    events = Events.concatenate(matched)
+    assert events.true_jet_pt is not None
+    kinds: tuple[Kind, Kind] = "b_jet", "jet"
+    truths = np.split(events.true_jet_pt, [events.visible.counts[1]], axis=1)
+    for kind, true_pt in zip(kinds, truths, strict=True):
+        ends = (end for end in ("resolution", "scale") if f"jet_pt_{end}" not in written)
+        wanted = {f"{kind}_pt_{end}" for end in ends}.difference(written)
+        if (known := np.isfinite(true_pt) & (true_pt > 0)).any():
+            jets, given = events.visible[kind][known], source.stated_detector.response(kind)
+            columns = true_pt[known], transverse(jets), np.abs(pseudorapidity(jets))
+            learned, more = fit_jets(*columns, kind, given, wanted)
+            keys, plots = keys | learned, plots + more
     return keys, plots

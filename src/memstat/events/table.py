@@ -1,7 +1,7 @@
 """The table of measured events that both methods read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +52,18 @@ class Events:
         """With these weights, and without numbers and truth."""
         objects = {name: getattr(self, name) for name in _OBJECTS}
         return Events(self.leptons, self.met, weights, **objects)
+
+    def without_truth_like(self, other: "Events") -> "Events":
+        """With the truth columns of `other`, filled with the 0 that stands for no match."""
+        columns = {
+            name: getattr(other, name) for name in ("true_leptons", "true_met", "true_jet_pt")
+        }
+        blank: dict[str, Any] = {
+            name: np.zeros((len(self), *own.shape[1:]))
+            for name, own in columns.items()
+            if own is not None
+        }
+        return replace(self, **blank)
 
     def __len__(self) -> int:
         return len(self.leptons)

@@ -1,7 +1,7 @@
 """One sample's probability density at a fixed list of events."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -40,14 +40,47 @@ class Shape(Protocol):
 
 
 def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
-    if isinstance(origin, ProcessOrigin):
-        detector, is_single = origin.detector, origin.chain is None
-        folds = detector.smears or detector.blurs_recoil or origin.detector_settings
-        if is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil):
-            return BatchedShape(origin, events, settings)
-        return ProcessShape(origin, events, settings)
-    assert isinstance(origin, FileOrigin)
-    return FileShape(origin, events, settings)
+    if not isinstance(origin, ProcessOrigin):
+        assert isinstance(origin, FileOrigin)
+        return FileShape(origin, events, settings)
+    detector, is_single = origin.detector, origin.chain is None
+    folds = detector.smears or detector.blurs_recoil or origin.detector_settings
+    batched = is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil)
+    shape: Shape = (BatchedShape if batched else ProcessShape)(origin, events, settings)
+    if origin.outliers is None:
+        return shape
+    return WithOutliers(origin, shape, FileShape(origin.outliers.origin, events, settings))
+
+
+@dataclass(frozen=True, eq=False)
+class WithOutliers:
+    origin: ProcessOrigin
+    own: Shape
+    strays: Shape
+
+    def probabilities(self, values: Values, base: Values | None = None) -> Floats:
+        share = self._share(values)
+        own, strays = self.own.probabilities(values, base), self.strays.probabilities(values)
+        return (1 - share) * own + share * strays
+
+    def differential(self, values: Values) -> tuple[Floats, Floats]:
+        share, (densities, errors) = self._share(values), self.own.differential(values)
+        strays = self.origin.cross_section(values) * self.strays.probabilities(values)
+        return (1 - share) * densities + share * strays, (1 - share) * errors
+
+    def acceptance_error(self, values: Values) -> float:
+        return self.own.acceptance_error(values)
+
+    def is_rough(self, values: Values) -> bool:
+        return self.own.is_rough(values)
+
+    def adapted(self, values: Values) -> "WithOutliers":
+        own = self.own.adapted(values)
+        return self if own is self.own else replace(self, own=own)
+
+    def _share(self, values: Values) -> float:
+        assert self.origin.outliers is not None
+        return self.origin.outliers.fraction(values)
 
 
 @dataclass(eq=False)

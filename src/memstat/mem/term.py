@@ -208,7 +208,7 @@ class UnbinnedTerm(Term):
         return (
             f"channel {self.name!r}: {self.where(int(first.numbers[0]))} ({objects}) has zero "
             f"probability at the start values{others}. Check the units, the collider and the "
-            "start values, or remove such events with `cuts`"
+            "start values; remove such events with `cuts`, or allow for `detector.outliers`"
         )
 
 

@@ -24,7 +24,8 @@ from memstat.physics.recoil import RecoilSpectrum
 from memstat.samples.file_origin import FileOrigin
 from memstat.samples.mixture import FromLuminosity, Mixture, Sample
 from memstat.samples.origin import Origin
-from memstat.samples.process_origin import ProcessOrigin
+from memstat.samples.outliers import UnrelatedObjects
+from memstat.samples.process_origin import Outliers, ProcessOrigin
 from memstat.spec import types
 from memstat.support.digests import digest_of
 from memstat.support.types import Constant, Formula
@@ -161,7 +162,18 @@ class EventChannel:
     ) -> ProcessOrigin:
         assert self.collider is not None
         origin = process_origin(process, self.channel, self.collider, self.parameters, spectrum)
-        return replace(origin, stated=(origin.point(self.truth()), self.stated_detector))
+        stated = origin.point(self.truth()), self.stated_detector
+        return replace(origin, stated=stated, outliers=self._outliers(spectrum))
+
+    def _outliers(self, spectrum: RecoilSpectrum | None) -> Outliers | None:
+        if (given := self.channel.detector.outliers) is None:
+            return None
+        assert self.collider is not None
+        cuts, beam = build_cuts(self.channel), self.collider.sqrt_s / 2
+        density = UnrelatedObjects(self.channel.objects, cuts, given.pt)
+        measured = spectrum and spectrum.scaled(self.stated_detector.recoil.scale)
+        origin = FileOrigin(density, digest_of(density), Constant(1.0), measured, cuts, beam)
+        return Outliers(given.fraction, origin)
 
     @cached_property
     def _recoiling_data(self) -> Events | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -10,17 +10,30 @@ from memstat.detector.cuts import OPEN, Cuts
 from memstat.errors import DataError
 from memstat.events.table import Events
 from memstat.numerics.sobol import sobol_points
+from memstat.physics.final_state import FinalState
 from memstat.physics.kinematics import length
 from memstat.physics.recoil import RecoilSpectrum
 from memstat.samples.density.masses import MassFactor
 from memstat.support.types import Floats, Formula, Values
 
-if TYPE_CHECKING:  # it loads scipy, which a fit without such a sample is spared
-    from memstat.samples.density.estimate import EstimatedDensity
-
 #: The points from which the share inside the cuts on the event is found, and at how many recoils.
 _POINTS, _RECOILS = 1 << 16, 12
 _FEWEST_FOR_MASSES = 100
+
+
+class ObjectDensity(Protocol):
+    """In ∏ dpT dη dφ, normalised inside the cuts on each object."""
+
+    @property
+    def objects(self) -> FinalState: ...
+
+    @property
+    def dimensions(self) -> int:
+        """The count of uniform numbers that `sample` takes per event."""
+
+    def density(self, events: Events) -> Floats: ...
+
+    def sample(self, unit: Floats) -> Events: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +44,7 @@ class FileOrigin:
     cuts on ΔR and on the event then restrict both.
     """
 
-    density: "EstimatedDensity"
+    density: ObjectDensity
     digest: str
     #: σ in pb inside the cuts.
     size: Formula

@@ -124,9 +124,9 @@ class Mixture:
         return replace(shuffled, index=None)
 
     def record(self, values: Values, rng: np.random.Generator, total: int | None) -> Record | None:
-        """What `generate` gives, with its truth; None unless every sample is a process."""
+        """What `generate` gives, with its truth; None unless every event is a process's."""
         origins = [s.origin for s in self.samples if isinstance(s.origin, ProcessOrigin)]
-        if len(origins) < len(self.samples):
+        if len(origins) < len(self.samples) or any(origin.outliers for origin in origins):
             return None
         counts = self.counts(values, rng, total)
         parts = [o.record(values, n, rng) for o, n in zip(origins, counts, strict=True)]

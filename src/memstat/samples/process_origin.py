@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from memstat.physics.process_type import ProcessType, plain_outcome
 from memstat.physics.reaction import Near, Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
 from memstat.physics.record import Outcome, Record, particle_lists
+from memstat.samples.file_origin import FileOrigin
 from memstat.support.digests import digest_of
 from memstat.support.recent import Recent
 from memstat.support.types import Formula, Values
@@ -25,13 +26,25 @@ from memstat.support.types import Formula, Values
 if TYPE_CHECKING:
     from memstat.physics.chain.reaction import ChainReaction
 
-_DETECTOR = "detector."
+_DETECTOR, _OUTLIERS = "detector.", "outliers"
 #: σ over a spectrum of recoil is at least precise enough for so many events: of one lepton,
 #: and of a chain.
 _FEWEST_EVENTS = 40_000, 2000
 #: The acceptance's trend with the recoil is taken at so many, with points for so many events. No
 #: recoil counts as harder to keep than this, relative to the typical one.
 _PROBES, _PROBED_EVENTS, _LEAST_SHARE = 10, 100, 1 / 30
+
+
+class Outliers(NamedTuple):
+    """Their share of the events inside the cuts, and where they come from."""
+
+    share: Formula
+    origin: FileOrigin
+
+    def fraction(self, values: Values) -> float:
+        if not 0 <= (share := self.share(values)) < 1:
+            raise UnphysicalError("the fraction of outliers must be at least 0, and below 1")
+        return share
 
 
 @dataclass(eq=False)
@@ -49,6 +62,7 @@ class ProcessOrigin:
     standing_notes: tuple[str, ...] = ()
     #: At the spec's own start values. Cross sections are tuned there, unless told otherwise.
     stated: tuple[Point, Detector] | None = None
+    outliers: Outliers | None = None
     _generators: Recent[Generator] = field(default_factory=lambda: Recent(2), init=False)
     _cross_sections: Recent[float] = field(default_factory=lambda: Recent(1024), init=False)
 
@@ -82,7 +96,8 @@ class ProcessOrigin:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        formulas = (*self.settings.values(), *self.detector_settings.values())
+        formulas = [*self.settings.values(), *self.detector_settings.values()]
+        formulas += [self.outliers.share] if self.outliers else []
         return frozenset().union(*(formula.names for formula in formulas))
 
     @property
@@ -91,7 +106,8 @@ class ProcessOrigin:
         recoil = (self.spectrum, self.reactions.radiative)
         luminosity = self.reaction.luminosity
         others = self.chain and (self.chain.limits, luminosity.collider.pdf.coupling)
-        return digest_of(process, luminosity.digest, self.detector, recoil, others)
+        outliers = self.outliers and self.outliers.origin.digest
+        return digest_of(process, luminosity.digest, self.detector, recoil, others, outliers)
 
     def point(self, values: Values) -> Point:
         point = self.kind.point({key: formula(values) for key, formula in self.settings.items()})
@@ -106,9 +122,9 @@ class ProcessOrigin:
     def coordinates(self, values: Values) -> dict[str, float]:
         numbers = self._detector_numbers(values)
         self.detector.with_numbers(numbers)  # refuses unphysical ones
-        return self.kind.coordinates(self.point(values)) | {
-            _DETECTOR + k: v for k, v in numbers.items()
-        }
+        found = self.kind.coordinates(self.point(values))
+        found |= {_DETECTOR + name: value for name, value in numbers.items()}
+        return found | ({_OUTLIERS: self.outliers.fraction(values)} if self.outliers else {})
 
     def weighted(self, coordinates: Values, count: int, stream: int = 0) -> Events:
         numbers = {
@@ -118,7 +134,20 @@ class ProcessOrigin:
         }
         point, detector = self.kind.point_at(coordinates), self.detector.with_numbers(numbers)
         collisions = self._generator(point, detector).weighted(count, stream)
-        return Events.from_collisions(collisions, self.reaction.final_state, weighted=True)
+        events = Events.from_collisions(collisions, self.reaction.final_state, weighted=True)
+        if self.outliers is None:
+            return events
+        strays, share = (
+            self.outliers.origin.weighted({}, max(count // 8, 1), stream),
+            coordinates[_OUTLIERS],
+        )
+        own, theirs = events.weights_or_ones, strays.weights_or_ones
+        return Events.concatenate(
+            [
+                replace(events, weights=(1 - share) * own),
+                replace(strays, weights=share * own.sum() * theirs),
+            ]
+        )
 
     def factor(self, values: Values) -> float:
         return self.point(values).factor
@@ -200,8 +229,15 @@ class ProcessOrigin:
 
     def generate(self, values: Values, count: int, rng: np.random.Generator) -> Events:
         generator = self._generator(self.point(values), self.detector_at(values))
-        collisions = generator.unweighted(count, rng)
-        return Events.from_collisions(collisions, self.reaction.final_state, weighted=False)
+        strays = int(rng.binomial(count, self.outliers.fraction(values))) if self.outliers else 0
+        collisions = generator.unweighted(count - strays, rng)
+        events = Events.from_collisions(collisions, self.reaction.final_state, weighted=False)
+        if not (self.outliers and strays):
+            return events
+        others = self.outliers.origin.generate(values, strays, rng).without_truth_like(events)
+        return replace(
+            Events.concatenate([events, others]).take(rng.permutation(count)), index=None
+        )
 
     def record(
         self, values: Values, count: int, rng: np.random.Generator, flavour: str | None = None

@@ -16,6 +16,7 @@ from memstat.spec.types import (
     CutsSpec,
     DetectorSpec,
     Efficiency,
+    OutliersSpec,
     QedRadiation,
     Range,
     RecoilSpectrumSpec,
@@ -24,6 +25,7 @@ from memstat.spec.types import (
 
 #: Those with cuts of their own. b jets are jets.
 _KINDS = ("lepton", "jet", "photon")
+_OUTLIER_PT = 50.0
 
 
 def read_cuts(entry: Entry, collider: ColliderSpec | None) -> CutsSpec:
@@ -66,7 +68,17 @@ def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
         or ZERO,
         recoil_stochastic=scope.value(noise["stochastic"], NOT_NEGATIVE) or ZERO,
         qed_radiation=_qed_radiation(entry["qed_radiation"], scope),
+        outliers=_outliers(entry["outliers"], scope),
     )
+
+
+def read_jet_responses(entry: Entry, scope: Scope) -> tuple[ResponseSpec, ResponseSpec]:
+    return _response(entry, scope, "b_jet"), _response(entry, scope, "jet")
+
+
+def _outliers(entry: Entry, scope: Scope) -> OutliersSpec | None:
+    fraction = scope.value(entry["fraction"], FRACTION)
+    return OutliersSpec(fraction, float(entry.get("pt", _OUTLIER_PT))) if fraction else None
 
 
 def _response(detector: Entry, scope: Scope, kind: str) -> ResponseSpec:

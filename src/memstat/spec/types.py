@@ -248,6 +248,12 @@ class ResponseSpec:
 
 
 @dataclass(frozen=True)
+class OutliersSpec:
+    fraction: Expression
+    pt: float
+
+
+@dataclass(frozen=True)
 class DetectorSpec(ResponseSpec):
     """The default is a perfect detector. Its own terms are the leptons'."""
 
@@ -262,6 +268,7 @@ class DetectorSpec(ResponseSpec):
     recoil_constant: Expression = ZERO
     recoil_stochastic: Expression = ZERO
     qed_radiation: QedRadiation | None = None
+    outliers: OutliersSpec | None = None
 
 
 @dataclass(frozen=True)
@@ -276,6 +283,8 @@ class Simulated:
 @dataclass(frozen=True)
 class Shower:
     events: int
+    #: Of b jets and of the others, from a clustered jet to the measured one, if not the channel's.
+    jet_responses: tuple[ResponseSpec, ResponseSpec] | None = None
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,14 @@ from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats
 
 _FEW_EVENTS = 12
-#: A search looks outwards, by this factor each time, until −2 ln L has risen by this much.
-_GROWTH, _CLEAR_RISE = 3.0, 1.5
+#: A search looks outwards, by this factor each time, until −2 ln L has risen by this much: as a
+#: rule, and for the lowest of several minima.
+_QUICK, _THOROUGH = (3.0, 1.5), (1.5, 8.0)
+#: In σ, as the scores have it.
+_FURTHEST = 200.0
 #: It ends once the lowest point's neighbours are within this rise of it.
 _CLOSE_RISE = 0.7
-_MOST_CALLS = 16
+_MOST_CALLS = 32
 #: In σ: a shorter step along the valley is within the noise of its gradient.
 _SHORTEST = 0.2
 
@@ -60,17 +63,24 @@ def _moved(surface: Surface, point: Evaluation, move: Floats) -> Evaluation:
     return surface.at(surface.objective.clipped(x), point)
 
 
-def _searched(surface: Surface, start: Evaluation, axis: Floats) -> Evaluation:
+def lowest_across(surface: Surface, start: Evaluation, axis: Floats) -> Evaluation:
+    """It also looks behind the ridges around this minimum."""
+    return _searched(surface, start, axis, _THOROUGH)
+
+
+def _searched(
+    surface: Surface, start: Evaluation, axis: Floats, manner: tuple[float, float] = _QUICK
+) -> Evaluation:
     """The lowest point on a line."""
-    found = {0.0: start}
+    found, (growth, clear_rise) = {0.0: start}, manner
     while math.isfinite(start.height) and len(found) < _MOST_CALLS:
         places = sorted(found)
         heights = np.array([found[place].height for place in places])
         rises, best = heights - heights.min(), int(np.argmin(heights))
         open_ends = [
-            (rises[end], way * max(_GROWTH * abs(places[end]), 1.0))
+            (rises[end], way * max(growth * abs(places[end]), abs(places[end]) + 1))
             for end, way in ((0, -1), (-1, 1))
-            if rises[end] < _CLEAR_RISE and abs(places[end]) < _GROWTH**5
+            if rises[end] < clear_rise and abs(places[end]) < _FURTHEST
         ]
         wide_gaps = [
             (-rises[k], (places[k] + 2 * places[best]) / 3)

@@ -7,7 +7,7 @@ import numpy as np
 
 from memstat.infer.engine.algebra import box_step, positive, with_secants
 from memstat.infer.engine.derivatives import GRADIENT_STEP, Slope, opaque_hessian, slope
-from memstat.infer.engine.edges import across_edges, edged_axis
+from memstat.infer.engine.edges import across_edges, edged_axis, lowest_across
 from memstat.infer.engine.objective import Evaluation
 from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats
@@ -85,7 +85,11 @@ def descend(
                 move = box_step(here.gradient, plain, *reach)
                 lower, onwards = across_edges(surface, point, move, plain, across)
                 if not onwards or point.height - lower.height < objective.tolerances.lower:
-                    return Descent.ending_at(lower, True, guide)
+                    # A profile stays in the minimum that the fit has chosen.
+                    point = lower
+                    lower = lowest_across(surface, point, across) if surface.is_whole else point
+                    if len(moving) == 1 or point.height - lower.height < objective.tolerances.lower:
+                        return Descent.ending_at(lower, True, guide)
             point, last = lower, None
             continue
         if fall < tolerance:

@@ -205,7 +205,7 @@ class _Inspection:
     def failure(self, converged: bool) -> str | None:
         if not self.finite:
             return "the likelihood is not finite around the minimum, so it has no errors"
-        if not (self.final and converged and self.fall < 10 * self.tolerances.noise):
+        if not (self.final and converged and self.fall < self.tolerances.unrealised):
             return "the minimiser did not converge"
         if np.any(np.diag(self.covariance.matrix) < 0):
             return "the weights give a negative variance"

@@ -24,6 +24,10 @@ class Surface:
     def whole(cls, objective: Objective) -> "Surface":
         return cls(objective, np.flatnonzero(objective.spans > 0))
 
+    @property
+    def is_whole(self) -> bool:
+        return len(self.moving) == np.count_nonzero(self.objective.spans > 0)
+
     def at(
         self,
         x: Floats,

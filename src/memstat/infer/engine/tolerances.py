@@ -1,5 +1,6 @@
 """How closely −2 ln L is followed. All but `end` are heights, of which 1 is about 1σ."""
 
+import math
 from typing import NamedTuple
 
 
@@ -8,6 +9,8 @@ class Tolerances(NamedTuple):
     descent: float
     #: If the curvature there leads to a larger fall, the descent goes on.
     final: float
+    #: If it predicts a larger one that no step finds, the fit is not valid.
+    unrealised: float
     #: A line search gives up on a step that promises less.
     least_fall: float
     #: A predicted fall below this that no step realises is put down to noise.
@@ -21,9 +24,23 @@ class Tolerances(NamedTuple):
 
 
 SMOOTH = Tolerances(
-    descent=1e-3, final=2e-3, least_fall=1e-5, noise=0.01, lower=0.01, profile=0.0, end=0.003
+    descent=1e-3,
+    final=2e-3,
+    unrealised=0.1,
+    least_fall=1e-5,
+    noise=0.01,
+    lower=0.01,
+    profile=0.0,
+    end=0.003,
 )
 #: Sampled integrals and the edges of narrow resonances put wiggles of about 0.1 on −2 ln L.
 ROUGH = Tolerances(
-    descent=0.05, final=0.3, least_fall=0.02, noise=1.0, lower=0.15, profile=0.03, end=0.03
+    descent=0.05,
+    final=0.3,
+    unrealised=math.inf,
+    least_fall=0.02,
+    noise=1.0,
+    lower=0.15,
+    profile=0.03,
+    end=0.03,
 )

@@ -9,14 +9,15 @@ from memstat.model.channel import EventChannel
 from memstat.model.observables import channel_observables
 
 
-def unbinned_term(source: EventChannel, *, for_weights: bool = False) -> UnbinnedTerm:
-    channel = source.channel
-    asked = channel.integration
+def unbinned_settings(source: EventChannel, *, for_weights: bool = False) -> Settings:
+    asked = source.channel.integration
     precision = Precision(asked.accuracy, asked.points, asked.abridge, for_weights)
-    settings, observables = (
-        Settings(precision, channel.detector.recoil),
-        channel_observables(channel),
-    )
+    return Settings(precision, source.channel.detector.recoil)
+
+
+def unbinned_term(source: EventChannel, *, for_weights: bool = False) -> UnbinnedTerm:
+    settings = unbinned_settings(source, for_weights=for_weights)
+    observables = channel_observables(source.channel)
     term = UnbinnedTerm(
         source.name, source.mixture, source.events, settings, observables, source.truth()
     )

@@ -1,4 +1,4 @@
-"""The leptons' response, fitted to measured over true pT in cells of true pT and |η|.
+"""The response of leptons or jets, fitted to measured over true pT in cells of true pT and |η|.
 
 Terms enter one after another, each only if the simulation asks for it. What the user wrote is held.
 """
@@ -12,27 +12,30 @@ import numpy as np
 
 from memstat.calibration.calibrated import Comparison
 from memstat.detector import ByEta, Detector, Radiator
+from memstat.detector.lepton import Response
 from memstat.physics.constants import LEPTON_MASSES
+from memstat.physics.final_state import Kind
 from memstat.support.types import Floats
 
-FEWEST_LEPTONS = 300
+FEWEST_OBJECTS = 300
 #: The fall in χ² that one more number must bring.
 _WORTH = 12.0
-#: Ratios outside this window say little about the response, and much about the radiator.
-_WINDOW = (0.6, 1.6)
+#: Ratios outside this window say little about the response: a lepton has radiated, and a jet
+#: is the wrong one.
+_LEPTON_WINDOW, _JET_WINDOW = (0.6, 1.6), (0.2, 1.7)
 #: Noise that is added to the ratios and to the model alike, so that a perfect detector has a width.
 _JITTER = 1e-3
 _LEVELS = np.concatenate([[0.002, 0.007, 0.02, 0.04], np.linspace(0.08, 0.92, 13)])
 _LEVELS = np.concatenate([_LEVELS, 1 - _LEVELS[3::-1]])
 _LOSS_EDGES = np.concatenate([[0], np.geomspace(1e-3, 0.6, 14)])
-_PT_CELLS, _MOST_ETA_CELLS, _LEPTONS_PER_ETA_CELL = 5, 4, 6000
+_PT_CELLS, _MOST_ETA_CELLS, _OBJECTS_PER_ETA_CELL = 5, 4, 6000
 _RESOLUTION = ("constant", "stochastic", "linear", "tail_fraction", "tail_factor", "tail_shift")
 _BOUNDS = {
     "scale": (0.5, 2.0),
     "constant": (0.0, 1.0),
     "stochastic": (0.0, 20.0),
     "linear": (0.0, 0.05),
-    "tail_fraction": (0.0, 0.4),
+    "tail_fraction": (0.0, 0.5),
     "tail_factor": (1.0, 8.0),
     "tail_shift": (-5.0, 5.0),
     # In a narrower one, an electron would pass for a bare muon.
@@ -52,24 +55,31 @@ class _Cells:
     counts: Floats
 
     @classmethod
-    def of(cls, true_pt: Floats, pt: Floats, abs_eta: Floats, least_pt: float) -> "_Cells | None":
+    def of(
+        cls,
+        true_pt: Floats,
+        pt: Floats,
+        abs_eta: Floats,
+        least_pt: float,
+        window: tuple[float, float],
+    ) -> "_Cells | None":
         ratios = pt / true_pt + _JITTER * np.random.default_rng(0).standard_normal(len(pt))
-        # The files may have been cut, so each cell's window begins above their softest lepton.
+        # The files may have been cut, so each cell's window begins above their softest object.
         softest = float(np.quantile(pt, 1e-3))
         used = true_pt > max(least_pt, softest / 0.85)
-        if used.sum() < FEWEST_LEPTONS:
+        if used.sum() < FEWEST_OBJECTS:
             return None
-        count = int(np.clip(used.sum() // _LEPTONS_PER_ETA_CELL, 1, _MOST_ETA_CELLS))
+        count = int(np.clip(used.sum() // _OBJECTS_PER_ETA_CELL, 1, _MOST_ETA_CELLS))
         first, last = np.round(np.quantile(abs_eta[used], [0, 0.995]), 1)
         steps = np.unique(np.round(np.linspace(first, last, count + 1)[1:-1], 2))
         column, rows = np.searchsorted(steps, abs_eta, side="right"), []
         for inside in (used & (column == k) for k in range(len(steps) + 1)):
             by_pt = np.flatnonzero(inside)[np.argsort(true_pt[inside])]
             for cell in np.array_split(by_pt, int(np.clip(len(by_pt) // 300, 1, _PT_CELLS))):
-                low = max(_WINDOW[0], softest / true_pt[cell].min(initial=np.inf))
-                own = ratios[cell][(ratios[cell] > low) & (ratios[cell] < _WINDOW[1])]
+                low = max(window[0], softest / true_pt[cell].min(initial=np.inf))
+                own = ratios[cell][(ratios[cell] > low) & (ratios[cell] < window[1])]
                 if len(own) >= 50:
-                    edges = np.array([low, *np.quantile(own, _LEVELS), _WINDOW[1]])
+                    edges = np.array([low, *np.quantile(own, _LEVELS), window[1]])
                     pts = np.quantile(true_pt[cell], [0.13, 0.5, 0.87])
                     rows.append((np.median(abs_eta[cell]), pts, edges, np.histogram(own, edges)[0]))
         return cls(tuple(steps.tolist()), *map(np.array, zip(*rows, strict=True))) if rows else None
@@ -143,7 +153,7 @@ def fit_leptons(
     flavour: str | None,
 ) -> tuple[dict[str, Any], list[Comparison]]:
     """Those of the `wanted` keys of `detector` that the leptons call for, and plots of the fit."""
-    cells = _Cells.of(true_pt, pt, abs_eta, 0.8 * detector.cuts.pt[0])
+    cells = _Cells.of(true_pt, pt, abs_eta, 0.8 * detector.cuts.pt[0], _LEPTON_WINDOW)
     if cells is None:
         return {}, []
     fit = _Fit(detector, {}, float(np.sum(cells.residuals(detector) ** 2)))
@@ -175,7 +185,42 @@ def fit_leptons(
             fit = _with_table(fit, cells, name)
         if "qed_radiation" in wanted:
             fit = _with_radiation(fit, cells, flavour)
-    return _as_keys(fit, wanted), list(_comparisons(fit.detector, cells))
+    keys = _as_keys(fit, "lepton")
+    if "qed_radiation" in wanted and (radiator := fit.detector.radiator):
+        keys = {
+            "qed_radiation": {"flavour": radiator.flavour, "cone": round(radiator.cone, 4)}
+        } | keys
+    return keys, list(_comparisons(fit.detector, cells, "lepton"))
+
+
+def fit_jets(
+    true_pt: Floats,
+    pt: Floats,
+    abs_eta: Floats,
+    kind: Kind,
+    given: Response,
+    wanted: Collection[str],
+) -> tuple[dict[str, Any], list[Comparison]]:
+    """The same for b jets, or for the other jets."""
+    cells = _Cells.of(true_pt, pt, abs_eta, 0.0, _JET_WINDOW)
+    if cells is None:
+        return {}, []
+    # The fit reads the response where a detector keeps the leptons'.
+    detector = Detector(**given.replaced({}))
+    peak, upper = np.quantile((pt / true_pt)[true_pt > np.median(true_pt)], [0.6, 0.92])
+    width, typical = max(float(upper / peak - 1) / 1.2, _JITTER), float(np.median(cells.pts))
+    smears = f"{kind}_pt_resolution" in wanted
+    start = {"constant": width} if smears else {}
+    start |= {"scale": float(peak)} if f"{kind}_pt_scale" in wanted else {}
+    fit = _Fit(detector, {}, math.inf).improved(cells, detector, start)
+    # What is radiated out of the cone, and neutrinos, make the low tail.
+    low_tail = {"tail_fraction": 0.25, "tail_factor": 1.8, "tail_shift": -2.0}
+    terms = {"stochastic": width * math.sqrt(typical) / 2}, {"linear": width / typical / 4}
+    for term in (low_tail | {"constant": width}, *terms) if smears else ():
+        fit = fit.improved(cells, fit.detector, {**fit.numbers, **term})
+    for name in ("scale", "constant", "stochastic"):
+        fit = _with_table(fit, cells, name)
+    return _as_keys(fit, kind), list(_comparisons(fit.detector, cells, kind))
 
 
 def _with_table(fit: _Fit, cells: _Cells, name: str) -> _Fit:
@@ -205,28 +250,26 @@ def _with_radiation(fit: _Fit, cells: _Cells, flavour: str | None) -> _Fit:
     return radiating(bare, flavour or "electron", {**bare.numbers, "cone": cone})
 
 
-def _as_keys(fit: _Fit, wanted: Collection[str]) -> dict[str, Any]:
+def _as_keys(fit: _Fit, kind: Kind) -> dict[str, Any]:
     def written(name: str) -> Any:
         digits = 6 if name == "scale" else 4
         if isinstance(term := getattr(fit.detector, name), ByEta):
             values = [float(f"{value:.{digits}g}") for value in term.values]
-            return {"lepton_abs_eta": [0, *term.steps, None], "values": values}
+            return {f"{kind.removeprefix('b_')}_abs_eta": [0, *term.steps, None], "values": values}
         return float(f"{term:.{digits}g}")
 
     fitted, keys = {name.partition(".")[0] for name in fit.numbers}, {}
-    if "qed_radiation" in wanted and (radiator := fit.detector.radiator):
-        keys["qed_radiation"] = {"flavour": radiator.flavour, "cone": round(radiator.cone, 4)}
     if resolution := {name: written(name) for name in _RESOLUTION if name in fitted}:
-        keys["lepton_pt_resolution"] = resolution
-    return keys | ({"lepton_pt_scale": written("scale")} if "scale" in fitted else {})
+        keys[f"{kind}_pt_resolution"] = resolution
+    return keys | ({f"{kind}_pt_scale": written("scale")} if "scale" in fitted else {})
 
 
-def _comparisons(detector: Detector, cells: _Cells) -> Iterator[Comparison]:
+def _comparisons(detector: Detector, cells: _Cells, kind: Kind) -> Iterator[Comparison]:
     """The softest and the hardest cell, at the smallest and the largest |η|."""
     columns = np.searchsorted(cells.eta_steps, cells.abs_eta, side="right")
     expected = cells.expected(detector, cells.edges)
     for column in dict.fromkeys([columns.min(), columns.max()]):
         for cell in dict.fromkeys(np.flatnonzero(columns == column)[[0, -1]]):
             title = f"true pT ≈ {cells.pts[cell, 1]:.0f} GeV, |η| ≈ {cells.abs_eta[cell]:.1f}"
-            label = "measured pT / true pT"
+            label = f"{kind.replace('_', ' ')}: measured pT / true pT"
             yield Comparison(title, label, cells.edges[cell], cells.counts[cell], expected[cell])

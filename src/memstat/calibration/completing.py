@@ -1,0 +1,78 @@
+"""The channels' detectors, completed from their simulation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from memstat.calibration.calibrated import CalibratedSpec
+from memstat.calibration.outlier_fit import fitted_fraction, trial_outliers
+from memstat.calibration.responses import learned_keys
+from memstat.calibration.simulated import Simulations
+from memstat.events.table import Events
+from memstat.model import Model
+from memstat.model.loading import with_document
+from memstat.support.types import Values
+
+
+def with_learned_detectors(
+    model: Model, simulations: Simulations, truths: Sequence[Values], result: CalibratedSpec
+) -> Model:
+    """The model with completed detectors. `result` is told what was learned."""
+    learned, responses = {}, {}
+    for entry in model.spec.document["channels"]:
+        if batches := simulations.of_channel(name := entry["name"]):
+            found = learned_keys(model.channels[name], entry.get("detector", {}), batches)
+            learned[name], responses[name] = found
+    result.responses = responses
+    model = _with_keys(model, learned)
+    # Templates must not change with the data, and without data nothing gives the recoil.
+    spectra = {}
+    for name in learned:
+        source, batches = model.channels[name], simulations.of_channel(name)
+        detector = source.channel.detector
+        fixed = source.channel.method == "template" or not source.is_observed
+        if fixed and detector.recoil and not detector.recoil_spectrum:
+            pooled = Events.concatenate([batch.uncut or batch.events for batch in batches])
+            if spectrum := (
+                source if source.is_observed else replace(source, in_memory=pooled)
+            ).spectrum:
+                spectra[name] = {
+                    "recoil_spectrum": {"edges": [*spectrum.edges], "weights": [*spectrum.weights]}
+                }
+    model = _with_keys(model, spectra)
+    outliers = _outliers(model, simulations, truths)
+    result.learned = {name: keys | outliers.get(name, {}) for name, keys in learned.items()}
+    return _with_keys(model, outliers)
+
+
+def _outliers(
+    model: Model, simulations: Simulations, truths: Sequence[Values]
+) -> dict[str, dict[str, Any]]:
+    """For the MEM with jets, from the simulated point that lies most in the middle."""
+    table = np.array([[truth[p.name] for p in model.parameters.free] for truth in truths])
+    distances = np.sum(((table - table.mean(axis=0)) / (table.std(axis=0) + 1e-12)) ** 2, axis=1)
+    found, point = {}, int(np.argmin(distances))
+    for name, source in model.channels.items():
+        channel, own = source.channel, simulations.batches[point]
+        batches = {sample: batch for (where, sample), batch in own.items() if where == name}
+        has_jets = channel.objects.b_jets or channel.objects.jets
+        if batches and has_jets and channel.method == "mem" and not channel.detector.outliers:
+            trial = trial_outliers(Events.concatenate([batch.events for batch in batches.values()]))
+            source = _with_keys(model, {name: {"outliers": trial}}).channels[name]
+            fraction = fitted_fraction(source, batches, truths[point])
+            found[name] = {"outliers": trial | {"fraction": fraction}}
+    return found
+
+
+def _with_keys(model: Model, added: Mapping[str, Mapping[str, Any]]) -> Model:
+    if not any(added.values()):
+        return model
+    channels = [
+        entry | {"detector": entry.get("detector", {}) | keys}
+        if (keys := added.get(entry["name"]))
+        else entry
+        for entry in model.spec.document["channels"]
+    ]
+    return with_document(model, {**model.spec.document, "channels": channels})
