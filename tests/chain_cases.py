@@ -13,7 +13,8 @@ from ufo_models import make_reference_model
 
 import memstat
 from memstat.events.table import Events
-from memstat.model.unbinned.channel import unbinned_term
+from memstat.mem.integrator import Precision
+from memstat.mem.process_shape import ProcessShape, Settings
 from memstat.numerics.graph import Graph
 from memstat.numerics.program import Program, in_lanes
 from memstat.numerics.sobol import sobol_points
@@ -37,6 +38,8 @@ PHOTONS = {"photon_pt": [20, None], "photon_abs_eta": [0, 2.5]}
 _CASCADE = "(n2 > e+ er-, er- > e- n1)"
 _SPECTRUM = {"Mneu2": 300, "Msl4": 200, "Mneu1": 100}
 _THREE_BODIES = "u u~ > z > n2 n1, n2 > e+ e- n1 / z el- h1 h2 h3"
+#: Those of `TOPOLOGIES` whose objects are few enough for `integral_of_densities`.
+FEW_OBJECTS = ["mono-jet", "mono-photon", "W and a jet", "equal squarks"]
 #: Topologies without a reference: the arguments of `chain_spec`, and further keys. Peaks are wide,
 #: so that `twin` finds them.
 TOPOLOGIES = {
@@ -153,10 +156,9 @@ class Case:
         found = self.reaction.sample(self.point, self.detector, unit)
         return np.concatenate([found.visible, found.invisibles], axis=1)
 
-    def shape(self, events):
+    def shape(self, events, points=None):
         """Their densities, as a fit has them."""
-        (found,) = unbinned_term(self.model.channel(None)).with_data(events).shapes
-        return found
+        return ProcessShape(self.origin, events, Settings(Precision(points=points)))
 
     def scores(self, shape, *, exact=True):
         """By parameter: d ln p / d ln θ of each event, from derivatives or from differences."""
@@ -227,7 +229,7 @@ def against_differences(name):
     return max(np.abs(rough[n] - exact[n]).max() / exact[n].std() for n in exact)
 
 
-def integral_of_densities(case, count=2048):
+def integral_of_densities(case, count=8192):
     """Over σ, with its error. Objects are drawn evenly in η and φ, and with a power tail in pT."""
     state, cuts = case.reaction.final_state, case.detector.cuts
     least = np.array([cuts.on(kind)[0][0] for kind in state.kinds])
@@ -238,8 +240,10 @@ def integral_of_densities(case, count=2048):
     volumes = (scale / (1 - unit[0]) ** 2 * 5 * 2 * np.pi).prod(axis=1)
     volumes /= math.prod(math.factorial(len(alike)) for alike in state.alike)
     momenta = np.stack([pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta)], axis=-1)
-    events = Events.of(Visible(momenta, state.counts))
-    weights = volumes * case.shape(events).probabilities(case.values)
+    # Objects that take most of a beam have no density to speak of, and a slow integral.
+    rows, weights = (pt * np.exp(np.abs(eta))).sum(axis=1) < 6500, np.zeros(count)
+    shape = case.shape(Events.of(Visible(momenta[rows], state.counts)), points=256)
+    weights[rows] = volumes[rows] * shape.probabilities(case.values)
     return weights.mean(), weights.std() / math.sqrt(count)
 
 

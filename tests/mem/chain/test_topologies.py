@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from chain_cases import (
+    FEW_OBJECTS,
     LEPTONS,
     TOPOLOGIES,
     Case,
@@ -56,9 +57,9 @@ def test_derivatives_are_those_of_differences(name):
     assert against_differences(name) < 1e-3
 
 
-@pytest.mark.parametrize("name", ["mono-jet", "mono-photon", "W and a jet", "equal squarks"])
+@pytest.mark.parametrize("name", FEW_OBJECTS)
 def test_densities_integrate_to_the_cross_section(name):
-    found, error = integral_of_densities(topology(name), 4096)
+    found, error = integral_of_densities(topology(name))
     assert_near(found, 1, error, 0.06)
 
 

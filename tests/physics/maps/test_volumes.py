@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scipy.special import ndtri
 from bare_trees import PT, RAPIDITY, Draws, balance, gaussian, mean_and_error
+from scipy.special import ndtri
 
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.four_vectors import Vector, dot, total
