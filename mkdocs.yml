@@ -17,6 +17,7 @@ nav:
       - single-production.md
       - pair-production.md
       - ufo.md
+      - chains.md
       - madgraph.md
       - templates.md
       - detector.md
