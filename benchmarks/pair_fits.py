@@ -15,7 +15,8 @@ import click
 from common import Row, example, print_table
 from speedups import NEW, timed
 
-CASES = ("pair_vector", "pair_scalar", "ufo_selectron", "ufo_chargino", "ufo_wprime_pair", "ufo_ww")
+_UFO = ("ufo_selectron", "ufo_chargino", "ufo_wprime_pair", "ufo_ww")
+CASES = ("pair_vector", "pair_scalar", *_UFO, "showered_pairs")
 #: A fit of so many events compiles all that the timed one needs.
 _WARM_UP = 60
 

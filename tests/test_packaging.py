@@ -18,6 +18,7 @@ def test_init_and_infer_from_a_wheel(tmp_path):
 
     def python(*arguments):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        environment.pop("NUMBA_CACHE_DIR", None)  # the first run must find no kernels
         options = {"cwd": tmp_path / "work", "env": environment, "capture_output": True}
         return subprocess.run([sys.executable, *arguments], text=True, check=True, **options)
 
