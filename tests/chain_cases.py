@@ -158,7 +158,8 @@ class Case:
 
     def shape(self, events, points=None):
         """Their densities, as a fit has them."""
-        return ProcessShape(self.origin, events, Settings(Precision(points=points)))
+        settings = Settings(Precision(points=points), self.origin.spectrum is not None)
+        return ProcessShape(self.origin, events, settings)
 
     def scores(self, shape, *, exact=True):
         """By parameter: d ln p / d ln θ of each event, from derivatives or from differences."""

@@ -23,8 +23,8 @@ _TOKEN_WIDTH = 1e-6
 AREA_EDGE, SCORE_EDGE, SHARP_EDGE = 1.026, 0.957, 0.0
 #: What a soft one leaves of the peak beyond it, so that no start value rules an event out.
 _FLOOR = 1e-3
-#: A decay to three bodies grows so fast with the mass that its upper edge has the power 32, and
-#: this floor. It leaves nothing beyond the second number times `bwcutoff`.
+#: Where a tail is far from flat, its edge has the power 32. A decay to three bodies grows so fast
+#: with the mass that its upper edge also has this floor, and ends at so many times `bwcutoff`.
 _STEEP_FLOOR, _STEEP_END = 1e-12, 2.0
 
 
@@ -93,11 +93,13 @@ class ChainAmplitude(ABC):
             reach = graph.input("number", "bwcutoff") * self.symbol(graph, line.width)
             mass = np.sqrt(total(momenta[place] for place in line.places).square)
             x = (mass - self.symbol(graph, line.mass)) / reach
-            beyond = (x / at_least(edge, 0.5)) ** 8
-            soft = _FLOOR + (1 - _FLOOR) / (1 + beyond)
+            gentle = (x / at_least(edge, 0.5)) ** 8
+            steep = gentle * np.minimum(x * x, 100) ** 12
+            # A parent that is made alone has a tall lower tail, from the luminosity.
+            is_alone = len(line.places) == len(momenta)
+            soft = _FLOOR + (1 - _FLOOR) / (1 + (steep if is_alone else gentle))
             if len(daughters(named, line.places)) > 2:
-                steep = _STEEP_FLOOR + 1 / (1 + beyond * np.minimum(x, 10) ** 24)
-                soft = (x > 0).apply("select", steep, soft)
+                soft = (x > 0).apply("select", _STEEP_FLOOR + 1 / (1 + steep), soft)
             kept *= (edge > SHARP_EDGE).apply("select", soft, x * x < 1)
         return kept
 
