@@ -100,8 +100,8 @@ def volumes(options: Options) -> Iterator[Row]:
         bare, points = bare_trees.Bare(*arguments), options.events or 1 << 16
         yield {
             "decay tree": name,
-            "the invisibles' maps": _ratio(*bare_trees.unseen_volume(bare, seen, points)),
-            "all of phase space": _ratio(*bare_trees.whole_volume(bare, points)),
+            "the invisibles' maps": _measured(*bare_trees.unseen_volume(bare, seen, points)),
+            "all of phase space": _measured(*bare_trees.whole_volume(bare, points)),
         }
 
 
@@ -113,8 +113,8 @@ def densities(options: Options) -> Iterator[Row]:
         few = name in cases.FEW_OBJECTS
         yield {
             "process": name,
-            "twin / density": _ratio(ratios.mean(), np.linalg.norm(errors) / len(errors)),
-            "∫ density / σ": _ratio(*cases.integral_of_densities(case)) if few else "",
+            "twin / density": _measured(ratios.mean(), np.linalg.norm(errors) / len(errors)),
+            "∫ density / σ": _measured(*cases.integral_of_densities(case)) if few else "",
             "derivative − difference, over the scores' spread": (
                 f"{cases.against_differences(name):.0e}"
             ),
@@ -122,8 +122,8 @@ def densities(options: Options) -> Iterator[Row]:
         }
 
 
-def _ratio(value: float, error: float) -> str:
-    return with_error(value, max(error, 1e-4))
+def _measured(value: float | None, error: float | None) -> str:
+    return "" if value is None or error is None else with_error(value, max(error, 1e-4))
 
 
 def coverage(options: Options) -> Iterator[Row]:
@@ -135,9 +135,10 @@ def coverage(options: Options) -> Iterator[Row]:
             yield {
                 "study": f"`{name}`, {result.toys} × {events} events",
                 "parameter": f"`{parameter}`",
-                "coverage": _ratio(found.coverage, found.coverage_error),
-                "bias": with_error(found.bias, found.bias_error),
-                "spread of the pulls": f"{found.pull_std:.2f}",
+                "coverage": _measured(found.coverage, found.coverage_error),
+                "bias": _measured(found.bias, found.bias_error),
+                "spread of the pulls": found.pull_std,
+                "at a bound": found.at_bound,
                 "failed": result.failed,
                 "elapsed (s)": round(time.perf_counter() - start),
             }
