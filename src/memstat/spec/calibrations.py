@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from memstat.spec.detectors import read_jet_responses
+from memstat.spec.detectors import read_detector
 from memstat.spec.entries import Entry
 from memstat.spec.paths import portable
 from memstat.spec.samples import Context, read_event_files
@@ -32,8 +32,8 @@ def read_simulation(channel: Entry, context: Context) -> tuple[Simulated, ...] |
         if not any("process" in sample for sample in samples):
             section.complain("there is no 'process' to shower")
         own = section["detector"]
-        jets = read_jet_responses(own, context.scope) if own.given else None
-        return Shower(section.integer("events") or _DEFAULT_EVENTS, jets)
+        detector = read_detector(own, context.scope) if own.given else None
+        return Shower(section.integer("events") or _DEFAULT_EVENTS, detector)
     names, entries = [sample.get("name") for sample in samples], []
     for entry in section:
         name = entry.get("sample", names[0] if len(names) == 1 else None)

@@ -72,10 +72,6 @@ def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
     )
 
 
-def read_jet_responses(entry: Entry, scope: Scope) -> tuple[ResponseSpec, ResponseSpec]:
-    return _response(entry, scope, "b_jet"), _response(entry, scope, "jet")
-
-
 def _outliers(entry: Entry, scope: Scope) -> OutliersSpec | None:
     fraction = scope.value(entry["fraction"], FRACTION)
     return OutliersSpec(fraction, float(entry.get("pt", _OUTLIER_PT))) if fraction else None

@@ -283,8 +283,8 @@ class Simulated:
 @dataclass(frozen=True)
 class Shower:
     events: int
-    #: Of b jets and of the others, from a clustered jet to the measured one, if not the channel's.
-    jet_responses: tuple[ResponseSpec, ResponseSpec] | None = None
+    #: What follows the shower, if not the channel's.
+    detector: DetectorSpec | None = None
 
 
 @dataclass(frozen=True)
