@@ -133,11 +133,6 @@ class Detector:
         return min(cell.least_true(least, _GENERATED_REACH) for cell in self.cell_smearings)
 
     @property
-    def true_pt_cut(self) -> float:
-        """About where the lower cut on pT lies in true pT."""
-        return self.cuts.pt[0] / max(self.lepton.values("scale"))
-
-    @property
     def recoil_edges(self) -> list[float]:
         """True recoils between which the chance to pass the cut on `recoil_pt` is smooth."""
         edges = []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,13 @@ from memstat.errors import SpecError, UnphysicalError
 from memstat.events.table import Events
 from memstat.mem.integrator import Integrator, Precision, Readings, Seen
 from memstat.mem.recoil_cut import RecoilCut
+from memstat.physics.kinematics import length
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.physics.recoil import gauss_recoils
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
 from memstat.support.types import Floats, Integers, Values
-
-if TYPE_CHECKING:
-    from memstat.physics.chain.reaction import ChainReaction
 
 #: The densities of this many points are kept, so that a step in another parameter is free.
 _REMEMBERED = 6
@@ -133,19 +131,24 @@ class ProcessShape:
         if not len(self._events):
             return self
         _, groups, cut = self._tuned(point, detector)
-        largest = max(groups, key=lambda group: group.events * len(group.nears))
-        near, chain = largest.nears[0], self._origin.chain
-        holds = chain is None or (point.unscaled, detector.given_recoil) == near[:2]
-        if chain and not holds:
-            chain = cast("ChainReaction", self._origin.reactions[largest.recoil_class])
-            holds = chain.is_tuned(point.unscaled, detector.given_recoil, near)
-        tuned = holds and all(group.integrator.is_tuned(point, detector) for group in groups)
+        holds = self._sigma_holds(tuned_at := groups[0].nears[0], point.unscaled, detector)
+        # A chain's classes of recoil are tuned alike, and each look at one costs several passes.
+        looked_at = [max(groups, key=lambda own: len(own.rows))] if self._origin.chain else groups
+        tuned = holds and all(group.integrator.is_tuned(point, detector) for group in looked_at)
         if tuned and (cut is None or cut.is_tuned(detector)):
             return self
         fresh = ProcessShape(self._origin, self._events, self._settings)
-        kept = near.point if chain and holds else point.unscaled
+        kept = tuned_at.point if self._origin.chain and holds else point.unscaled
         fresh._tuning = fresh._tune(point.unscaled, detector, kept)
         return fresh
+
+    def _sigma_holds(self, near: Near, point: Point, detector: Detector) -> bool:
+        """Whether a tuning of σ serves here. It is judged at the events' typical recoil."""
+        chain, given = self._origin.chain, detector.given_recoil
+        if chain is None or (point, given) == near[:2]:
+            return True
+        recoil = float(np.median(length(self._events.recoil))) if self._settings.recoil else 0.0
+        return chain.is_tuned(point, given, near._replace(recoil=recoil))
 
     def _state(self, values: Values) -> tuple[Point, Detector]:
         point = self._origin.point(values)
@@ -260,7 +263,13 @@ class ProcessShape:
 
     def _tuned(self, point: Point, detector: Detector) -> _Tuning:
         if self._tuning is None:
-            self._tuning = self._tune(point.unscaled, detector, point.unscaled)
+            # All fits of one model can share what was tuned at its stated point.
+            point, stated = point.unscaled, self._origin.chain and self._origin.stated
+            near = Near(
+                stated[0].unscaled if stated else point, detector.given_recoil, 0.0, 1.0, True
+            )
+            of_sigma = near.point if self._sigma_holds(near, point, detector) else point
+            self._tuning = self._tune(point, detector, of_sigma)
         return self._tuning
 
     def _tune(self, point: Point, detector: Detector, of_sigma: Point) -> _Tuning:

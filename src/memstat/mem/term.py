@@ -171,7 +171,8 @@ class UnbinnedTerm(Term):
         if not len(self.observed) and not self.mixture.extended:
             raise DataError(f"channel {self.name!r} has no events left to fit")
         try:
-            rates = self.rates(values).sum(axis=0)
+            # With the scores, since a fit starts from here.
+            rates = self.rates(values, values).sum(axis=0)
         except UnphysicalError as error:
             raise UnphysicalError(f"channel {self.name!r}: {error}") from error
         if (impossible := np.flatnonzero(~(rates > 0))).size:

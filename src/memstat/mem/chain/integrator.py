@@ -32,8 +32,9 @@ _GROUP = 256
 _ERROR_SHIFTS = 12
 #: A sieve keeps so many points, over the square of the accuracy.
 _KEPT = 1.5
-#: `is_tuned` compares the errors of this many events, from this many shifts.
-_PROBED_EVENTS, _PROBE_SHIFTS = 128, 4
+#: `is_tuned` compares the errors of a sixteenth of the events, within these limits, from this
+#: many shifts.
+_PROBED_EVENTS, _PROBE_SHIFTS = (24, 128), 4
 _TOLERATED_LOSS = 1.5
 #: In ln Γ. Further from the tuning, the points in the tails move with the width and make wiggles.
 _WIDTH_REACH = 0.4
@@ -179,10 +180,10 @@ class ChainIntegrator:
         return Inputs(point, {**own.numbers, **numbers}, None, {**own.tables, **tabled})
 
     def _probe(self, point: Point, detector: Detector) -> float:
-        """The root-mean-square relative error, on events picked regardless of their order."""
-        events = np.argsort(self._keys)[:_PROBED_EVENTS]
+        """The mean relative error, on events picked regardless of their order."""
+        events = np.argsort(self._keys)[: int(np.clip(len(self._keys) // 16, *_PROBED_EVENTS))]
         means, errors = self._spread(events, _PROBE_SHIFTS, point, detector)
-        return float(np.sqrt(np.mean((errors / np.maximum(means, 1e-300)) ** 2)))
+        return float(np.mean(errors / np.maximum(means, 1e-300)))
 
     def _spread(
         self, events: Integers, shifts: int, point: Point, detector: Detector

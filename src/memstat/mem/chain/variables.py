@@ -14,6 +14,8 @@ from memstat.numerics.graph import Graph, Number, Symbol, clipped
 
 #: The standard deviation of logit(u).
 LOGISTIC = math.pi / math.sqrt(3)
+#: The cubic term that a variable with power tails adds to the logit, so that weights stay bounded.
+_TAILS = 0.01
 #: The columns of the table `sheets`: where its guesses start, two signs, two ρ, where each of its
 #: objects starts, and then the rows of centre and L.
 GUESSES, SIGNS, RHO, OBJECTS, MAP = 0, 1, 3, 7, 12
@@ -30,9 +32,11 @@ class Dimension(NamedTuple):
     #: spread it is sampled.
     spread: float = 0.0
     margin: float = 0.0
+    #: Whether the integrand may fall more slowly than a map that is fitted to its peak.
+    has_power_tails: bool = False
 
 
-MASS, FREE, EVEN = Dimension(0.12, 2.0, 1.4), Dimension(0.4, 1.0, 1.28), Dimension(0.4)
+MASS, FREE, EVEN = Dimension(0.12, 2.0, 1.4, True), Dimension(0.4, 1.0, 1.28, True), Dimension(0.4)
 FINE_PULL, COARSE_PULL = Dimension(0.02, LOGISTIC, 1.2), Dimension(0.1, LOGISTIC, 1.2)
 
 
@@ -66,7 +70,11 @@ class SheetVariables:
     def spread(self, axis: Dimension = FREE) -> Number:
         unit, row = clipped(self.even(axis), 1e-12, 1 - 1e-12), len(self._logits)
         inverse = 1 / (unit * (1 - unit))
-        self._logits.append(np.log(unit * unit * inverse))
+        logit = np.log(unit * unit * inverse)
+        if axis.has_power_tails:
+            inverse *= (1 + 3 * _TAILS * logit * logit) / (1 + 7 * _TAILS)
+            logit *= (1 + _TAILS * logit * logit) / (1 + 7 * _TAILS)
+        self._logits.append(logit)
         centre, *matrix = (self.entry(MAP + row * (row + 3) // 2 + k) for k in range(row + 2))
         self.offsets.append(sum(map(Symbol.__mul__, matrix, self._logits), centre * 0))
         self.jacobian *= matrix[-1] * inverse

@@ -38,7 +38,7 @@ _WORTH_PER_EVENT, _WORTH = 96, 1 << 17
 #: Away from its tuning, σ may be noisier and its soft edges may miss by this factor.
 _TOLERATED = 1.5
 #: σ is tuned at recoils that are powers of this, in GeV, so that similar ones share a tuning.
-_RECOIL_RATIO = 1.5
+_RECOIL_RATIO = 4.0
 
 
 @dataclass(eq=False)
@@ -52,6 +52,8 @@ class ChainReaction:
     limits: Mapping[str, float] = field(default_factory=dict)
     #: Where the PDF set has none of its own.
     coupling: StrongCoupling | None = None
+    #: The same process without recoil. All classes of recoil share its tunings of σ.
+    born: ChainReaction | None = None
     _quadratures: Recent[Quadrature] = field(default_factory=lambda: Recent(128), init=False)
     follows_cuts = False
 
@@ -64,7 +66,8 @@ class ChainReaction:
         return dimensions(self.amplitude)
 
     def with_luminosity(self, luminosity: Luminosity) -> ChainReaction:
-        return replace(self, luminosity=luminosity)
+        born = (self.born or self) if luminosity.recoil else None
+        return replace(self, luminosity=luminosity, born=born)
 
     def masses(self, point: Point) -> list[float]:
         return list(map(self.amplitude.sizes(point), self.amplitude.masses))
@@ -133,8 +136,8 @@ class ChainReaction:
     def _prepared(
         self, point: Point, detector: Detector, recoil: float, near: Near
     ) -> tuple[Quadrature, Inputs]:
-        def inputs(point: Point, cuts: SoftCuts, recoil: float) -> Inputs:
-            own = self.inputs(point, SCORE_EDGE if near.of_densities else AREA_EDGE)
+        def inputs(of: ChainReaction, point: Point, cuts: SoftCuts, recoil: float) -> Inputs:
+            own = of.inputs(point, SCORE_EDGE if near.of_densities else AREA_EDGE)
             numbers = {**own.numbers, **cuts.numbers, "layout recoil": recoil}
             return Inputs(point, numbers, None, {**own.tables, **cuts.tables})
 
@@ -144,17 +147,17 @@ class ChainReaction:
             trees, widths = self.tuning(near.point)
             trees = generating_trees(self.amplitude, trees)
             layout = SumLayout(self.amplitude, trees, recoils, cuts.layout, cuts)
-            at = inputs(near.point, own if own.layout == cuts.layout else cuts, typical)
+            at = inputs(born, near.point, own if own.layout == cuts.layout else cuts, typical)
             return Quadrature.tuned(layout, at, widths)
 
         cuts, recoils = (
             detector.soft_cuts(self.final_state),
             bool(recoil and not detector.keeps_all),
         )
-        power = round(math.log(max(near.recoil, 1.0), _RECOIL_RATIO))
+        born, power = self.born or self, round(math.log(max(near.recoil, 10.0), _RECOIL_RATIO))
         typical = recoils * _RECOIL_RATIO**power
         key = near.point.unscaled, near.detector, typical, cuts.layout
-        return self._quadratures.get(key, tuned), inputs(point, cuts, recoil)
+        return born._quadratures.get(key, tuned), inputs(self, point, cuts, recoil)
 
     def _generated(self, point: Point, unit: Floats) -> tuple[Floats, Floats]:
         """The weights by group and direction; and x₁, x₂ and the momenta. The trees share the first
