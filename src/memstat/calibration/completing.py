@@ -9,11 +9,17 @@ import numpy as np
 from memstat.calibration.calibrated import CalibratedSpec
 from memstat.calibration.outlier_fit import fitted_fraction, trial_outliers
 from memstat.calibration.responses import learned_keys
-from memstat.calibration.simulated import Simulations
+from memstat.calibration.simulated import Simulations, require_events, shower_all
 from memstat.events.table import Events
+from memstat.infer.parallel import Workers
 from memstat.model import Model
+from memstat.model.channel import EventChannel
 from memstat.model.loading import with_document
+from memstat.spec.types import Shower
 from memstat.support.types import Values
+
+#: Collisions that are showered before the first fit.
+_PILOT = 4000
 
 
 def with_learned_detectors(
@@ -26,7 +32,7 @@ def with_learned_detectors(
             found = learned_keys(model.channels[name], entry.get("detector", {}), batches)
             learned[name], responses[name] = found
     result.responses = responses
-    model = _with_keys(model, learned)
+    model = _with_keys(_with_showers_detectors(model), learned)
     # Templates must not change with the data, and without data nothing gives the recoil.
     spectra = {}
     for name in learned:
@@ -47,6 +53,41 @@ def with_learned_detectors(
     return _with_keys(model, outliers)
 
 
+def with_pilot_detectors(model: Model, pool: Workers, seed: int) -> Model:
+    """For a first fit, which jets would mislead: with what a small shower at the start teaches."""
+    if not any(map(_showers_jets, model.channels.values())):
+        return model
+    truths, pilot = [model.parameters.resolve()], Simulations([{}])
+    channels = [
+        entry | {"simulation": shower | {"events": min(shower.get("events", _PILOT), _PILOT)}}
+        if isinstance(shower := entry.get("simulation"), dict)
+        else entry
+        for entry in model.spec.document["channels"]
+    ]
+    small = with_document(model, {**model.spec.document, "channels": channels})
+    shower_all(small, truths, pilot, pool, seed + 1)
+    require_events(pilot, truths)
+    return with_learned_detectors(model, pilot, truths, CalibratedSpec())
+
+
+def _showers_jets(source: EventChannel) -> bool:
+    return isinstance(source.channel.simulation, Shower) and any(source.channel.objects.counts[1:3])
+
+
+def _with_showers_detectors(model: Model) -> Model:
+    """A shower of jets keeps the detector that was written, since the channel's is to change."""
+    showered = {name for name, source in model.channels.items() if _showers_jets(source)}
+    channels = [
+        entry | {"simulation": {"detector": entry.get("detector", {})} | entry["simulation"]}
+        if entry["name"] in showered
+        else entry
+        for entry in model.spec.document["channels"]
+    ]
+    return (
+        with_document(model, {**model.spec.document, "channels": channels}) if showered else model
+    )
+
+
 def _outliers(
     model: Model, simulations: Simulations, truths: Sequence[Values]
 ) -> dict[str, dict[str, Any]]:
@@ -57,7 +98,7 @@ def _outliers(
     for name, source in model.channels.items():
         channel, own = source.channel, simulations.batches[point]
         batches = {sample: batch for (where, sample), batch in own.items() if where == name}
-        has_jets = channel.objects.b_jets or channel.objects.jets
+        has_jets = any(channel.objects.counts[1:3])
         if batches and has_jets and channel.method == "mem" and not channel.detector.outliers:
             trial = trial_outliers(Events.concatenate([batch.events for batch in batches.values()]))
             source = _with_keys(model, {name: {"outliers": trial}}).channels[name]

@@ -207,6 +207,10 @@ def fit_jets(
         return {}, []
     # The fit reads the response where a detector keeps the leptons'.
     detector = Detector(**given.replaced({}))
+    if f"{kind}_pt_resolution" in wanted:
+        detector = Detector(scale=given.scale)
+    if f"{kind}_pt_scale" in wanted:
+        detector = replace(detector, scale=1.0)
     peak, upper = np.quantile((pt / true_pt)[true_pt > np.median(true_pt)], [0.6, 0.92])
     width, typical = max(float(upper / peak - 1) / 1.2, _JITTER), float(np.median(cells.pts))
     smears = f"{kind}_pt_resolution" in wanted

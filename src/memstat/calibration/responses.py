@@ -18,6 +18,11 @@ from memstat.spec import types
 
 _LEPTON_KEYS = ("qed_radiation", "lepton_pt_resolution", "lepton_pt_scale")
 _RECOIL_KEYS = ("recoil_scale", "recoil_resolution")
+#: These go from the partons to what is measured, and so must take in the shower.
+_SHOWERED = (
+    *_RECOIL_KEYS,
+    *(f"{b}jet_pt_{end}" for b in ("", "b_") for end in ("resolution", "scale")),
+)
 
 
 def learned_keys(
@@ -27,10 +32,13 @@ def learned_keys(
     tables = [batch.uncut for batch in batches if batch.uncut is not None]
     keys: dict[str, Any] = {}
     plots: list[Comparison] = []
-    # The shower is followed by the channel's own detector. Only what it does itself is to learn.
-    is_shower = isinstance(source.channel.simulation, types.Shower)
-    unwritten = {*_LEPTON_KEYS, *_RECOIL_KEYS} - written.keys()
-    wanted = unwritten & {"qed_radiation"} if is_shower else unwritten
+    wanted = {*_LEPTON_KEYS, *_RECOIL_KEYS} - written.keys()
+    if isinstance(source.channel.simulation, types.Shower):
+        # The channel's own detector follows it. Only what the shower itself does is left to learn.
+        wanted &= {"qed_radiation"}
+        if sum(source.channel.objects.counts[1:3]):
+            written = {k: x for k, x in written.items() if k not in _SHOWERED or _has_formula(x)}
+            wanted |= {*_RECOIL_KEYS} - written.keys()
     has_met = all(t.met is not None for t in (*tables, source.events) if t is not None)
     if "recoil" not in written and has_met and any(map(shows_recoil, tables)):
         keys["recoil"] = True
@@ -44,7 +52,7 @@ def learned_keys(
         flavour = getattr(source.channel.data, "flavour", None)
         learned, plots = fit_leptons(*columns, source.stated_detector, wanted, flavour)
         keys |= learned
-    learned, more = _jet_keys(source, () if is_shower else written, tables)
+    learned, more = _jet_keys(source, written, tables)
     keys, plots = keys | learned, plots + more
     with_met = [table for table in tables if table.true_met is not None and table.met is not None]
     if with_met and (keys.get("recoil") or written.get("recoil")):
@@ -53,6 +61,11 @@ def learned_keys(
         )
         keys, plots = keys | learned, plots + more
     return keys, plots
+
+
+def _has_formula(item: Any) -> bool:
+    inner = item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
+    return isinstance(item, str) or any(map(_has_formula, inner))
 
 
 def _jet_keys(

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from memstat.errors import UnphysicalError, UsageError
+from memstat.errors import UnphysicalError
 from memstat.events.table import Events
 from memstat.model.channel import EventChannel
+from memstat.model.origins import build_detector
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.samples.shower.jobs import (
     JOB_EVENTS,
@@ -20,6 +21,7 @@ from memstat.samples.shower.jobs import (
     shower_jobs,
 )
 from memstat.samples.shower.pythia import require_pythia
+from memstat.spec.types import Shower
 from memstat.support.types import Values
 
 #: Runs (description, task, what all share, items), as `Workers.map` does.
@@ -32,12 +34,12 @@ _FRUITLESS = 20 * JOB_EVENTS
 
 
 def shower_source(source: EventChannel, origin: ProcessOrigin, values: Values) -> ShowerSource:
-    if (objects := source.channel.objects).counts[0] < len(objects):
-        raise UsageError(
-            f"channel {source.name!r}: the shower delivers leptons only, not {objects}; list "
-            "simulated files in `simulation`"
-        )
-    return ShowerSource(origin, values, _flavour(source))
+    channel = source.channel
+    if isinstance(channel.simulation, Shower) and channel.simulation.detector:
+        channel = replace(channel, detector=channel.simulation.detector)
+    detector, formulas = build_detector(channel)
+    numbers = {name: formula(values) for name, formula in formulas.items()}
+    return ShowerSource(origin, values, _flavour(source), detector.with_numbers(numbers))
 
 
 def _flavour(source: EventChannel) -> str:
@@ -45,11 +47,12 @@ def _flavour(source: EventChannel) -> str:
 
 
 def shower_notes(source: EventChannel) -> list[str]:
-    if source.channel.detector.qed_radiation:
+    if source.channel.detector.qed_radiation or not source.channel.objects.leptons:
         return []
+    what = _flavour(source) if all(own.is_leptonic for own in source.processes) else "lepton"
     return [
         f"channel {source.name!r} has no `qed_radiation` to say what its leptons are, so the "
-        f"shower makes bare {_flavour(source)}s"
+        f"shower makes bare {what}s"
     ]
 
 

@@ -12,6 +12,7 @@ from memstat.detector import Detector
 from memstat.detector.cuts import OPEN, Cuts
 from memstat.errors import UnphysicalError
 from memstat.events.table import Events
+from memstat.physics.constants import GLUON
 from memstat.physics.generator import Generator
 from memstat.physics.point import OWN, Point
 from memstat.physics.process_type import ProcessType, plain_outcome
@@ -85,6 +86,18 @@ class ProcessOrigin:
         return max(
             1, *(sum(sizes(line.mass) == point.parent_mass for line in tree) for tree in trees)
         )
+
+    @property
+    def is_leptonic(self) -> bool:
+        """Whether quarks make one parent, or two of opposite charge, of a lepton each."""
+        reaction, count = self.reaction, len(self.reaction.charges)
+        if (
+            self.chain
+            and not len(self.chain.amplitude.masses) / 2 == len(reaction.final_state) == count
+        ):
+            return False
+        quarks = all(GLUON not in partons[:2] for partons in reaction.luminosity.partons)
+        return quarks and (count == 1 or reaction.charges == (1, -1))
 
     @property
     def has_derivatives(self) -> bool:

@@ -203,6 +203,7 @@ def _notes(
             f"it gives no flavours, so every lepton is taken for {taken}; "
             "`columns.lepton_flavour` names a column of PDG ids"
         )
-    if len({group.flavour for group in groups}) > 1 and not flavoured:
+    # Two leptons may well be one of each, which `flavour` would drop.
+    if len({group.flavour for group in groups}) > 1 and len(request.wanted.leptons) == 1:
         notes.append("both electrons and muons are read; `flavour` chooses one kind")
     return tuple(notes)

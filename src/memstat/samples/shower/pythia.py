@@ -1,42 +1,38 @@
 """Pythia's initial- and final-state showers, run on the generator's collisions.
 
-The settings are Pythia's default tune, without multiple interactions and hadronisation: those leave
-the leptons and the invisible particles as they are.
+The settings are Pythia's default tune, without multiple interactions. Hadrons are made only for
+jets, since they leave the other particles as they are.
 """
 
-import math
 import os
 import tempfile
 import threading
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from memstat.errors import DataError, UsageError
-from memstat.physics.constants import FLAVOURS, INVISIBLE, PARENT, PHOTON
-from memstat.physics.record import Record
-from memstat.support.types import Floats
+from memstat.physics.constants import INVISIBLE
+from memstat.physics.final_state import FinalState
+from memstat.physics.record import COLOURS, ID, MOTHERS, Record
+from memstat.samples.shower.particles import EventReader, Showered
+from memstat.support.types import Integers
 
 _LARGEST_SEED = 900_000_000
+#: PDG ids that are not the Standard Model's: some up to the Higgs boson's, and all beyond.
+_NO_STANDARD, _LAST_STANDARD, _FIRST_FRESH = (7, 8, 9, 10, 17, 18, 19, 20), 25, 9_910_001
+_THIRDS = {1: -1, 2: 2, 3: -1, 4: 2, 5: -1, 11: -3, 13: -3}
 _DATA_PATH, _ENVIRONMENT = "PYTHIA8DATA", threading.Lock()
 _SETTINGS = (
     "Print:quiet = on",
     "Beams:frameType = 4",
     "PartonLevel:MPI = off",
-    "HadronLevel:all = off",
     f"{INVISIBLE}:mayDecay = off",
     "Random:setSeed = on",
 )
-
-
-class Showered(NamedTuple):
-    #: (n, k, 3): with the photons inside the cone, and before any was radiated.
-    leptons: Floats
-    true_leptons: Floats
-    #: (n, 2): the sum over the invisible particles.
-    met: Floats
 
 
 def require_pythia() -> None:
@@ -62,49 +58,49 @@ def new_pythia() -> Any:
 
 
 def shower(
-    record: Record, charges: tuple[int, ...], cone: float, rng: np.random.Generator
+    record: Record, final_state: FinalState, cone: float, rng: np.random.Generator, *, plain: bool
 ) -> Showered:
-    """The collisions that Pythia could shower, in order."""
+    """The collisions that Pythia could shower, in order. It knows the ids of a `plain` record."""
     from memstat.io.writers.lhe import lhe_text
 
+    record, definitions = (record, []) if plain else _with_known_ids(record)
+    hadrons = "on" if final_state.b_jets or final_state.jets else "off"
+    own = f"HadronLevel:all = {hadrons}", f"Random:seed = {rng.integers(1, _LARGEST_SEED)}"
     with tempfile.TemporaryDirectory(prefix="memstat-") as folder:
         path = Path(folder) / "events.lhe"
         path.write_text("".join(lhe_text(record, None)))
-        pythia = new_pythia()
-        for setting in (*_SETTINGS, f"Random:seed = {rng.integers(1, _LARGEST_SEED)}"):
+        pythia, reader = new_pythia(), EventReader(final_state, cone)
+        for setting in (*_SETTINGS, *definitions, *own):
             pythia.readString(setting)
         pythia.settings.word("Beams:LHEF", str(path))
         if not pythia.init():
             raise DataError("Pythia could not be started for these beams")
-        rows = [_read(pythia.event, charges, cone) for _ in range(len(record)) if pythia.next()]
-    table = np.array(rows).reshape(len(rows), 6 * len(charges) + 2)
-    both = table[:, :-2].reshape(len(rows), len(charges), 2, 3)
-    return Showered(both[:, :, 0], both[:, :, 1], table[:, -2:])
+        events = [reader.read(pythia.event) for _ in range(len(record)) if pythia.next()]
+    if not events:
+        raise DataError(f"Pythia could shower none of {len(record)} collisions of this process")
+    return Showered(*map(np.array, zip(*events, strict=True)))
 
 
-def _read(event: Any, charges: tuple[int, ...], cone: float) -> list[float]:
-    """For each lepton its momentum after and before radiation; then the missing momentum."""
-    particles = [event[i] for i in range(event.size())]
-    # The hard process comes first, and each of its particles is copied whenever it is kicked.
-    hard = [p for p in particles[:8] if p.idAbs() == PARENT]
-    photons = [p for p in particles if cone and p.id() == PHOTON and p.isFinal()]
-    row, met = [], np.zeros(2)
-    for charge in charges:
-        parent = particles[next(p for p in hard if p.id() * charge > 0).iBotCopyId()]
-        daughters = [particles[i] for i in parent.daughterList()]
-        born = next(p for p in daughters if p.idAbs() in FLAVOURS.values())
-        invisible = particles[next(p for p in daughters if p.idAbs() == INVISIBLE).iBotCopyId()]
-        lepton = particles[born.iBotCopyId()]
-        parts = [lepton, *(photon for photon in photons if _distance(lepton, photon) < cone)]
-        row += [*np.sum([_momentum(part) for part in parts], axis=0), *_momentum(born)]
-        met += _momentum(invisible)[:2]
-    return [*row, *met]
+def _with_known_ids(record: Record) -> tuple[Record, list[str]]:
+    """A model's own particles get fresh ids, and settings that tell Pythia their charges."""
+    labels, definitions = record.labels.copy(), []
+    ids = record.labels[..., ID]
+    own = (np.abs(ids) > _LAST_STANDARD) | np.isin(np.abs(ids), _NO_STANDARD)
+    for fresh, pdg in enumerate(np.unique(ids[own]).tolist(), _FIRST_FRESH):
+        event, place = np.argwhere(ids == pdg)[0]
+        colour, anticolour = np.sign(labels[event, place, COLOURS]).tolist()
+        kind = 2 if colour and anticolour else colour - anticolour
+        charge = _thirds(record.labels[event], place)
+        definitions += [
+            f"{fresh}:new = x{fresh} void 0 {charge} {kind} 0",
+            f"{fresh}:mayDecay = off",
+        ]
+        labels[..., ID][ids == pdg] = fresh
+    return replace(record, labels=labels), definitions
 
 
-def _momentum(particle: Any) -> tuple[float, float, float]:
-    return particle.px(), particle.py(), particle.pz()
-
-
-def _distance(first: Any, second: Any) -> float:
-    turn = (first.phi() - second.phi() + math.pi) % (2 * math.pi) - math.pi
-    return math.hypot(first.eta() - second.eta(), turn)
+def _thirds(labels: Integers, place: int) -> int:
+    """Three times a particle's charge, from what it decays to."""
+    if (daughters := np.flatnonzero(labels[:, MOTHERS.start] == place + 1)).size:
+        return sum(_thirds(labels, own) for own in daughters.tolist())
+    return int(np.sign(pdg := labels[place, ID])) * _THIRDS.get(abs(int(pdg)), 0)
