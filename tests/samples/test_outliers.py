@@ -58,7 +58,7 @@ def test_an_impossible_event_stops_a_fit_only_without_them():
     spec = spec_with(0.01)
     del spec["parameters"][-1]
     leptons = memstat.simulate(spec, events=500).leptons[:, 0]
-    beyond = np.vstack([leptons, [300.0, 0, 6480.0]])
+    beyond = np.vstack([leptons, [300.0, 0, 6490.0]])
     tables = [
         dict(zip(("lepton_px", "lepton_py", "lepton_pz"), p.T, strict=True))
         for p in (leptons, beyond)

@@ -62,11 +62,13 @@ class _Cells:
         abs_eta: Floats,
         least_pt: float,
         window: tuple[float, float],
+        reach: float,
     ) -> "_Cells | None":
+        """Every cell sees the ratios down to `reach`, at least."""
         ratios = pt / true_pt + _JITTER * np.random.default_rng(0).standard_normal(len(pt))
         # The files may have been cut, so each cell's window begins above their softest object.
         softest = float(np.quantile(pt, 1e-3))
-        used = true_pt > max(least_pt, softest / 0.85)
+        used = true_pt > max(least_pt, softest / reach)
         if used.sum() < FEWEST_OBJECTS:
             return None
         count = int(np.clip(used.sum() // _OBJECTS_PER_ETA_CELL, 1, _MOST_ETA_CELLS))
@@ -153,7 +155,7 @@ def fit_leptons(
     flavour: str | None,
 ) -> tuple[dict[str, Any], list[Comparison]]:
     """Those of the `wanted` keys of `detector` that the leptons call for, and plots of the fit."""
-    cells = _Cells.of(true_pt, pt, abs_eta, 0.8 * detector.cuts.pt[0], _LEPTON_WINDOW)
+    cells = _Cells.of(true_pt, pt, abs_eta, 0.8 * detector.cuts.pt[0], _LEPTON_WINDOW, 0.85)
     if cells is None:
         return {}, []
     fit = _Fit(detector, {}, float(np.sum(cells.residuals(detector) ** 2)))
@@ -202,7 +204,8 @@ def fit_jets(
     wanted: Collection[str],
 ) -> tuple[dict[str, Any], list[Comparison]]:
     """The same for b jets, or for the other jets."""
-    cells = _Cells.of(true_pt, pt, abs_eta, 0.0, _JET_WINDOW)
+    peak, upper = np.quantile((pt / true_pt)[true_pt >= np.median(true_pt)], [0.6, 0.92])
+    cells = _Cells.of(true_pt, pt, abs_eta, 0.0, _JET_WINDOW, 0.7 * peak)
     if cells is None:
         return {}, []
     # The fit reads the response where a detector keeps the leptons'.
@@ -211,7 +214,6 @@ def fit_jets(
         detector = Detector(scale=given.scale)
     if f"{kind}_pt_scale" in wanted:
         detector = replace(detector, scale=1.0)
-    peak, upper = np.quantile((pt / true_pt)[true_pt > np.median(true_pt)], [0.6, 0.92])
     width, typical = max(float(upper / peak - 1) / 1.2, _JITTER), float(np.median(cells.pts))
     smears = f"{kind}_pt_resolution" in wanted
     start = {"constant": width} if smears else {}

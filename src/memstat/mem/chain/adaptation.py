@@ -11,6 +11,7 @@ import numpy as np
 from memstat.mem.chain.lattice import nearest_size
 from memstat.mem.chain.sheets import Sheets
 from memstat.mem.chain.variables import LOGISTIC
+from memstat.mem.integrator import Precision
 from memstat.physics.chain.integrand import Inputs
 from memstat.support.types import Floats, Integers, Mask
 
@@ -23,6 +24,8 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 9
 _GROWTH, _PILOT_SHARE = 3.0, 0.35
 #: Where a pilot finds nothing, the map is widened by this factor, in so many rounds.
 _SEARCHES, _WIDENING = 2, 1.6
+#: An event is hard from this size of a pilot on. A sheet's hits are few if they are worth fewer.
+_HARD_PILOT, _FEW_HITS = 512, 100
 #: Earlier pilots fade by this factor, as they may have missed a part of the integrand.
 _MEMORY = 0.7
 #: The old map counts as this many points, so that a few heavy weights cannot collapse it.
@@ -36,8 +39,8 @@ _GATHERING = 0.8
 _LEAST_ERROR = 0.05
 #: The error falls about as N to the minus this.
 _RATE = 0.7
-#: The most points of a sheet: at an accuracy of 1%, and at any.
-_MOST_AT_ONE_PER_CENT, _MOST_POINTS = 16_000, 1 << 20
+#: The most points of a sheet: at an accuracy of 1%, in a fit and for weights; and at any.
+_MOST_AT_ONE_PER_CENT, _MOST_POINTS = (12_000, 120_000), 1 << 20
 #: Streams from here on belong to the adaptation, so it cannot bias the final sums.
 _FIRST_STREAM = 1000
 
@@ -63,15 +66,16 @@ class EventSheets:
                 )
             first += sheets.per_event
 
-    def adapted(self, accuracy: float, points: int | None = None) -> tuple[Integers, Floats]:
+    def adapted(self, accuracy: float, precision: Precision) -> tuple[Integers, Floats]:
         """Fit the maps in place, and return each sheet's count of points: for this accuracy, or
-        else shared out of so many for each event. Its share of the event follows.
+        else shared out of the `precision`'s points for each event. Its share of the event follows.
 
         Each round gives a map the mean and the covariance of the integrand, averaged with earlier
         rounds by what they are worth. An event is left once its pilots are large enough.
         """
         shape = len(self.events), sum(own.per_event for own in self.channels)
-        most = min(_MOST_AT_ONE_PER_CENT * (0.01 / accuracy) ** (1 / _RATE), _MOST_POINTS)
+        most = _MOST_AT_ONE_PER_CENT[precision.for_weights] * (0.01 / accuracy) ** (1 / _RATE)
+        most, points = min(most, _MOST_POINTS), precision.points
         sizes, wanted, parts = np.full(shape, _FIRST_POINTS), np.zeros(shape), np.zeros(shape)
         if self.channels[0].density.outline:
             sizes, most = sizes * _SIEVED, most * _SIEVED**2
@@ -86,6 +90,9 @@ class EventSheets:
             parts = np.where(going, means / np.maximum(totals, 1e-300), parts)
             wanted = np.where(going, np.minimum(best, _MOST_POINTS if points else most), wanted)
             pilots = np.where(totals > 0, _PILOT_SHARE * wanted, 2 * sizes)
+            # In a hard event, a sheet with few hits may seem small for not having found its peak.
+            search = (pilots.max(axis=1, keepdims=True) - _HARD_PILOT) / 2
+            pilots = np.maximum(pilots, search * (evidence > 0) * (evidence < _FEW_HITS))
             small = pilots.sum(axis=1, keepdims=True) > 1.5 * sizes.sum(axis=1, keepdims=True)
             if not (going := going & (small | (number + 1 < _FEWEST_ROUNDS))).any():
                 break

@@ -97,7 +97,7 @@ class ChainIntegrator:
 
         def adapt(first: int, start: int, stop: int) -> None:
             events = EventSheets(self._channels, np.arange(first + start, first + stop), inputs)
-            sizes, shares = events.adapted(accuracy, precision.points)
+            sizes, shares = events.adapted(accuracy, precision)
             self._sizes[events.events] = sizes
             self._counts[events.events] = np.minimum(_KEPT / accuracy**2 * shares**0.75, sizes)
 
