@@ -48,6 +48,8 @@ def test_errors_add_the_simulations_to_the_datas(folder, result):
     assert after.error == pytest.approx(before.error / SCALE * (1 + 3 / 20) ** 0.5, rel=0.07)
     assert np.diff(after.interval)[0] / 2 == pytest.approx(after.error, rel=0.02)
     assert result.covariance_method == "sandwich"
+    expected = {"statistical": before.error / SCALE, "simulation": before.error / SCALE * 0.15**0.5}
+    assert after.breakdown == pytest.approx(expected, rel=0.1)
 
 
 def test_samples_large_enough_for_summaries_give_the_direct_result(tmp_path):
@@ -63,9 +65,9 @@ def test_samples_large_enough_for_summaries_give_the_direct_result(tmp_path):
         assert fast.error == pytest.approx(slow.error, rel=0.02)
 
 
-def test_the_result_is_of_format_1_1_0_and_reads_back(result):
+def test_the_result_reads_back(result):
     stored = json.loads(json.dumps(result.to_dict()))
-    assert stored["version"] == "1.1.0"
+    assert stored["version"] == "1.2.0"
     assert memstat.FitResult.from_dict(stored) == result
 
 

@@ -82,6 +82,8 @@ def export(model: Model | Source) -> dict[str, Any]:
 
 def export_notes(model: Model, workspace: dict[str, Any]) -> list[str]:
     notes = model.notes + ignored_calibration(model, "a workspace has no place for it")
+    if model.spec.theory and model.spec.theory.profiled:
+        notes.append("the workspace leaves out the nuisance parameters of the PDFs")
     poi = workspace["measurements"][0]["config"]["poi"]
     if model.declared_poi and poi != model.declared_poi[0]:
         notes.append(

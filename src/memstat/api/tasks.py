@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 
 from memstat import infer
 from memstat.api.common import announce, as_model, ignored_calibration
-from memstat.api.theory import plan_variations, refit_variations
+from memstat.api.pdf_hint import missing_pdf_error
+from memstat.api.theory import plan_variations, with_variations
 from memstat.errors import DataError, UsageError
+from memstat.infer.fitting import fit_with_optimum
 from memstat.infer.options import varying
 from memstat.infer.results import Result
 from memstat.model import Model
@@ -51,15 +53,16 @@ def fit(
     """
     model = _with_events(model)
     plan = plan_variations(model, pdf_members, pdf_sets, scale_factors)
-    result = infer.fit(model.likelihood, intervals=intervals, starts=starts, minimiser=minimiser)
+    result, optimum = fit_with_optimum(model.likelihood, intervals, starts, minimiser)
     channels = dict(result.channels)
     for name, source in model.channels.items():
         if source.dataset:
             channels[name] = replace(channels[name], cut_flow=asdict(source.dataset.cut_flow))
-    theory, notes = refit_variations(model, result, plan) if result.valid else ({}, [])
+    notes = []
     if result.valid:
-        notes += _hidden_edges(model, result)
-    result = replace(result, channels=channels, theory=theory, warnings=(*result.warnings, *notes))
+        result = with_variations(model, result, plan)
+        notes = [*_hidden_edges(model, result), *missing_pdf_error(model, result, optimum)]
+    result = replace(result, channels=channels, warnings=(*result.warnings, *notes))
     return _finished(
         result, model, *_unused_simulation(model), intervals=intervals, minimiser=minimiser
     )
@@ -231,9 +234,19 @@ def _with_events(model: Model | Source) -> Model:
 
 
 def _unused_simulation(model: Model) -> list[str]:
-    if model.spec.calibration or not any(s.channel.simulation for s in model.channels.values()):
-        return []
-    return ["this result is uncalibrated: `memstat calibrate` turns `simulation` into a correction"]
+    given = [source.channel.simulation for source in model.channels.values()]
+    if (calibration := model.spec.calibration) is None:
+        note = (
+            "this result is uncalibrated: `memstat calibrate` turns `simulation` into a correction"
+        )
+        return [note] * any(given)
+    listed = (entry.variation for own in given if isinstance(own, tuple) for entry in own)
+    return [
+        f"the errors lack the variation {name!r}, which is newer than the calibration; run "
+        "`memstat calibrate` again"
+        for name in dict.fromkeys(listed)
+        if name and name not in calibration.variations
+    ]
 
 
 def _hidden_edges(model: Model, result: infer.FitResult) -> list[str]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from memstat.physics.pdf.sets import DEFAULT_SET, PdfSet, find_set
 from memstat.spec import types
 from memstat.support.progress import progress
 from memstat.support.types import Floats
-
-_ERROR_TYPES = ("replicas", "hessian", "symmhessian")
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,11 @@ def plan_variations(
     model: Model, pdf_members: bool, pdf_sets: Sequence[str], scale_factors: Sequence[float]
 ) -> Plan:
     asked, collider = model.spec.theory or types.Theory(), model.spec.collider
+    if pdf_members and (asked.profiled or isinstance(pdf_members, str)):
+        raise UsageError(
+            'the members of a PDF set are either refitted or, with "pdf_members": "profile" in '
+            "the spec's `theory`, profiled; the option only asks for refits"
+        )
     pdf_members = pdf_members or asked.pdf_members
     pdf_sets, scale_factors = (*asked.pdf_sets, *pdf_sets), (*asked.scale_factors, *scale_factors)
     if not (pdf_members or pdf_sets or scale_factors):
@@ -56,31 +58,15 @@ def plan_variations(
     if not pdf_members:
         return Plan(singles)
     pdf_set, _ = find_set(collider.pdf or DEFAULT_SET)
-    members = [replace(collider, pdf=str(pdf_set.member_file(n))) for n in _error_members(pdf_set)]
+    members = (replace(collider, pdf=str(file)) for file in pdf_set.error_files())
     return Plan(singles, pdf_set, tuple(members))
 
 
-def _error_members(pdf_set: PdfSet) -> range:
-    kind, count = pdf_set.error_type.split("+")[0].strip(), pdf_set.error_members
-    if count < 2 + (kind == "replicas"):
-        raise UsageError(
-            f"the PDF set {pdf_set.name} has no error members here; point `collider.pdf` at a "
-            "full LHAPDF6 set"
-        )
-    if kind not in _ERROR_TYPES or (kind == "hessian" and count % 2 == 0):
-        raise DataError(
-            f"{pdf_set.folder}: cannot combine {count - 1} members of ErrorType {kind!r}; known "
-            f"are {', '.join(_ERROR_TYPES)}"
-        )
-    return range(count)
-
-
-def refit_variations(
-    model: Model, nominal: infer.FitResult, plan: Plan
-) -> tuple[dict[str, Variation], list[str]]:
+def with_variations(model: Model, nominal: infer.FitResult, plan: Plan) -> infer.FitResult:
+    """With `theory`, and the total errors that include it."""
     colliders = [*plan.singles.values(), *plan.members]
     if not colliders:
-        return {}, []
+        return nominal
     names = [name for name, estimate in nominal.parameters.items() if not estimate.fixed]
     shifts = np.full((len(colliders), len(names)), np.nan)
     with progress("theory variations", len(colliders)) as advance:
@@ -95,11 +81,19 @@ def refit_variations(
         variations[name] = Variation(method="refit", fits=1, failed=int(failed), shift=shift)
     if plan.pdf_set:
         variations["pdf_members"] = _combined(plan.pdf_set, shifts[len(plan.singles) :], names)
-    return variations, [
+    notes = [
         f"theory variation {name}: {variation.failed} of {variation.fits} refits failed"
         for name, variation in variations.items()
         if variation.failed
     ]
+    estimates = dict(nominal.parameters)
+    for name in names:
+        sizes = [estimates[name].error, *(own.size(name) for own in variations.values())]
+        known = [size for size in sizes if size is not None]
+        total = math.hypot(*known) if known == sizes else None
+        estimates[name] = replace(estimates[name], total_error=total)
+    warnings = (*nominal.warnings, *notes)
+    return replace(nominal, parameters=estimates, theory=variations, warnings=warnings)
 
 
 def _refit(varied: Model, nominal: infer.FitResult) -> infer.FitResult | None:
@@ -112,7 +106,7 @@ def _refit(varied: Model, nominal: infer.FitResult) -> infer.FitResult | None:
 
 def _combined(pdf_set: PdfSet, shifts: Floats, names: list[str]) -> Variation:
     """LHAPDF's rules, scaled to 68.27%. The first row is the central member."""
-    kind, offsets = pdf_set.error_type.split("+")[0].strip(), shifts[1:] - shifts[0]
+    kind, offsets = pdf_set.error_kind, shifts[1:] - shifts[0]
     failed = int(np.isnan(shifts).any(axis=1).sum())
     if len(shifts) - failed < 2 + (kind == "replicas") or np.isnan(offsets).all():
         return Variation(method=kind, fits=len(shifts), failed=failed)
@@ -126,10 +120,7 @@ def _combined(pdf_set: PdfSet, shifts: Floats, names: list[str]) -> Variation:
     else:
         pairs = offsets.reshape(-1, 2, len(names))
         down, up = (np.linalg.norm((sign * pairs).max(axis=1).clip(0), axis=0) for sign in (-1, 1))
-    level = pdf_set.confidence_level
-    sigmas = (
-        NormalDist().inv_cdf(0.5 + level / 200) if 0 < level < 100 and kind != "replicas" else 1
-    )
+    sigmas = pdf_set.sigmas
     ends = zip((down / sigmas).tolist(), (up / sigmas).tolist(), strict=True)
     return Variation(
         method=kind,

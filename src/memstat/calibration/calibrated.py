@@ -33,10 +33,21 @@ class CalibrationPoint:
     errors: Mapping[str, float]
 
 
+@dataclass(frozen=True)
+class Shift:
+    """By parameter: how far one source moves the fit at +1σ, and the error of that."""
+
+    shifts: Mapping[str, float]
+    noise: Mapping[str, float]
+    #: The share of its events that the nominal files have too.
+    shared: float
+
+
 class CalibratedSpec(dict[str, Any]):
     """A spec with its `calibration`. Its paths are absolute, so it loads from anywhere."""
 
     points: Sequence[CalibrationPoint] = ()
+    variations: Mapping[str, Shift] = {}
     #: By channel: the keys that were added to its `detector`, and the fits behind them.
     learned: Mapping[str, Mapping[str, Any]] = {}
     responses: Mapping[str, Sequence[Comparison]] = {}

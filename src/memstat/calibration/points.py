@@ -10,6 +10,8 @@ from memstat.errors import SpecError, UnphysicalError
 from memstat.infer import FitResult
 from memstat.likelihood import Parameter, ParameterSet
 from memstat.model import Model
+from memstat.model.channel import EventChannel
+from memstat.samples.pdf_origin import PdfOrigin
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.types import Floats, Values
@@ -46,6 +48,7 @@ class Roles:
 def moved_coordinates(
     origin: ProcessOrigin, parameters: ParameterSet, parameter: Parameter
 ) -> set[str]:
+    origin = origin.central if isinstance(origin, PdfOrigin) else origin
     if parameter.name not in parameters.roots(origin.names):
         return set()
     before, moved = origin.coordinates(parameters.resolve()), set()
@@ -93,13 +96,17 @@ def in_independent(at: Values, parameters: ParameterSet) -> dict[str, float]:
     return point(np.array([float(f"{value:.9g}") for value in x]))
 
 
+def listed(source: EventChannel) -> tuple[types.Simulated, ...]:
+    return source.channel.simulation if isinstance(source.channel.simulation, tuple) else ()
+
+
 def listed_points(model: Model) -> list[dict[str, float]]:
     """The distinct points of the channels' lists, but for those that are a part of another."""
     ats = [
         in_independent(entry.at, model.parameters)
         for source in model.channels.values()
-        if isinstance(source.channel.simulation, tuple)
-        for entry in source.channel.simulation
+        for entry in listed(source)
+        if not entry.variation
     ]
     distinct = [at for k, at in enumerate(ats) if at not in ats[:k]]
     return [at for at in distinct if at and not any(at.items() < b.items() for b in distinct)]

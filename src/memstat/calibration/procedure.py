@@ -8,12 +8,13 @@ import numpy as np
 from memstat import infer
 from memstat.calibration import simulated
 from memstat.calibration.bias_map import Biases, BiasLine, fit_line, joint_covariance
-from memstat.calibration.calibrated import CalibratedSpec, CalibrationPoint
-from memstat.calibration.completing import with_learned_detectors
+from memstat.calibration.calibrated import CalibratedSpec, CalibrationPoint, Shift
+from memstat.calibration.completing import with_learned_detectors, with_pilot_detectors
 from memstat.calibration.measuring import Part, Trial, TrialFit, measure
-from memstat.calibration.points import Roles, listed_points, points_around, varied_names
+from memstat.calibration.points import Roles, listed, listed_points, points_around, varied_names
 from memstat.calibration.simulated import Simulations
-from memstat.errors import DataError, UsageError
+from memstat.calibration.variations import read_varied, shifts_of
+from memstat.errors import DataError, SpecError, UsageError
 from memstat.infer.parallel import Workers
 from memstat.likelihood import Correction
 from memstat.model import Model
@@ -43,8 +44,11 @@ def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
         raise UsageError("a calibration needs a free parameter")
     model = with_document(model, _stated_document(model))
     roles, points, first = Roles.of(model), listed_points(model), None
+    entries = [entry for source in model.channels.values() for entry in listed(source)]
+    if entries and all(entry.variation for entry in entries):
+        raise SpecError("`simulation` has varied files only; add the nominal ones")
     if tuple not in kinds:
-        first = _first_fit(model)
+        first = _first_fit(with_pilot_detectors(model, pool, seed))
         points = points_around(first, model, roles)
     along = varied_names(points, model, roles)
 
@@ -54,6 +58,7 @@ def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
     simulated.read_listed(model, points, simulations)
     simulated.shower_all(model, truths, simulations, pool, seed)
     simulated.require_events(simulations, points)
+    varied = read_varied(model, points, simulations)
     result, reading = CalibratedSpec(), model
     model = with_learned_detectors(model, simulations, truths, result)
     simulated.fill_from_model(model, truths, simulations, seed)
@@ -67,13 +72,27 @@ def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
     trials = [
         _trial(model, *each) for each in zip(points, truths, simulations.batches, strict=True)
     ]
-    measurements = pool.map("calibrating", measure, model.uncalibrated_likelihood, trials)
-    line = fit_line(_biases(model, along, trials, measurements, simulations))
-    notes = (*line.warnings, *simulations.notes, *_rate_notes(model))
+    others = [
+        _trial(
+            model, points[v.point], truths[v.point], {**simulations.batches[v.point], **v.batches}
+        )
+        for v in varied
+    ]
+    fits = pool.map("calibrating", measure, model.uncalibrated_likelihood, [*trials, *others])
+    measurements = fits[: len(trials)]
+    biases = _biases(model, along, trials, measurements, simulations)
+    line = fit_line(biases)
+    result.variations, remarks = shifts_of(
+        biases.names,
+        [*zip(simulations.batches, measurements, strict=True)],
+        [*zip(varied, fits[len(trials) :], strict=True)],
+        _watched(model, biases),
+    )
+    notes = (*line.warnings, *remarks, *simulations.notes, *_rate_notes(model))
     correction = _correction(model, along, yields, line, trials, measurements, notes)
 
     result.update(relocated(model.spec.document, model.spec.folder, None))
-    result["calibration"] = _as_json(correction, model)
+    result["calibration"] = _as_json(correction, model, result.variations)
     result.points = _points(model, correction, trials, measurements)
     result.linearity = line.chi_squared, line.dof
     result.units = {name: model.parameters[name].unit for name in correction.names}
@@ -169,6 +188,14 @@ def _biases(
     )
 
 
+def _watched(model: Model, biases: Biases) -> dict[str, float]:
+    """The data's errors of what the parameters of interest stand on, or of the unconstrained."""
+    likelihood = model.uncalibrated_likelihood
+    names = model.parameters.roots(likelihood.poi) or {*biases.names} - likelihood.priors().keys()
+    errors = zip(biases.names, biases.data_errors.tolist(), strict=True)
+    return {name: error for name, error in errors if name in names}
+
+
 def _yield_slopes(model: Model, name: str, trial: Trial, measurement: TrialFit) -> Floats:
     """∂ fitted / ∂ true for a parameter that scales samples, from how their events pull the fit."""
     step = 1e-4 * abs(trial.truth[name])
@@ -233,10 +260,19 @@ def _rate_notes(model: Model) -> list[str]:
     ]
 
 
-def _as_json(correction: Correction, model: Model) -> dict[str, Any]:
+def _as_json(
+    correction: Correction, model: Model, variations: Mapping[str, Shift]
+) -> dict[str, Any]:
     def rounded(numbers: Floats) -> Any:
         return np.vectorize(lambda x: float(f"{x:.10g}"))(numbers).tolist()
 
+    def column(numbers: Values) -> Any:
+        return rounded(np.array([numbers.get(name, 0.0) for name in correction.names]))
+
+    varied = [
+        {"name": name, "shifts": column(own.shifts), "noise": column(own.noise)}
+        for name, own in variations.items()
+    ]
     return {
         "parameters": [*correction.names],
         "along": [*correction.along],
@@ -245,6 +281,7 @@ def _as_json(correction: Correction, model: Model) -> dict[str, Any]:
         "covariance": rounded(correction.covariance),
         "points": rounded(correction.points),
         "error_factors": rounded(correction.error_factors.round(4)),
+        **({"variations": varied} if varied else {}),
         "misfit": {name: round(excess, 6) for name, excess in correction.misfit.items()},
         "made_for": digests(
             model.spec.document, correction.names, model.spec.shaping, model.spec.processes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from memstat.calibration.points import described, in_independent, moved_coordinates
+from memstat.calibration.points import described, in_independent, listed, moved_coordinates
 from memstat.errors import DataError, SpecError
 from memstat.events.table import Events
 from memstat.infer.parallel import Workers
@@ -64,37 +64,34 @@ def _seed(seed: int, source: EventChannel, sample: str, point: int) -> tuple[int
 
 
 def read_listed(model: Model, points: Sequence[Values], into: Simulations) -> None:
+    """The nominal files."""
     for source in model.channels.values():
-        entries = source.channel.simulation
-        for sample in (
-            dict.fromkeys(e.sample for e in entries) if isinstance(entries, tuple) else ()
-        ):
-            assert isinstance(entries, tuple)
-            own = [
-                (in_independent(e.at, model.parameters), e) for e in entries if e.sample == sample
-            ]
+        entries = [entry for entry in listed(source) if not entry.variation]
+        for sample in dict.fromkeys(entry.sample for entry in entries):
+            own = [entry for entry in entries if entry.sample == sample]
+            ats = [in_independent(entry.at, model.parameters) for entry in own]
             read: dict[tuple[int, ...], SimulatedSet] = {}
             for point, batches in zip(points, into.batches, strict=True):
-                chosen = _entries_for(point, [at for at, _ in own], source, sample)
+                if not (chosen := entries_for(point, ats, source, sample)):
+                    raise SpecError(
+                        f"channel {source.name!r} has no simulation of sample {sample!r} at "
+                        f"{described(point)}; all channels and samples need the same points"
+                    )
                 if chosen not in read:
-                    read[chosen] = read_batch(source, [own[k][1].files for k in chosen])
+                    read[chosen] = read_batch(source, [own[k].files for k in chosen])
                 batches[source.name, sample] = read[chosen]
     _refuse_shared_files(model)
 
 
-def _entries_for(
+def entries_for(
     point: Values, ats: Sequence[Values], source: EventChannel, sample: str
 ) -> tuple[int, ...]:
     """Those at this very point, or else those that agree with it in all that shapes the sample."""
     names = [name for name in _shaping(source, sample) if name in point]
     exact = tuple(k for k, at in enumerate(ats) if at == point)
-    alike = tuple(k for k, at in enumerate(ats) if all(at.get(n) == point[n] for n in names))
-    if not (exact or alike):
-        raise SpecError(
-            f"channel {source.name!r} has no simulation of sample {sample!r} at "
-            f"{described(point)}; all channels and samples need the same points"
-        )
-    return exact or alike
+    return exact or tuple(
+        k for k, at in enumerate(ats) if all(at.get(n) == point[n] for n in names)
+    )
 
 
 def read_batch(source: EventChannel, files: Sequence[types.EventFiles]) -> SimulatedSet:
@@ -120,9 +117,7 @@ def _refuse_shared_files(model: Model) -> None:
     """The same events at two points would pass for a fit that does not follow the truth."""
     for source in model.channels.values():
         seen: dict[str, types.Simulated] = {}
-        for entry in (
-            source.channel.simulation if isinstance(source.channel.simulation, tuple) else ()
-        ):
+        for entry in listed(source):
             first = seen.setdefault(repr(entry.files), entry)
             names = source.parameters.roots(source.origins[entry.sample].names)
             if first is not entry and (
@@ -130,7 +125,7 @@ def _refuse_shared_files(model: Model) -> None:
             ):
                 raise SpecError(
                     f"channel {source.name!r}: {entry.files.paths[0]} is listed twice in "
-                    "`simulation`; each point needs events of its own"
+                    "`simulation`; each point and variation needs a file of its own"
                 )
 
 

@@ -29,6 +29,7 @@ def fit(result: results.FitResult) -> Blocks:
         for row, estimate in zip(rows, estimates, strict=True):
             row.insert(4, "" if estimate.fixed else to_error(estimate.uncalibrated, estimate.error))
     yield Table("", header, rows)
+    yield from _breakdown(result)
     yield from _correlation(result.correlation, result.poi)
     if result.theory:
         yield _theory(result)
@@ -64,6 +65,15 @@ def _estimate(estimate: results.Estimate) -> list[str]:
     return [*numbers, estimate.unit, remarks]
 
 
+def _breakdown(result: results.FitResult) -> Blocks:
+    from memstat.infer.results import budget
+
+    lines, header, rows = budget.table(result)
+    if rows:
+        yield "".join(f"{line}\n" for line in lines)
+        yield Table("Uncertainties, which add in quadrature", header, rows)
+
+
 def _correlation(correlation: results.Correlation, poi: tuple[str, ...] = ()) -> Blocks:
     names = list(correlation.names)
     if len(names) > _MOST_CORRELATED:
@@ -86,7 +96,7 @@ def _theory(result: results.FitResult) -> Table:
             else:
                 row.append(to_error(variation.shift.get(name), estimate.error, sign="+"))
         rows.append(row)
-    return Table("Theory shifts", ["parameter", "statistical", *result.theory], rows)
+    return Table("Theory shifts", ["parameter", "error", *result.theory], rows)
 
 
 def _cut_flow(counts: Mapping[str, float]) -> str:
@@ -106,14 +116,28 @@ def calibration(calibrated: CalibratedSpec) -> Blocks:
             for name, error in point.errors.items()
             for cell in (
                 general(point.true[name], 5),
-                f"{to_error(point.fitted[name] - point.true[name], error, sign='+')} ± "
-                f"{to_error(error, error)}",
+                _with_error(point.fitted[name] - point.true[name], error),
             )
         ]
         for point in points
     ]
     yield Table("Simulated points, and the bias of their fits", header, rows)
     yield "linear map: χ²/dof = {:.1f}/{}".format(*calibrated.linearity)
+    rows = [
+        [
+            source,
+            *(_with_error(x, own.noise[n]) for n, x in own.shifts.items()),
+            f"{own.shared:.0%}",
+        ]
+        for source, own in calibrated.variations.items()
+    ]
+    if rows:
+        header = ["variation", *points[0].true, "shared events"]
+        yield Table("Shifts of the uncalibrated fit at +1σ, ± the files' noise", header, rows)
+
+
+def _with_error(shift: float, error: float) -> str:
+    return f"{to_error(shift, error, sign='+')} ± {to_error(error, error)}"
 
 
 def scan(result: results.ScanResult) -> Blocks:
@@ -148,6 +172,8 @@ def toys(result: results.ToysResult) -> Blocks:
 
 
 def comparison(result: results.CompareResult) -> Blocks:
+    from memstat.infer.results.budget import largest_first
+
     known = list(result.methods[result.reference].errors)
     names = known if len(known) <= _MOST_CORRELATED else [n for n in known if n in result.poi]
     kinds = {
@@ -161,6 +187,13 @@ def comparison(result: results.CompareResult) -> Blocks:
             for method, found in result.methods.items()
         ]
         yield Table(title, ["method", *names], rows)
+    for name in [name for name in names if name in result.poi] or names:
+        parts = {
+            key: (found.breakdown or {}).get(name, {}) for key, found in result.methods.items()
+        }
+        if len(sources := largest_first(parts)) > 1:
+            rows = [[s, *(general(own.get(s)) for own in parts.values())] for s in sources]
+            yield Table(f"Expected breakdown of {name}", ["source", *parts], rows)
     spreads = [
         [method, *(general(getattr(found.toys.parameters.get(n), "std", None)) for n in names)]
         for method, found in result.methods.items()

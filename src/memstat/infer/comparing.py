@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from memstat.errors import UsageError
+from memstat.infer.breakdown import Breakdown
 from memstat.infer.engine.covariance import Covariance
 from memstat.infer.engine.derivatives import first_steps, information, slope
 from memstat.infer.engine.objective import Objective
@@ -91,13 +92,15 @@ def _sensitivity(asimov: Likelihood) -> tuple[Sensitivity, list[str]]:
     gradients = objective.jacobian(names, point.x, steps)
     together = _expected(objective, fisher, movable)
     errors, alone, notes = {}, {}, objective.likelihood.notes()
+    parts, breakdown = Breakdown(objective, point.x, steps, movable), {}
     for name, gradient in zip(names, gradients, strict=True):
         roots = objective.roots([name]) & movable
         if (roots & objective.on_bound(point.x)).any():
-            errors[name] = _profile_error(objective, name, movable)
-            alone[name] = _profile_error(objective, name, roots)
+            errors[name], breakdown[name] = _profile_error(objective, name, movable)
+            alone[name] = _profile_error(objective, name, roots)[0]
         else:
             errors[name] = together.error(gradient)
+            breakdown[name] = parts.by_curvature(together, gradient)
             alone[name] = _expected(objective, fisher, roots).error(gradient)
     covariance = together.of(gradients)
     for row, name in enumerate(names):
@@ -111,7 +114,12 @@ def _sensitivity(asimov: Likelihood) -> tuple[Sensitivity, list[str]]:
             notes.append(f"the expected error of {name} exceeds its whole range")
     correlation = Correlation.from_covariance(names, covariance)
     sensitivity = Sensitivity(
-        errors=errors, errors_alone=alone, gain={}, gain_alone={}, correlation=correlation
+        errors=errors,
+        errors_alone=alone,
+        gain={},
+        gain_alone={},
+        correlation=correlation,
+        breakdown={name: own for name, own in breakdown.items() if own},
     )
     return sensitivity, notes
 
@@ -123,17 +131,23 @@ def _expected(objective: Objective, fisher: Floats, among: Mask) -> Covariance:
         return covariance
     known = dict(zip(correction.names, correction.error_factors.tolist(), strict=True))
     factors = [known.get(name, 1.0) for name in objective.names]
-    covariance = replace(covariance, matrix=covariance.matrix * np.outer(factors, factors))
+    links = covariance.matrix[:, [name in correction.shifts for name in objective.names]]
+    shifted = links @ links.T
+    matrix = (covariance.matrix - shifted) * np.outer(factors, factors) + shifted
+    covariance = replace(covariance, matrix=matrix)
     return covariance.plus(objective.simulation_spread(objective.start, among))
 
 
-def _profile_error(objective: Objective, name: str, free: Mask) -> float | None:
+def _profile_error(
+    objective: Objective, name: str, free: Mask
+) -> tuple[float | None, dict[str, float] | None]:
     """On a bound the information may vanish (as for M_ν = 0), but the profile still rises."""
     others = {
         n: float(x) for n, x, f in zip(objective.names, objective.start, free, strict=True) if not f
     }
     optimum = locate(*objective_at(objective.likelihood.fixing(others), {}))
-    return at_lowest(optimum, lambda best: estimate(best, name, profile=True)[0].error)[1]
+    optimum, found = at_lowest(optimum, lambda best: estimate(best, name, profile=True)[0])
+    return found.error, Breakdown.at(optimum).of_estimate(optimum, name, found)
 
 
 def _with_gains(method: Sensitivity, reference: Sensitivity) -> Sensitivity:

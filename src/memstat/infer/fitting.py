@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from memstat.infer import doubts
+from memstat.infer.breakdown import Breakdown
 from memstat.infer.engine.objective import Tally
 from memstat.infer.engine.optimum import Optimum, lowest
 from memstat.infer.engine.profile import at_lowest
@@ -14,6 +16,7 @@ from memstat.infer.goodness import goodness
 from memstat.infer.options import poi_first, require_choice, require_count, varying
 from memstat.infer.results import ChannelSummary, Correlation, Estimate, FitResult
 from memstat.infer.results.base import finite
+from memstat.infer.shifts import lowest_with_shifts, untouched
 from memstat.likelihood import Likelihood
 from memstat.support.progress import progress
 
@@ -31,6 +34,12 @@ def fit(
     there are several only if the first minimum is in doubt. `minimiser` is "scoring", which falls
     back on Minuit's Migrad, or "migrad" throughout, as a slower cross-check.
     """
+    return fit_with_optimum(likelihood, intervals, starts, minimiser)[0]
+
+
+def fit_with_optimum(
+    likelihood: Likelihood, intervals: str, starts: int | None, minimiser: str
+) -> tuple[FitResult, Optimum]:
     require_choice("intervals", intervals, ("profile", "hesse"))
     require_choice("minimiser", minimiser, ("scoring", "migrad"))
     if starts is not None:
@@ -38,9 +47,13 @@ def fit(
     profiled = worth_profiling(likelihood) if intervals == "profile" else ()
 
     def estimates_at(optimum: Optimum) -> tuple[dict[str, Estimate], list[str]]:
-        estimates, warnings = {}, []
+        estimates, warnings, parts = {}, [], Breakdown.at(optimum)
         for name in poi_first(likelihood):
-            estimates[name], remarks = estimate(optimum, name, profile=name in profiled)
+            found, remarks = untouched(optimum, name), list[str]()
+            if found is None:
+                found, remarks = estimate(optimum, name, profile=name in profiled)
+            breakdown = parts.of_estimate(optimum, name, found)
+            estimates[name] = replace(found, breakdown=breakdown, total_error=found.error)
             warnings += remarks
         return estimates, warnings
 
@@ -51,7 +64,7 @@ def fit(
         )
         optimum, (estimates, warnings) = at_lowest(optimum, estimates_at)
         tally.advance = None
-    return _result(optimum, estimates, warnings)
+    return _result(optimum, estimates, warnings), optimum
 
 
 def best_fit(
@@ -64,7 +77,9 @@ def best_fit(
 ) -> Optimum:
     """The minimum from the start values, however poor they are."""
     doubt = doubts.further_starts if starts is None else lambda _: starts - 1
-    return lowest(likelihood, doubt, abridge=abridge, migrad=migrad, tally=tally)
+    return lowest_with_shifts(
+        likelihood, partial(lowest, doubt=doubt, abridge=abridge, migrad=migrad, tally=tally)
+    )
 
 
 def remarks(optimum: Optimum) -> list[str]:
@@ -95,7 +110,7 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
     if likelihood.correction:
         errors = {name: found.error for name, found in estimates.items()}
         warnings = [*warnings, *likelihood.correction.notes(values, errors)]
-        apparent = likelihood.parameters.resolve(values | likelihood.correction.apparent(values))
+        apparent = likelihood.apparent(values)
         estimates = {n: replace(e, uncalibrated=finite(apparent[n])) for n, e in estimates.items()}
     misfits = (
         *doubts.misfits(likelihood, overall, tests),

@@ -30,7 +30,7 @@ class ContinuedTerm(WrappedTerm):
         super().__post_init__()
         roots = self.parameters.roots(self.names)
         if self.correction and not roots.isdisjoint(self.correction.names):
-            self.names = self.names.union(self.correction.along)
+            self.names = self.names.union(self.correction.along, self.correction.shifts)
 
     def twice_nll(self, values: Values) -> float:
         heights = [self.inner.twice_nll(point) for point in self._points(values)]

@@ -1,6 +1,6 @@
 """A calibration: the values that a fit is expected to find, as a linear function of the true ones.
 
-    apparent = true + offsets + slopes × (true − centre)
+    apparent = true + offsets + slopes × (true − centre) + Σ shifts × nuisance parameter
 
 A calibrated likelihood is the uncalibrated one at the apparent values, so its minimum is expected
 at the truth, and every task that works on a likelihood works on it.
@@ -34,10 +34,13 @@ class Correction:
     #: By channel, the simulation's χ² above its degrees of freedom, per event.
     misfit: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    #: By nuisance parameter, the shift of each of `names` per unit of it.
+    shifts: Mapping[str, Floats] = field(default_factory=dict)
 
     def apparent(self, values: Values) -> dict[str, float]:
         """Of `names` alone."""
-        biases = (self.coefficients @ self._basis(values)).tolist()
+        shifted = sum(values.get(name, 0.0) * shift for name, shift in self.shifts.items())
+        biases = (self.coefficients @ self._basis(values) + shifted).tolist()
         return {name: values[name] + bias for name, bias in zip(self.names, biases, strict=True)}
 
     def true(self, apparent: Values) -> dict[str, float]:

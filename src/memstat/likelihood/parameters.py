@@ -16,6 +16,8 @@ class Parameter:
     fixed: bool = False
     unit: str = ""
     label: str = ""
+    #: Of its constraint, in a breakdown of errors; by default its name without an index.
+    group: str = ""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from memstat.likelihood.correction import Correction
 from memstat.likelihood.parameters import ParameterSet
 from memstat.likelihood.term import Term
 from memstat.likelihood.tilted import TiltedTerm
+from memstat.likelihood.wrapped import unwrapped
 from memstat.support.types import Values
 
 
@@ -53,6 +54,24 @@ class Likelihood:
                 mean, sigma = mean + share * (other_mean - mean), other_sigma * math.sqrt(share)
             combined[name] = (mean, sigma)
         return combined
+
+    def apparent(self, values: Values) -> dict[str, float]:
+        """The values at which the terms are read."""
+        corrected = self.correction.apparent(values) if self.correction else {}
+        return self.parameters.resolve({**values, **corrected})
+
+    def precisions(self, values: Values) -> dict[str, float]:
+        """1 / σ² of each constraint, as it is curved here. A Poisson one has no fixed width."""
+        read, found = self.apparent(values), dict[str, float]()
+        for term in map(unwrapped, self.terms):
+            for name, (_, sigma) in term.priors().items():
+                precision, step = sigma**-2, 1e-3 * sigma
+                if term.events is None:
+                    own = {other: read[other] for other in term.names}
+                    a, b, c = (term.twice_nll(own | {name: own[name] + k * step}) for k in range(3))
+                    precision = (a - 2 * b + c) / (2 * step**2) if math.isfinite(a) else precision
+                found[name] = found.get(name, 0.0) + max(precision, 0.0)
+        return found
 
     def draw(
         self, values: Values, rng: np.random.Generator, events: int | None = None

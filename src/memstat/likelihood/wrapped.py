@@ -64,3 +64,7 @@ class WrappedTerm(Term):
     def _around(self, inner: Term) -> Term:
         """What takes this term's place for another `inner`."""
         return inner
+
+
+def unwrapped(term: Term) -> Term:
+    return unwrapped(term.inner) if isinstance(term, WrappedTerm) else term

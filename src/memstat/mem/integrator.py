@@ -72,6 +72,9 @@ class Integrator(Protocol):
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         """Whether the densities are about as accurate here as where the integrator was made."""
 
+    def reweighted(self, reaction: object) -> "Integrator":
+        """For the same reaction with another luminosity, on the same points."""
+
 
 class Readings(Protocol):
     """Made from (seen, precision, point, detector), and tuned at that point.

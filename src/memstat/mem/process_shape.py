@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -149,6 +149,19 @@ class ProcessShape:
             return True
         recoil = float(np.median(length(self._events.recoil))) if self._settings.recoil else 0.0
         return chain.is_tuned(point, given, near._replace(recoil=recoil))
+
+    def reweighted(self, origin: ProcessOrigin, values: Values) -> "ProcessShape":
+        """For the same process with other PDFs, on the same points."""
+        fresh = ProcessShape(origin, self._events, self._settings)
+        if len(self._events):
+            tuning = self._tuned(*self._state(values))
+            groups = [
+                g._replace(integrator=g.integrator.reweighted(origin.reactions[g.recoil_class]))
+                for g in tuning.groups
+            ]
+            cut = tuning.cut and replace(tuning.cut, origin=origin)
+            fresh._tuning = tuning._replace(groups=groups, cut=cut)
+        return fresh
 
     def _state(self, values: Values) -> tuple[Point, Detector]:
         point = self._origin.point(values)

@@ -8,9 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from memstat.events.table import Events
+from memstat.mem.pdf_shape import PdfShape
 from memstat.mem.process_shape import ProcessShape, Settings
 from memstat.samples.file_origin import FileOrigin
 from memstat.samples.origin import Origin
+from memstat.samples.pdf_origin import PdfOrigin
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
 from memstat.support.threads import in_blocks
@@ -46,7 +48,8 @@ def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
     detector, is_single = origin.detector, origin.chain is None
     folds = detector.smears or detector.blurs_recoil or origin.detector_settings
     batched = is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil)
-    shape: Shape = (BatchedShape if batched else ProcessShape)(origin, events, settings)
+    own = (BatchedShape if batched else ProcessShape)(origin, events, settings)
+    shape: Shape = PdfShape(origin, own) if isinstance(origin, PdfOrigin) else own
     if origin.outliers is None:
         return shape
     return WithOutliers(origin, shape, FileShape(origin.outliers.origin, events, settings))
@@ -135,6 +138,9 @@ class BatchedShape:
 
     def adapted(self, values: Values) -> "BatchedShape":
         return self
+
+    def reweighted(self, origin: ProcessOrigin, values: Values) -> "BatchedShape":
+        return BatchedShape(origin, self.events, self.settings)
 
     def _joined(self, task: Callable[[Shape], Floats]) -> Floats:
         batches = np.array_split(self.events.leptons, len(self.events) // _BATCH)

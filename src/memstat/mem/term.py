@@ -142,7 +142,9 @@ class UnbinnedTerm(Term):
     def adapted(self, values: Values) -> "UnbinnedTerm":
         shapes = tuple(shape.adapted(values) for shape in self.shapes)
         unchanged = all(new is old for new, old in zip(shapes, self.shapes, strict=True))
-        return self if unchanged else replace(self, shapes=shapes)
+        mixture = self.mixture.adapted(values)
+        unchanged &= mixture is self.mixture
+        return self if unchanged else replace(self, mixture=mixture, shapes=shapes)
 
     def thinned(self) -> "UnbinnedTerm":
         stride = min(round(self.events) // _THINNED_EVENTS, _MOST_THINNING)

@@ -4,6 +4,7 @@ import numpy as np
 
 from memstat.errors import SpecError, UsageError
 from memstat.likelihood import Correction, ParameterSet
+from memstat.physics.pdf.member import GROUP
 from memstat.spec import types
 
 
@@ -23,6 +24,10 @@ def build_correction(spec: types.Spec, parameters: ParameterSet) -> Correction:
                 f"the calibration was made with {name} fixed at {stated.get(name, 'its start')}, "
                 f"and holds for no other value; {again}"
             )
+    known = {*given.parameters, *given.variations, *stated, *spec.shaping}
+    if any(p.group == GROUP and p.name not in known for p in parameters.independent):
+        # They would take up the very misfit that the calibration has corrected.
+        raise SpecError(f"the calibration was made without profiling the PDFs; {again}")
     covariance = np.array(given.covariance)
     scale = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
     correction = Correction(
@@ -35,6 +40,7 @@ def build_correction(spec: types.Spec, parameters: ParameterSet) -> Correction:
         np.array(given.error_factors),
         given.misfit,
         given.warnings,
+        {name: np.array(shifts) for name, shifts in given.variations.items()},
     )
     spans = np.ptp(correction.points, axis=0)
     sound = (

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from memstat.errors import UsageError
+from memstat.errors import SpecError, UsageError
 from memstat.likelihood import Likelihood, ParameterSet, Term
 from memstat.model.channel import EventChannel
 from memstat.model.corrections import build_correction
@@ -17,7 +17,10 @@ from memstat.model.diagnostics import input_notes
 from memstat.model.origins import build_collider
 from memstat.model.parameters import constraint_terms, parameter_set
 from memstat.model.unbinned.channel import unbinned_term
+from memstat.physics.pdf.directions import with_directions
 from memstat.physics.pdf.luminosity import Collider
+from memstat.physics.pdf.member import GROUP
+from memstat.physics.pdf.sets import DEFAULT_SET, find_set
 from memstat.spec import types
 from memstat.support.types import Values
 
@@ -43,7 +46,14 @@ class Model:
 
     @cached_property
     def collider(self) -> Collider | None:
-        return build_collider(self.spec.collider) if self.spec.collider else None
+        collider = build_collider(self.spec.collider) if self.spec.collider else None
+        if not (collider and self.spec.theory and (profiled := self.spec.theory.profiled)):
+            return collider
+        channels = [c for c in self.spec.channels if isinstance(c, types.Channel)]
+        if not any(sample.process for channel in channels for sample in channel.samples):
+            raise SpecError("theory.pdf_members: profiling needs a sample that is a process")
+        pdf_set, _ = find_set(profiled.pdf or DEFAULT_SET)
+        return replace(collider, pdf=with_directions(collider.pdf, pdf_set))
 
     @cached_property
     def parameters(self) -> ParameterSet:
@@ -52,7 +62,18 @@ class Model:
             from memstat.model.binned.modifiers import modifier_parameters
 
             brought += modifier_parameters(self.spec)
-        return parameter_set(self.spec, brought).starting_at(self.start).fixing(self.fixed)
+        parameters = parameter_set(self.spec, brought, self._sources)
+        return parameters.starting_at(self.start).fixing(self.fixed)
+
+    @cached_property
+    def _sources(self) -> dict[str, str]:
+        """The nuisance parameters of the PDFs and of the calibration, with their groups."""
+        theory, calibration = self.spec.theory, self.spec.calibration
+        pdf = self.collider.pdf.nuisances if theory and theory.profiled and self.collider else ()
+        varied = calibration.variations if calibration else ()
+        if clashes := sorted({*pdf} & {*varied}):
+            raise SpecError(f"the variation {clashes[0]!r} has the name of a PDF eigenvector")
+        return dict.fromkeys(pdf, GROUP) | {name: name for name in varied}
 
     @cached_property
     def channels(self) -> dict[str, EventChannel]:
@@ -84,7 +105,9 @@ class Model:
     ) -> Likelihood:
         """Uncalibrated, with the methods and observables of these variants of the channels."""
         built = [self._terms(channel) for channel in channels]
-        constraints = constraint_terms(self.spec, (t for _, extra in built for t in extra))
+        constraints = constraint_terms(
+            self.spec, (t for _, extra in built for t in extra), self._sources
+        )
         terms = (*(term for term, _ in built), *constraints)
         poi = tuple(name for name in self.declared_poi if name in self.parameters.names)
         return Likelihood(self.parameters, terms, poi)

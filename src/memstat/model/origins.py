@@ -17,6 +17,7 @@ from memstat.physics.process_type import ProcessType
 from memstat.physics.processes.lookup import process_type
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
 from memstat.registry import COMMON_KEYS, PROCESSES, REGISTERED_KEYS, ProcessKeys
+from memstat.samples.pdf_origin import PdfOrigin
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.spec import types
 from memstat.support.types import Formula
@@ -66,7 +67,7 @@ def process_origin(
         )
     free = {parameter.name for parameter in parameters.free}
     varying = frozenset(k for k, v in process.values.items() if parameters.roots(v.names) & free)
-    return ProcessOrigin(
+    return (PdfOrigin if collider.pdf.directions else ProcessOrigin)(
         process.type,
         kind,
         RecoilClasses(reaction, radiative=channel.detector.recoil_model == "radiation"),

@@ -80,6 +80,12 @@ class Generator:
                 raise UnphysicalError("no events can be generated: hardly any pass the cuts")
         return replace(Collisions.concatenate(parts).take(slice(count)), weights=np.ones(count))
 
+    def reweighted(self, reactions: RecoilClasses) -> Generator:
+        """For the same reactions with other luminosities, on the same points."""
+        other = replace(self, reactions=reactions)
+        other._importance = self._importance
+        return other
+
     @property
     def _reaction(self) -> Reaction:
         return self.reactions.reaction

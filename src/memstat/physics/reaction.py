@@ -59,6 +59,9 @@ class Reaction(Protocol):
 
     def with_luminosity(self, luminosity: Luminosity) -> Reaction: ...
 
+    def reweighted(self, luminosity: Luminosity) -> Reaction:
+        """With a luminosity so like its own that the cross section keeps its points."""
+
     def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
         """True collisions, one per row of `unit`, as a smooth function of both.
 

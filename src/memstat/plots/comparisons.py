@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from memstat.infer.results import CompareResult, Sensitivity
+from memstat.infer.results.fit import STATISTICAL
 from memstat.infer.scanning import LEVELS
 from memstat.plots.layout import Drawn, corner, legend_below, row_panels, share_shown
 from memstat.plots.style import BLUE, ORANGE, line
@@ -30,6 +31,9 @@ def compare_figures(result: CompareResult) -> Drawn:
     if names and len(result.methods) > 1:
         yield "compare_gain", _bars(result, names, "gain")
     methods = result.methods.values()
+    split = [n for n in names if any(len((own.breakdown or {}).get(n, ())) > 1 for own in methods)]
+    if split := [name for name in split if name in result.poi] or split:
+        yield "compare_breakdown", _breakdowns(result, split)
     paired = [name for name in names if any(_paired_error(found, name) for found in methods)]
     if len(paired) > 1:
         yield "compare_ellipses", _ellipses(result, paired)
@@ -88,6 +92,27 @@ def _bar(
     text = number(size) if size else "unconstrained"
     axes.text(1.35 * limit, row, text, ha="right", va="center", size="small")
     return entries
+
+
+def _breakdowns(result: CompareResult, names: Sequence[str]) -> Figure:
+    caption = "Expected errors, by part"
+    figure, panels = row_panels(caption, list(result.methods), min(len(names), _MOST_PANELS))
+    entries: dict[str, Any] = {}
+    for name, axes in zip(names, panels, strict=False):
+        parts = [(found.breakdown or {}).get(name, {}) for found in result.methods.values()]
+        statistical = np.array([own.get(STATISTICAL, np.nan) for own in parts])
+        totals = np.array([np.linalg.norm([*own.values()]) for own in parts])
+        systematic, rows = np.sqrt((totals**2 - statistical**2).clip(0)), np.arange(len(parts))
+        entries["Statistical"] = axes.barh(rows - 0.17, statistical, 0.3, color=BLUE)
+        entries["Systematic"] = axes.barh(rows + 0.17, systematic, 0.3, color=ORANGE)
+        if known := [total for total in totals.tolist() if total]:
+            axes.set_xlim(0, 1.1 * _largest_comparable(known, 2 * _WIDEST))
+        axes.set_xlabel(_label(result, name, "Error of ", 2.8))
+    figure.suptitle(
+        literal(", ".join(filter(None, [caption, share_shown(len(panels), len(names))])), 4.8)
+    )
+    legend_below(figure, [(artist, text) for text, artist in entries.items()])
+    return figure
 
 
 def _paired_error(found: Sensitivity, name: str) -> float | None:

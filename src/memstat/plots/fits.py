@@ -1,14 +1,14 @@
-"""The parameters of a fit: correlations, pulls, theory shifts and impacts."""
+"""The parameters of a fit: correlations, pulls, uncertainties, theory shifts and impacts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from memstat.infer.results import FitResult, Pull, RankingResult
+from memstat.infer.results import Estimate, FitResult, Pull, RankingResult, budget
 from memstat.plots.correlations import correlation_matrix
 from memstat.plots.layout import (
     Drawn,
@@ -22,8 +22,8 @@ from memstat.plots.layout import (
     rows,
     share_shown,
 )
-from memstat.plots.style import BLUE, INNER_BAND, ORANGE, OUTER_BAND, PALE, RED
-from memstat.plots.text import axis_label, literal, plus_minus
+from memstat.plots.style import BLUE, GREY, INNER_BAND, ORANGE, OUTER_BAND, PALE, RED
+from memstat.plots.text import axis_label, literal, number, plus_minus
 
 _PULLS_PER_FIGURE = 60
 _MOST_RANKED = 25
@@ -41,6 +41,8 @@ def fit_figures(result: FitResult) -> Drawn:
         figure, axes = rows("Pulls", [labels.get(name, name) for name in page], 0.21)
         legend_below(figure, _pulls(axes, [result.pulls[name] for name in page]))
         yield "pulls", figure
+    for name, parts in budget.parts(result).items():
+        yield f"breakdown_{name}", _breakdown(name, result.parameters[name], parts)
     if result.theory and not all(estimate.fixed for estimate in result.parameters.values()):
         yield "theory", _theory(result)
 
@@ -58,6 +60,21 @@ def _pulls(axes: Axes, pulls: Sequence[Pull | None]) -> Entries:
     return [(points, "Pull"), (inner, "Constraint ±1σ"), (outer, "±2σ")]
 
 
+def _breakdown(name: str, estimate: Estimate, parts: Mapping[str, float]) -> Figure:
+    sources, label = budget.largest_first({name: parts}), estimate.label or name
+    bars = [(source, parts[source]) for source in sources[:_MOST_RANKED]]
+    if rest := sources[_MOST_RANKED:]:
+        bars.append((f"{len(rest)} others", math.hypot(*(parts[source] for source in rest))))
+    names, sizes = zip(*bars, ("total", estimate.total_error or math.nan), strict=True)
+    figure, axes = rows(f"Uncertainty of {label}", names)
+    drawn = axes.barh(range(len(sizes)), sizes, 0.6, color=[BLUE, *[ORANGE] * len(bars[1:]), GREY])
+    axes.bar_label(drawn, [number(size, 2) for size in sizes], padding=3, size="small")
+    axes.set_xlim(0, 1.2 * np.nanmax(sizes) or 1)
+    axes.set_xlabel(axis_label(f"Error of {label}", estimate.unit))
+    axes.set_title(literal(f"{label} = {budget.quoted(estimate)}", 4.8), loc="left")
+    return figure
+
+
 def _theory(result: FitResult) -> Figure:
     varying = [name for name, estimate in result.parameters.items() if not estimate.fixed]
     figure, panels = row_panels(
@@ -68,7 +85,7 @@ def _theory(result: FitResult) -> Figure:
         estimate = result.parameters[name]
         if estimate.interval and not estimate.unconstrained:
             ends = [end - estimate.value for end in estimate.interval]
-            entries["Statistical 68% interval"] = axes.axvspan(ends[0], ends[1], color=PALE)
+            entries["68% interval of the fit"] = axes.axvspan(ends[0], ends[1], color=PALE)
         axes.axvline(0, color="black", linewidth=0.8)
         for row, variation in enumerate(result.theory.values()):
             if name in variation.uncertainty:

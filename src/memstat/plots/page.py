@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from memstat.errors import UsageError
-from memstat.infer.results import Estimate, FitResult, Goodness, Variation
+from memstat.infer.results import Estimate, FitResult, Goodness, Variation, budget
 from memstat.model import Model
 from memstat.plots.catalogue import figures
 from memstat.plots.style import as_png
@@ -54,6 +54,7 @@ def page(result: FitResult, model: Model | None, drawn: Mapping[str, Figure]) ->
     sections = {
         "Warnings": _warnings(result),
         "Parameters": _parameters(result),
+        "Uncertainties": _uncertainties(result),
         "Theory shifts": _theory(result),
         "Constrained parameters": _pulls(result),
         "Channels": _channels(result),
@@ -136,6 +137,11 @@ def _source_of_error(estimate: Estimate, method: str) -> str:
         if estimate.error in lengths:
             return " (from the interval)"
     return f" ({method})"
+
+
+def _uncertainties(result: FitResult) -> str:
+    lines, header, rows = budget.table(result)
+    return "".join(f"<p>{_escaped(line)}</p>\n" for line in lines) + _table(header, rows)
 
 
 def _theory(result: FitResult) -> str:

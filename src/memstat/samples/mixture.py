@@ -9,6 +9,7 @@ from memstat.events.table import Events
 from memstat.physics.constants import FEMTOBARNS_PER_PICOBARN
 from memstat.physics.record import Record
 from memstat.samples.origin import Origin
+from memstat.samples.pdf_origin import PdfOrigin
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.types import Floats, Formula, Integers, Values
 
@@ -71,6 +72,17 @@ class Mixture:
     def yields(self, values: Values) -> Floats:
         """[1] where only the shape is fitted."""
         return np.array([sample.expected(values) for sample in self.samples])
+
+    def adapted(self, values: Values) -> "Mixture":
+        """Itself, unless the slopes of a cross section in the PDFs must be taken anew."""
+
+        def moved(factor: Formula) -> Formula:
+            if isinstance(factor, FromLuminosity) and isinstance(factor.origin, PdfOrigin):
+                return replace(factor, origin=factor.origin.adapted(values))
+            return factor
+
+        samples = tuple(replace(s, factors=tuple(map(moved, s.factors))) for s in self.samples)
+        return self if samples == self.samples else Mixture(samples)
 
     def expected_samples(
         self, values: Values, observed: float, points: int, stream: int = 0

@@ -7,6 +7,7 @@ from typing import Any
 
 from memstat.spec.detectors import read_detector
 from memstat.spec.entries import Entry
+from memstat.spec.parameters import check_variation
 from memstat.spec.paths import portable
 from memstat.spec.samples import Context, read_event_files
 from memstat.spec.scope import Scope
@@ -42,7 +43,11 @@ def read_simulation(channel: Entry, context: Context) -> tuple[Simulated, ...] |
         elif name is not None and name not in names and samples.fully_named:
             entry["sample"].complain(f"unknown sample {shorten(name)!r}{did_you_mean(name, names)}")
         at, files = context.scope.point(entry["at"]), read_event_files(entry, context.folder)
-        entries.append(Simulated(at, name, files))
+        variation, sigmas = entry.get("variation"), float(entry.get("sigmas", 1))
+        check_variation(entry["variation"], context.scope)
+        if not sigmas:
+            entry["sigmas"].complain("must not be 0: a nominal file has no 'variation'")
+        entries.append(Simulated(at, name, files, variation, sigmas if variation else 0.0))
     return tuple(entries)
 
 
@@ -66,6 +71,10 @@ def read_calibration(
         if item.raw in scope.derived:
             item.complain(f"{item.raw!r} is derived, but was free when it was calibrated")
 
+    variations = entry["variations"].by_name()
+    for item in variations.values():
+        check_variation(item["name"], scope)
+
     def rows(key: str) -> tuple[tuple[float, ...], ...]:
         return tuple(row.floats() for row in entry[key])
 
@@ -79,6 +88,7 @@ def read_calibration(
         entry["error_factors"].floats(),
         {name: float(item.raw) for name, item in entry["misfit"].fields().items()},
         tuple(entry.get("warnings", ())),
+        {name: item["shifts"].floats() for name, item in variations.items()},
     )
 
 
@@ -90,6 +100,9 @@ def _has_its_shapes(entry: Entry, names: tuple[str, ...], along: tuple[str, ...]
         "along": set(along) <= set(names),
         "coefficients": [*map(len, entry.get("coefficients"))] == [1 + len(along)] * len(names),
         "covariance": [*map(len, entry.get("covariance"))] == [size] * size,
+        "variations": all(
+            len(item["shifts"]) == len(names) for item in entry.get("variations", ())
+        ),
         "points": {*map(len, entry.get("points"))} == {len(along)},
     }
     for key in (key for key, fits in shapes.items() if not fits):

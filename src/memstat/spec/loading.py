@@ -82,7 +82,7 @@ def load_spec(
     if all(entry.get("method") in ("mem", "template") for entry in root["channels"]):
         _check_poi(root["measurement"]["poi"], scope)
         check_all_used(root, derived, scope)
-    theory, shaping = _theory(root, folder), shaping_names(scope, derived)
+    theory, shaping = _theory(root, folder, collider), shaping_names(scope, derived)
     digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
     if not report.problems:
         root = Entry(_overridden(document, channels, context), (), report)
@@ -181,14 +181,15 @@ def _check_poi(section: Entry, scope: Scope) -> None:
             scope.check_name(entry, entry.raw)
 
 
-def _theory(root: Entry, folder: Path) -> Theory | None:
+def _theory(root: Entry, folder: Path, collider: ColliderSpec | None) -> Theory | None:
     entry = root["theory"]
     if not entry.given:
         return None
     if "collider" not in root:
         entry.complain("there is no 'collider' whose PDF or scale could be varied")
     return Theory(
-        pdf_members=entry.get("pdf_members", False),
+        pdf_members=entry.get("pdf_members") is True,
+        profiled=collider if entry.get("pdf_members") == "profile" else None,
         pdf_sets=tuple(resolve_pdf(folder, name) for name in entry.get("pdf_sets", ())),
         scale_factors=entry["scale_factors"].floats(),
     )

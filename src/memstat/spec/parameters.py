@@ -42,6 +42,20 @@ def _check_name(entry: Entry, name: str, scope: Scope) -> None:
         entry.complain(f"{name!r} is a modifier with a parameter per bin, and cannot be derived")
 
 
+def check_group(entry: Entry) -> None:
+    if entry.sound and entry.raw in ("statistical", "simulation"):
+        entry.complain(f"{entry.raw!r} is an entry of every `breakdown`; choose another name")
+
+
+def check_variation(entry: Entry, scope: Scope) -> None:
+    """Its name becomes that of a parameter, and of a group."""
+    if entry.sound:
+        _check_name(entry, entry.raw, scope)
+        check_group(entry)
+        if entry.raw in scope.start or entry.raw in scope.per_bin:
+            entry.complain(f"{entry.raw!r} is a parameter already; choose another name")
+
+
 def _independent(name: str, entry: Entry) -> ParameterSpec | None:
     if "init" in entry and "bounds" not in entry and not entry.get("fixed", "fixed" in entry):
         entry.complain("the key 'bounds' is missing; only a fixed parameter can do without")
@@ -54,6 +68,7 @@ def _independent(name: str, entry: Entry) -> ParameterSpec | None:
         entry["init"].complain(f"{init:.10g} is outside the bounds [{low:.10g}, {high:.10g}]")
         return None
     measured = entry.get("constraint")
+    check_group(entry["group"])
     return ParameterSpec(
         name,
         float(init),
@@ -62,6 +77,7 @@ def _independent(name: str, entry: Entry) -> ParameterSpec | None:
         constraint=measured and Constraint(float(measured["mean"]), float(measured["sigma"])),
         unit=entry.get("unit"),
         label=entry.get("label"),
+        group=entry.get("group"),
     )
 
 

@@ -232,6 +232,6 @@ def _message(error: Any, location: Location) -> str:
         meant = closest(instance, words) if isinstance(instance, str) else None
         hint = f"; did you mean {meant!r}?" if meant else ""
         number = ["a number"] if location[-1] == "scale" else []
-        return f"must be {_either([*map(repr, options), *number])}, not {found}{hint}"
+        return f"must be {_either([*map(_shown, options), *number])}, not {found}{hint}"
     length = len(instance) if isinstance(instance, dict | list) else 0
     return _BOUNDS[error.validator].format(limit=rule, found=found, length=length)

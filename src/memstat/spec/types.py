@@ -52,6 +52,7 @@ class ParameterSpec:
     constraint: Constraint | None = None
     unit: str | None = None
     label: str | None = None
+    group: str | None = None
 
 
 @dataclass(frozen=True)
@@ -278,6 +279,9 @@ class Simulated:
     at: Mapping[str, float]
     sample: str
     files: EventFiles
+    #: The source of uncertainty by which they differ from the nominal ones, and by how much.
+    variation: str | None = None
+    sigmas: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -300,6 +304,8 @@ class CalibrationSpec:
     error_factors: tuple[float, ...]
     misfit: Mapping[str, float]
     warnings: tuple[str, ...]
+    #: The shifts of each.
+    variations: Mapping[str, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -364,6 +370,8 @@ class Theory:
     pdf_sets: tuple[str, ...] = ()
     """Each like `ColliderSpec.pdf`."""
     scale_factors: tuple[float, ...] = ()
+    profiled: ColliderSpec | None = None
+    """The collider whose PDF set gives nuisance parameters. Variations of it keep them."""
 
 
 @dataclass(frozen=True)

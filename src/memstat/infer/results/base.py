@@ -12,7 +12,7 @@ from memstat.errors import DataError
 from memstat.support.types import Floats
 
 #: A result is written in the oldest format that holds it, so that older programs can read it.
-FORMAT_VERSIONS = ("1.0.0", "1.1.0")
+FORMAT_VERSIONS = ("1.0.0", "1.1.0", "1.2.0")
 FORMAT_VERSION = FORMAT_VERSIONS[0]
 
 

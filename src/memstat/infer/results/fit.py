@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from memstat.infer.results.base import Correlation, Result, added_in
 
+STATISTICAL, SIMULATION = "statistical", "simulation"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
@@ -27,6 +29,10 @@ class Estimate:
     label: str = ""
     #: With a calibration: the value before its correction.
     uncalibrated: float | None = added_in("1.1.0")
+    #: "statistical", "simulation" with a calibration, and each group: their squares sum to error².
+    breakdown: Mapping[str, float] | None = added_in("1.2.0")
+    #: `error`, with the variations of the fit's `theory` added in quadrature.
+    total_error: float | None = added_in("1.2.0")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +80,12 @@ class Variation:
     failed: int
     shift: Mapping[str, float] = field(default_factory=dict)
     uncertainty: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def size(self, name: str) -> float | None:
+        """As one symmetric error of this parameter; None if the refits failed."""
+        if name in self.uncertainty:
+            return sum(self.uncertainty[name]) / 2
+        return abs(self.shift[name]) if name in self.shift else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from memstat.infer.results.base import Correlation, Result
+from memstat.infer.results.base import Correlation, Result, added_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +88,8 @@ class Sensitivity:
     gain_alone: Mapping[str, float | None]
     correlation: Correlation
     toys: ToysResult | None = None
+    #: By parameter, the parts of `errors`, as in a fit.
+    breakdown: Mapping[str, Mapping[str, float]] | None = added_in("1.2.0")
 
 
 @dataclass(frozen=True, kw_only=True)

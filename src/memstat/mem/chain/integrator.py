@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
@@ -152,6 +153,12 @@ class ChainIntegrator:
         if edge_lag(self._channels[0].layout, self._tuned, sizes, detector) > _EDGE_REACH:
             return False
         return self._probe(point, detector) <= _TOLERATED_LOSS * self._error_when_tuned
+
+    def reweighted(self, reaction: object) -> "ChainIntegrator":
+        assert isinstance(reaction, ChainReaction)
+        other = copy(self)
+        other._runs, other._reaction = self._runs, reaction
+        return other
 
     def _layout(self, point: Point, detector: Detector) -> DensityLayout:
         seen, amplitude = self._readings.seen, self._reaction.amplitude

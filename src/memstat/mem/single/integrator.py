@@ -134,6 +134,9 @@ class SingleIntegrator:
     def is_tuned(self, point: Point, detector: Detector) -> bool:
         return self.readings.is_tuned(point, detector)
 
+    def reweighted(self, reaction: object) -> "SingleIntegrator":
+        return self.readings.integrator(reaction, self.rows)
+
     def _integrate(
         self, point: Point, detector: Detector, step: float, tilt: float = 0.0
     ) -> Floats:

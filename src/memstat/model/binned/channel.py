@@ -14,12 +14,14 @@ from memstat.model.binned.modifiers import ABSOLUTE, bin_count, channel_modifier
 from memstat.model.observables import channel_observables
 from memstat.physics.constants import FEMTOBARNS_PER_PICOBARN
 from memstat.samples.origin import Origin
+from memstat.samples.pdf_origin import PdfOrigin
 from memstat.spec import types
 from memstat.support.types import Constant, Floats, Formula, Values
 from memstat.templates.binning import ObservableBins, RegionBins
 from memstat.templates.counts import Counts
 from memstat.templates.expectation import Component, Expectation
 from memstat.templates.kinds.library import MorphLibrary
+from memstat.templates.kinds.pdf import BinSlopes, PdfTemplate
 from memstat.templates.kinds.process import ProcessTemplate
 from memstat.templates.kinds.template import FixedCounts, Template
 from memstat.templates.kinds.tied import TiedTemplate, common_axis
@@ -65,6 +67,9 @@ def template_channel(
 
 def _process_template(origin: Origin, channel: types.Channel, parameters: ParameterSet) -> Template:
     observables = channel_observables(channel)
+    if isinstance(origin, PdfOrigin):
+        central = _process_template(origin.central, channel, parameters)
+        return PdfTemplate(central, BinSlopes(origin, observables, parameters.resolve()))
     if (axis := common_axis(observables, channel.objects)) is None:
         return ProcessTemplate(MorphLibrary(origin, observables, parameters))
     inner = ProcessTemplate(MorphLibrary(origin, (axis,), parameters))

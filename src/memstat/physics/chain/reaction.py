@@ -69,6 +69,11 @@ class ChainReaction:
         born = (self.born or self) if luminosity.recoil else None
         return replace(self, luminosity=luminosity, born=born)
 
+    def reweighted(self, luminosity: Luminosity) -> ChainReaction:
+        other = self.with_luminosity(luminosity)
+        other._quadratures = self._quadratures
+        return other
+
     def masses(self, point: Point) -> list[float]:
         return list(map(self.amplitude.sizes(point), self.amplitude.masses))
 

@@ -3,9 +3,10 @@
 At x ≥ 1 every density is 0.
 """
 
+import hashlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ INTERPOLATORS = {
     "cubic": (False, True),
     "linear": (False, False),
 }
+#: Of the nuisance parameters of a set.
+GROUP = "pdf"
 EXTRAPOLATORS = ("continuation", "nearest", "error")
 #: The least density, by the value of `ForcePositive`.
 FLOORS = {"0": -math.inf, "1": 0.0, "2": 1e-10}
@@ -75,10 +78,30 @@ class Pdf:
     rules: Rules
     #: None if the set does not say what α_s it has.
     coupling: StrongCoupling | None = None
+    #: If its uncertainty is profiled: for each subgrid, the change of `values` at +1σ along each
+    #: independent direction.
+    directions: tuple[Floats, ...] = field(default=(), repr=False)
+
+    @property
+    def nuisances(self) -> tuple[str, ...]:
+        """The parameters that move it along its directions."""
+        count = len(self.directions[0]) if self.directions else 0
+        return tuple(f"{GROUP}_{number + 1}" for number in range(count))
+
+    def moved(self, pulls: Floats) -> "Pdf":
+        """By so many σ along each direction. It is no central member, and has no LHAPDF id."""
+        subgrids = tuple(
+            replace(grid, values=grid.values + np.einsum("k,k...->...", pulls, changes))
+            for grid, changes in zip(self.subgrids, self.directions, strict=True)
+        )
+        digest = hashlib.sha256(b"".join(grid.values.tobytes() for grid in subgrids)).hexdigest()
+        return replace(
+            self, member=-1, lhapdf_id=0, digest=digest, subgrids=subgrids, directions=()
+        )
 
     @property
     def name(self) -> str:
-        return self.set_name if self.member == 0 else f"{self.set_name}/{self.member}"
+        return self.set_name if self.member <= 0 else f"{self.set_name}/{self.member}"
 
     @property
     def q_range(self) -> tuple[float, float]:

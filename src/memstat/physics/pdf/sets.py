@@ -13,13 +13,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
+from statistics import NormalDist
 
-from memstat.errors import DataError, SpecError
+from memstat.errors import DataError, SpecError, UsageError
 from memstat.physics.pdf.coupling import StrongCoupling
 from memstat.physics.pdf.grids import as_text, parse_keys, parse_member, rules_of
 from memstat.physics.pdf.member import Pdf
 
 DEFAULT_SET = "NNPDF23_lo_as_0130_qed"
+_ERROR_KINDS = ("replicas", "hessian", "symmhessian")
 _BUNDLED = Path(__file__).with_name("pdfsets")
 _DECOMPRESS: dict[str, Callable[[bytes], bytes]] = {
     "": bytes,
@@ -54,6 +56,33 @@ class PdfSet:
             if name
         )
         return self.members - sum(sizes)
+
+    @property
+    def error_kind(self) -> str:
+        """One of `_ERROR_KINDS`. It is an error if the members give no uncertainty."""
+        kind, count = self.error_type.split("+")[0].strip(), self.error_members
+        if count < 2 + (kind == "replicas"):
+            raise UsageError(
+                f"the PDF set {self.name} has no error members here; point `collider.pdf` at a "
+                "full LHAPDF6 set"
+            )
+        if kind not in _ERROR_KINDS or (kind == "hessian" and count % 2 == 0):
+            raise DataError(
+                f"{self.folder}: cannot combine {count - 1} members of ErrorType {kind!r}; known "
+                f"are {', '.join(_ERROR_KINDS)}"
+            )
+        return kind
+
+    @property
+    def sigmas(self) -> float:
+        """How many standard deviations the spread of the members stands for."""
+        if self.error_kind == "replicas" or not 0 < self.confidence_level < 100:
+            return 1.0
+        return NormalDist().inv_cdf(0.5 + self.confidence_level / 200)
+
+    def error_files(self) -> list[Path]:
+        """Of the central member and those that give the uncertainty, if there is one."""
+        return [self.member_file(n) for n in range(self.error_members) if self.error_kind]
 
     def member_file(self, member: int) -> Path:
         usual = (self.folder / f"{self.name}_{member:04d}.dat{ending}" for ending in _DECOMPRESS)

@@ -39,6 +39,8 @@ class SingleReaction:
     def with_luminosity(self, luminosity: Luminosity) -> SingleReaction:
         return replace(self, luminosity=luminosity)
 
+    reweighted = with_luminosity
+
     @property
     def final_state(self) -> FinalState:
         return FinalState.of_charges(self.charges)
