@@ -85,7 +85,7 @@ def _write(path: Path, leptons: dict[str, Floats], jets: Floats, met: Floats, **
     def jagged(values: Floats) -> Any:
         return pa.array(list(values))
 
-    columns = {"MET_pt": length(met), "MET_phi": azimuth(met)}
+    columns = {"MET_pt": length(met), "MET_phi": np.arctan2(met[:, 1], met[:, 0])}
     columns["Jet_btag"] = jagged(np.ones((len(jets), 1)) * (np.arange(jets.shape[1]) < 2))
     for stem, momenta in {**leptons, "Jet": jets}.items():
         for name, read in (("pt", transverse), ("eta", pseudorapidity), ("phi", azimuth)):
