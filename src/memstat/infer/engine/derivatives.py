@@ -64,6 +64,8 @@ class Curvature:
     disagreements: Floats
     #: Whether the information had to stand in for the Hessian.
     lost: bool
+    #: Whether strides have shown the valleys to be straight out to 1σ.
+    is_straight: bool = False
 
 
 def first_steps(objective: Objective) -> Floats:

@@ -55,6 +55,7 @@ class Optimum:
     information: Floats
     disagreements: Floats
     lost: bool
+    is_straight: bool
 
     @property
     def values(self) -> dict[str, float]:
@@ -138,7 +139,7 @@ def _approached(likelihood: Likelihood, tally: Tally | None) -> Values:
     if (thin := likelihood.thinned()) is likelihood:
         return {}
     objective, point = objective_at(thin, {}, tally=tally)
-    objective, descent, _ = _adapted_minimum(objective, point, Guide(first_steps(objective)), 10)
+    objective, descent, _ = _adapted_minimum(objective, point, Guide(first_steps(objective)), 2)
     if not descent.converged or objective.on_bound(descent.x).any():
         return {}
     return dict(zip(objective.names, descent.x.tolist(), strict=True))
@@ -162,6 +163,7 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
         failure=None,
         retries=0,
         settled=settled,
+        is_straight=False,
     )
 
 
@@ -214,13 +216,11 @@ class _Inspection:
 
 def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection:
     objective, steps = surface.objective, descent.guide.steps
-    point = descent.point
-    if not objective.rough:  # strides give a better last step
-        point = min(point, objective.at(descent.x, point), key=lambda p: p.height)
+    point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.height)
     point = onto_bounds(surface, point, steps)
     inside = ~objective.on_bound(point.x)
     if objective.rough and inside.any():
-        bends = wide_curvature(objective, point, steps, inside)
+        bends = wide_curvature(objective, point, descent.point, steps, inside)
     else:
         bends = curvature(objective, point, steps / shrink, inside)
     finite = bool(np.isfinite(bends.hessian).all())
@@ -262,6 +262,7 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
         information=bends.information,
         disagreements=bends.disagreements,
         lost=bends.lost,
+        is_straight=bends.is_straight and not objective.on_bound(best.x).any(),
     )
 
 

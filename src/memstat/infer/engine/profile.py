@@ -20,6 +20,8 @@ from memstat.support.types import Floats, Values
 
 MOST_REFITS = 4
 _PRECISION = 0.004
+#: Up to this rise, a straight valley needs no fit if its rise is within this share of the model's.
+_STRAIGHT_REACH, _AS_EXPECTED = 2.0, 0.3
 #: An error stands if the likelihood's own, as the mean of both sides, is within this factor of it.
 _AGREEMENT = 1.25
 
@@ -124,6 +126,14 @@ def profiled(
     nowhere = Slice(x, math.inf, True)
     if any(held.get(name, at) != at for name, at in zip(objective.names, x, strict=True)):
         return nowhere
+    if optimum.is_straight and not objective.on_bound(x).any():
+        # Where the quadratic model holds, a fit would only chase the gradient's noise.
+        expected = float((x - optimum.x) @ optimum.metric @ (x - optimum.x)) / 2
+        reached = objective.quantities(list(held), x)
+        if expected < _STRAIGHT_REACH and np.allclose(reached, [*held.values()], rtol=1e-4):
+            rise = objective.at(x).height - optimum.height
+            if abs(rise - expected) < _AS_EXPECTED * max(expected, 1):
+                return Slice(x, rise, True)
     # The last step is predicted, not taken; it errs as much as the information does.
     precision = max(precision, objective.tolerances.profile)
     tolerance = precision / min(max(optimum.mismatch, 0.25), 20.0)

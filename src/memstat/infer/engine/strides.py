@@ -22,6 +22,8 @@ _MISJUDGED = 2.5
 #: If the log rates bend by more than this share of their change, in squares, a stride has left a
 #: curved valley or crossed edges. Its rise then says less about the curvature than their change.
 _BENT = 0.3
+#: A valley is straight if no stride ends this far above its floor.
+_ON_THE_FLOOR = 0.03
 
 
 def conjugate_axes(surface: Surface, hessian: Floats) -> Floats:
@@ -39,11 +41,12 @@ def conjugate_axes(surface: Surface, hessian: Floats) -> Floats:
 
 
 def wide_curvature(
-    objective: Objective, point: Evaluation, steps: Floats, wanted: Mask
+    objective: Objective, point: Evaluation, near: Evaluation, steps: Floats, wanted: Mask
 ) -> Curvature:
-    """Second differences along the information's own axes: n (n + 1) calls."""
+    """Second differences along the information's own axes: n (n + 1) calls. The axes come from the
+    scores at a point `near` this one, where they are known already."""
     surface, count = Surface(objective, np.flatnonzero(wanted)), len(steps)
-    block, here = np.ix_(surface.moving, surface.moving), slope(surface, point, steps)
+    block, here = np.ix_(surface.moving, surface.moving), slope(surface, near, steps)
     opaque = opaque_hessian(objective, point, here.steps) * np.outer(wanted, wanted)
     model = positive(here.information + opaque[block], objective.least_curvature[wanted])
     axes = np.zeros((count, len(surface.moving)))
@@ -83,9 +86,12 @@ def wide_curvature(
         scatter = scores.scatter() + opaque / objective.unit + hessian - information
     gradient = back.T @ slopes
     disagreements: Floats = np.ones(count)
-    if len(straight) == axes.shape[1]:
+    if is_straight := len(straight) == axes.shape[1]:
         disagreements = scores.disagreements(hessian, information)
-    return Curvature(gradient, hessian, information, opaque, scatter, disagreements, lost=False)
+        is_straight = all(own.above_floor(along, k) < _ON_THE_FLOOR for k, own in straight.items())
+    return Curvature(
+        gradient, hessian, information, opaque, scatter, disagreements, False, is_straight
+    )
 
 
 class _Stride:
@@ -129,6 +135,16 @@ class _Stride:
                     odd += np.nansum(centre.weights * (up - down) ** 2)
                     even += np.nansum(centre.weights * (up + down) ** 2)
         return bool(even > _BENT * odd > 0 or self.rise <= 0)
+
+    def above_floor(self, along: Scores, own: int) -> float:
+        """The fall that the other axes would gain by undoing the bend of the log rates."""
+        pulls = np.zeros(along.count)
+        for term, rows in along.rows.items():
+            centre, above, below = (point.parts[term] for point in (self.point, *self.ends))
+            if centre and above and below:
+                bends = np.nan_to_num((above.log_rates + below.log_rates) / 2 - centre.log_rates)
+                pulls += np.einsum("ke,e->k", rows, centre.weights * bends)
+        return float(np.sum(np.delete(pulls / along.objective.unit, own) ** 2)) / self.length**4
 
     def across(self, other: "_Stride", objective: Objective) -> float:
         """The mixed second derivative; not finite if a corner is out of reach."""

@@ -33,9 +33,10 @@ SMOOTH = Tolerances(
     profile=0.0,
     end=0.003,
 )
-#: Sampled integrals and the edges of narrow resonances put wiggles of about 0.1 on −2 ln L.
+#: Sampled integrals and the edges of narrow resonances put wiggles of about 0.1 on −2 ln L, and
+#: more on its gradient. So a descent stops early, and strides take the last step.
 ROUGH = Tolerances(
-    descent=0.05,
+    descent=0.4,
     final=0.3,
     unrealised=math.inf,
     least_fall=0.02,
