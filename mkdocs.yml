@@ -24,6 +24,7 @@ nav:
       - calibration.md
       - real-analyses.md
       - inference.md
+      - uncertainties.md
   - Evidence:
       - validation.md
       - paper.md

@@ -65,9 +65,9 @@ def test_samples_large_enough_for_summaries_give_the_direct_result(tmp_path):
         assert fast.error == pytest.approx(slow.error, rel=0.02)
 
 
-def test_the_result_reads_back(result):
+def test_the_result_is_of_format_1_1_0_and_reads_back(result):
     stored = json.loads(json.dumps(result.to_dict()))
-    assert stored["version"] == "1.2.0"
+    assert stored["version"] == "1.1.0"
     assert memstat.FitResult.from_dict(stored) == result
 
 

@@ -178,6 +178,7 @@ def test_groups_join_parts_in_the_result_the_table_and_the_report(tmp_path, caps
     entries = [{"name": n, "init": 0, "bounds": [-5, 5], "group": "<rates>"} for n in ("a", "b")]
     result = memstat.fit(counting_spec(*entries))
     mu = result.parameters["mu"]
+    assert result.to_dict()["version"] == "1.2.0"
     assert apart.keys() == {"statistical", "a", "b", "mc"}
     assert mu.breakdown["<rates>"] == pytest.approx(math.hypot(apart["a"], apart["b"]), rel=1e-3)
     (tmp_path / "spec.json").write_text(json.dumps(counting_spec(*entries)))

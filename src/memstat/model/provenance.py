@@ -29,6 +29,7 @@ def provenance(model: Model, **options: Any) -> dict[str, Any]:
         "pdf": collider.pdf.name if collider else None,
         "pdf_sha256": collider.pdf.digest if collider else None,
         "spec": spec.path.name if spec.path else None,
+        "spec_version": spec.document.get("version"),
         "spec_sha256": spec.digest,
         "data_sha256": _file_digests(model)
         | {f"memory:{n}": _exact_digest(e) for n, e in _events_in_memory(model).items()},

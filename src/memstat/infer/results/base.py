@@ -12,6 +12,7 @@ from memstat.errors import DataError
 from memstat.support.types import Floats
 
 #: A result is written in the oldest format that holds it, so that older programs can read it.
+#: They skip what 1.2.0 adds to every fit, so that counts only for a spec which they cannot read.
 FORMAT_VERSIONS = ("1.0.0", "1.1.0", "1.2.0")
 FORMAT_VERSION = FORMAT_VERSIONS[0]
 
@@ -32,7 +33,9 @@ class Result:
         """Plain data for strict JSON: None stands for every number that is not finite."""
         content = plain(self)
         last = {key: content.pop(key) for key in ("warnings", "provenance")}
-        return {"version": _needed_version(self), **content, **last}
+        formats = {*FORMAT_VERSIONS[:2], str(self.provenance.get("spec_version"))}
+        version = max(_versions(self) & formats, key=FORMAT_VERSIONS.index)
+        return {"version": version, **content, **last}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
@@ -78,14 +81,14 @@ def _written(item: Any) -> list[Field[Any]]:
     ]
 
 
-def _needed_version(item: Any) -> str:
+def _versions(item: Any) -> set[str]:
     versions, parts = [FORMAT_VERSION], []
     if is_dataclass(item):
         versions += [entry.metadata.get("since", FORMAT_VERSION) for entry in _written(item)]
         parts = [getattr(item, entry.name) for entry in fields(item)]
     elif isinstance(item, Mapping):
         parts = list(item.values())
-    return max([*versions, *map(_needed_version, parts)], key=FORMAT_VERSIONS.index)
+    return set(versions).union(*map(_versions, parts))
 
 
 def plain(item: Any) -> Any:
