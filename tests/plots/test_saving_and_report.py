@@ -106,7 +106,7 @@ def test_the_report_is_whole_self_contained_and_keeps_names_as_text(fitted):
     page = Page(plots.report(result, model).encode().decode())
     assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "iframe", "object"}
     sources = [found["src"].partition(",") for _, found in page.tags if "src" in found]
-    assert [kind for kind, _, _ in sources] == ["data:image/png;base64"] * 3
+    assert [kind for kind, _, _ in sources] == ["data:image/png;base64"] * 4
     assert all(base64.b64decode(data).startswith(PNG) for _, _, data in sources)
     # 28 events where 14 are expected at mu = 1: mu = 2 ± √28 / 14.
     expected = {
