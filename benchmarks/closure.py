@@ -2,14 +2,17 @@
 
 Each has data and a calibration sample of its own. Templates from the same simulated files are
 fitted beside the calibrated MEM. It prints the closure table of docs/validation.md.
+`--method templates` runs the templates alone, which takes about a second for each experiment.
 """
 
 import json
 import tempfile
 import warnings
 from collections.abc import Iterator
+from functools import cache
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -31,6 +34,9 @@ DESIGN = [
     (350, 780, 45, 1),
     (650, 750, 85, 0),
 ]
+#: Further points: the other corners of the same box, in no order that favours a parameter.
+CORNERS = [c for c in product((350, 650), (720, 780), (45, 85), (-1, 1)) if c not in DESIGN]
+POINTS = DESIGN + np.random.default_rng(0).permutation(CORNERS).tolist()
 KNOWN = {"recoil": True, "qed_radiation": {"flavour": "muon"}}
 #: It halves the time, and its errors are among what the calibration removes.
 COARSE = {"accuracy": 3e-3}
@@ -56,11 +62,16 @@ def detected(leptons: Floats, met: Floats, rng: np.random.Generator) -> tuple[Fl
     return measured, seen - measured[:, :2], kept & (eta < 2.5) & (pt * ratio * np.cosh(eta) < 6000)
 
 
-def write_sample(path: Path, at: dict[str, float], events: int, rng: np.random.Generator) -> None:
-    """`events` before the detector. Only the simulation keeps its truth."""
+@cache
+def model_at(**at: float) -> memstat.Model:
     spec = example("single_production", detector=KNOWN | {"recoil_spectrum": SPECTRUM})
     del spec["channels"][0]["data"]
-    model = memstat.load(spec, start=at)
+    return memstat.load(spec, start=at)
+
+
+def write_sample(path: Path, at: dict[str, float], events: int, rng: np.random.Generator) -> None:
+    """`events` before the detector. Only the simulation keeps its truth."""
+    model = model_at(**at)
     (origin,) = model.channel(None).processes
     true = origin.generate(model.parameters.resolve(), events, rng)
     leptons, met, kept = detected(true.leptons[:, 0], true.met, rng)
@@ -101,23 +112,33 @@ def with_anchors(spec: dict[str, Any]) -> dict[str, Any]:
 METHODS = {"calibrated MEM": memstat.calibrate, "templates": with_anchors}
 
 
-def experiment(plan: tuple[int, int, float], number: int) -> dict[str, Any]:
+class Plan(NamedTuple):
+    methods: tuple[str, ...]
+    data_events: int
+    points: int
+    point_events: int
+    step: float
+
+
+def experiment(plan: Plan, number: int) -> dict[str, Any]:
     """By method, each parameter's value, error and interval; or why there is none."""
     warnings.simplefilter("ignore", MemstatWarning)
     rng, found = np.random.default_rng(number), {"number": number}
-    *sizes, step = plan
-    rows = [(*masses, TRUTH["cos_sq_phi_rel"] + steps * step) for *masses, steps in DESIGN]
+    rows = [
+        (*masses, TRUTH["cos_sq_phi_rel"] + steps * plan.step)
+        for *masses, steps in POINTS[: plan.points]
+    ]
     points = [dict(zip(TRUTH, row, strict=True)) for row in rows]
     with tempfile.TemporaryDirectory() as name:
         paths = [Path(name) / f"{k}.parquet" for k in range(len(points) + 1)]
         for path, at in zip(paths, [TRUTH, *points], strict=True):
-            write_sample(path, at, sizes[at != TRUTH], rng)
+            write_sample(path, at, plan.data_events if at == TRUTH else plan.point_events, rng)
         simulation = [{"at": at, "path": str(p)} for at, p in zip(points, paths[1:], strict=True)]
         channel = {"data": {"path": str(paths[0])}, "cuts": USUAL_CUTS, "simulation": simulation}
         spec = example("single_production", detector=KNOWN, integration=COARSE, **channel)
-        for method, make in METHODS.items():
+        for method in plan.methods:
             try:
-                result = memstat.fit(make(spec))
+                result = memstat.fit(METHODS[method](spec))
             except MemstatError as error:
                 found[method] = str(error)
                 continue
@@ -132,8 +153,8 @@ def experiment(plan: tuple[int, int, float], number: int) -> dict[str, Any]:
 def summary(experiments: list[dict[str, Any]]) -> Iterator[Row]:
     truth = np.array(list(TRUTH.values()))
     for method in METHODS:
-        rows = [found[method] for found in experiments if not isinstance(found[method], str)]
-        if not rows:
+        rows = [found[method] for found in experiments if isinstance(found.get(method), list)]
+        if len(rows) < 2:
             continue
         value, error, low, high, uncalibrated = np.array(rows, dtype=float).transpose(2, 0, 1)
         # On a bound, the error is only the length of a one-sided interval.
@@ -155,19 +176,27 @@ def summary(experiments: list[dict[str, Any]]) -> Iterator[Row]:
 
 @click.command()
 @click.option("--experiments", default=200, show_default=True)
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(list(METHODS)),
+    multiple=True,
+    default=list(METHODS),
+    help="Run only this one.",
+)
 @click.option("--data-events", default=1500, show_default=True, help="Before the detector.")
-@click.option("--point-events", default=1600, show_default=True, help="At each of six points.")
+@click.option(
+    "--points",
+    type=click.IntRange(len(DESIGN), len(POINTS)),
+    default=len(DESIGN),
+    show_default=True,
+    help="Simulated ones, which are also the anchors.",
+)
+@click.option("--point-events", default=1600, show_default=True, help="At each point.")
 @click.option("--step", default=0.125, show_default=True, help="Between points, in cos²φ_rel.")
 @click.option("--jobs", default=2, show_default=True)
 @click.option("--store", type=click.Path(path_type=Path), help="Save each one here, and resume.")
-def main(
-    experiments: int,
-    data_events: int,
-    point_events: int,
-    step: float,
-    jobs: int,
-    store: Path | None,
-) -> None:
+def main(experiments: int, jobs: int, store: Path | None, **plan: Any) -> None:
     done = (
         [json.loads(line) for line in store.read_text().splitlines()]
         if store and store.exists()
@@ -181,7 +210,7 @@ def main(
                 stream.write(json.dumps(found) + "\n")
 
     due = sorted(set(range(experiments)) - {found["number"] for found in done})
-    Workers(jobs).map("closure", experiment, (data_events, point_events, step), due, keep)
+    Workers(jobs).map("closure", experiment, Plan(**plan), due, keep)
     print_table(summary(done))
     for found in done:
         for method, failure in found.items():
