@@ -7,7 +7,7 @@ gives the multinomial likelihood. t is 1, unless anchors have a statistical unce
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,7 @@ from memstat.support.types import Floats, Integers, Values
 from memstat.templates.counts import Counts
 from memstat.templates.expectation import Expectation
 from memstat.templates.goodness import saturated_test
+from memstat.templates.kinds.template import FalseInformation
 
 #: An event in a bin with a smaller share of the expectation is reported.
 _IMPLAUSIBLE = 1e-10
@@ -201,6 +202,22 @@ class BinnedTerm(Term):
                 "can pull the fit; wider bins avoid that"
             )
         return notes
+
+    def false_information(self, values: Values) -> list[FalseInformation]:
+        """Data that were made from the templates share their noise, so that none is false."""
+        if self.data is None or self.data.modelled or not self.expectation.is_noisy:
+            return []
+
+        def placed(sample: str, remedy: Callable[[float], str]) -> Callable[[float], str]:
+            return lambda factor: f"in channel {self.name!r}, sample {sample!r}, {remedy(factor)}"
+
+        rates = self.rates(values)
+        sizes = rates**2 / (rates.sum(axis=0) + 1e-300) @ self._trust
+        return [
+            own._replace(matrix=size * own.matrix, remedy=placed(part.name, own.remedy))
+            for part, size in zip(self.expectation.components, sizes, strict=True)
+            if (own := part.template.false_information(values))
+        ]
 
     def goodness_of_fit(self, values: Values) -> GoodnessOfFit | None:
         data, expected = self.observed, self.rates(values).sum(axis=0)

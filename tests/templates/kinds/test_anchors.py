@@ -173,3 +173,20 @@ def test_anchors_are_not_extrapolated():
     assert any("extrapolated" in note for note in likelihood.notes({"peak": 350, "spread": 34}))
     with pytest.raises(SpecError, match="do not vary peak, spread independently"):
         likelihood_of(spec_of(anchors[1:], [PEAK, SPREAD]))
+
+
+def test_false_information_is_the_noise_of_the_difference_between_anchors():
+    def found(anchors, **sample):
+        likelihood = likelihood_of(spec_of(anchors, **sample)).with_data({"c": gaussian(300)})
+        return likelihood.terms[0], likelihood.terms[0].false_information({"peak": 300})
+
+    anchors = count_anchors([240, 360], 1e4)
+    assert not found(anchors)[1]
+    anchors = [anchor | {"errors": np.sqrt(anchor["counts"]).tolist()} for anchor in anchors]
+    term, (noise,) = found(anchors)
+    # The χ² of their difference is 4 times that of their mean.
+    of_mean = term.expectation.noise({"peak": 300})[1, 0]
+    assert noise.matrix.item() * 120**2 == pytest.approx(4 * of_mean, rel=1e-2)
+    assert "2 anchors, at the same points, with about 30,000 effective" in noise.remedy(3)
+    assert not term.asimov({"peak": 300}, 1000).false_information({"peak": 300})
+    assert not found(anchors, stat_uncertainty=False)[1]

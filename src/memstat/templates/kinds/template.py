@@ -1,9 +1,22 @@
 """What a sample's histogram offers, however it is made."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from memstat.support.types import Floats, Values
+
+
+class FalseInformation(NamedTuple):
+    """Fisher information on some parameters that is only the noise of a simulation."""
+
+    names: tuple[str, ...]
+    matrix: Floats
+    #: Intervals cover while it is no more than this share of all the information.
+    tolerated: float
+    #: Says what a simulation so many times as large is.
+    remedy: Callable[[float], str]
 
 
 class Template(ABC):
@@ -28,6 +41,10 @@ class Template(ABC):
         """Of a template made from few events: 1 / their effective number, and the χ² per expected
         event that their fluctuations add to a fit."""
         return 0.0, 0.0
+
+    def false_information(self, values: Values) -> FalseInformation | None:
+        """Per expected event."""
+        return None
 
     def adapted(self, values: Values, events: float, *, check: bool) -> "Template":
         """One that is precise enough at `values` for so many events; itself, if it is.

@@ -10,7 +10,7 @@ from memstat.errors import SpecError, UnphysicalError
 from memstat.events.observables import Observable
 from memstat.support.types import Floats, Integers, Values
 from memstat.templates.building.sources import Source, tabulate
-from memstat.templates.kinds.template import Template
+from memstat.templates.kinds.template import FalseInformation, Template
 from memstat.templates.morphing.morph import FLOOR
 from memstat.templates.morphing.quantiles import QuantileTable
 from memstat.templates.morphing.scattered import Interpolation
@@ -21,6 +21,9 @@ _REMNANT = 0.01
 _STRAY = 0.5
 #: An anchor that the others miss by more σ than this, beyond its noise, is reported.
 _TOLERATED_MISS = 1.0
+#: Intervals cover while the true information is at least that of the noise, and this many times
+#: that of one of its degrees of freedom: the fewer those are, the more the noise fluctuates.
+_LEAST_SIGNAL = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,29 @@ class AnchorTemplate(Template):
         weights = self._interpolation.weights(self._place(values))
         inverse_size, excess = weights**2 @ self.noises * self.is_noisy
         return inverse_size, excess
+
+    def false_information(self, values: Values) -> FalseInformation | None:
+        """Anchors also differ by their fluctuations, which a fit takes for a slope."""
+        if not (self.is_noisy and self._varied.size):
+            return None
+        slopes = self._interpolation.slopes(self._place(values))
+        levers = np.sum(slopes**2, axis=0) * (self.noises[:, 0] > 0)
+        inverse_size, excess = levers @ self.noises
+        if not excess > 0:
+            return None
+        size, freedom = levers.sum() / inverse_size, excess / inverse_size
+
+        def remedy(factor: float) -> str:
+            now, needed = (f"{float(f'{n:.2g}'):,.0f}" for n in (size, factor * size))
+            return (
+                f"it takes {len(self.points)} anchors, at the same points, with about {needed} "
+                f"effective events each inside the cuts, instead of {now}"
+            )
+
+        per_unit = slopes / np.ptp(self.ranges, axis=0)[self._varied, None]
+        names = tuple(self.parameters[index] for index in self._varied)
+        tolerated = min(freedom / (freedom + _LEAST_SIGNAL), 0.5)
+        return FalseInformation(names, per_unit * self.noises[:, 1] @ per_unit.T, tolerated, remedy)
 
     def notes(self, values: Values, events: float) -> list[str]:
         place = self._place(values)
