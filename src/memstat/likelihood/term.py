@@ -1,7 +1,7 @@
 """One term of −2 ln L: a channel's data, or a constraint."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,10 @@ import numpy as np
 
 from memstat.errors import UsageError
 from memstat.support.types import Floats, Integers, Values
+
+#: Parameters; Fisher information on them; the share of all information up to which that does no
+#: harm; and words for a simulation so many times as large.
+Noise = tuple[tuple[str, ...], Floats, float, Callable[[float], str]]
 
 
 @dataclass(frozen=True)
@@ -154,6 +158,10 @@ class Term(ABC):
     def sampling_error(self, values: Values) -> float:
         """The change of −2 ln L if what all events share were integrated on other points."""
         return 0.0
+
+    def false_information(self, values: Values) -> Sequence[Noise]:
+        """For each simulated sample, the part of the information that is only its noise."""
+        return ()
 
     def check(self, values: Values) -> None:
         """Raise an error that names the event, bin or parameter for which −2 ln L is infinite."""

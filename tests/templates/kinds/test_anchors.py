@@ -1,5 +1,7 @@
 """Anchors that users supply, on distributions that are known in closed form."""
 
+import re
+
 import hist
 import numpy as np
 import pytest
@@ -175,6 +177,18 @@ def test_anchors_are_not_extrapolated():
         likelihood_of(spec_of(anchors[1:], [PEAK, SPREAD]))
 
 
+def close_anchors(rng, count):
+    """They lie 1 GeV apart, which is 1σ for 400 events."""
+    anchors = count_anchors([299, 300, 301], count)
+    for anchor in anchors:
+        counts = rng.poisson(anchor["counts"])
+        anchor |= {"counts": counts.tolist(), "errors": np.sqrt(counts).tolist()}
+    return anchors
+
+
+CLOSE = {"name": "peak", "init": 300, "bounds": [299, 301]}
+
+
 def test_false_information_is_the_noise_of_the_difference_between_anchors():
     def found(anchors, **sample):
         likelihood = likelihood_of(spec_of(anchors, **sample)).with_data({"c": gaussian(300)})
@@ -190,3 +204,31 @@ def test_false_information_is_the_noise_of_the_difference_between_anchors():
     assert "2 anchors, at the same points, with about 30,000 effective" in noise.remedy(3)
     assert not term.asimov({"peak": 300}, 1000).false_information({"peak": 300})
     assert not found(anchors, stat_uncertainty=False)[1]
+
+
+def test_anchors_that_differ_by_noise_are_refused_and_what_is_asked_for_covers():
+    rng = np.random.default_rng(0)
+
+    def fitted(count):
+        likelihood = likelihood_of(spec_of(close_anchors(rng, count), [CLOSE]))
+        return fit(likelihood.with_data({"c": rng.multinomial(4000, gaussian(300.2))}))
+
+    pulls = []
+    for _ in range(30):
+        result = fitted(1000)
+        assert not result.valid
+        assert result.parameters["peak"].interval is None
+        # What is asked for is an estimate, which larger anchors may raise.
+        while not result.valid:
+            asked = re.search(r"3 anchors.* about ([\d,]+) effective", result.warnings[0])
+            result = fitted(int(asked[1].replace(",", "")))
+        found = result.parameters["peak"]
+        pulls.append((found.value - 300.2) / found.error)
+    assert np.sqrt(np.mean(np.square(pulls))) == pytest.approx(1, abs=3 / 60**0.5)
+
+
+@pytest.mark.parametrize("known", [{"fixed": True}, {"constraint": {"mean": 300, "sigma": 0.02}}])
+def test_noise_does_no_harm_in_a_parameter_that_is_known_otherwise(known):
+    parameters = [CLOSE | known, {"name": "n", "init": 3000, "bounds": [0, 9000]}]
+    spec = spec_of(close_anchors(np.random.default_rng(0), 1000), parameters, **{"yield": "n"})
+    assert fit(likelihood_of(spec).with_data({"c": 4000 * gaussian(300)})).valid

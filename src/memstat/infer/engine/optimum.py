@@ -18,6 +18,7 @@ from memstat.infer.engine.minimise import (
     minimise,
     onto_bounds,
 )
+from memstat.infer.engine.noise import drowned
 from memstat.infer.engine.objective import Evaluation, Objective, Tally
 from memstat.infer.engine.starts import other_starts
 from memstat.infer.engine.strides import wide_curvature
@@ -111,7 +112,8 @@ def locate(
         if rival.height < optimum.height + (RIVAL_TOLERANCE if rescues else -RIVAL_TOLERANCE):
             better = _confirmed(*_adapted_minimum(objective, rival.point, rival.guide))
             optimum = replace(better, retries=better.retries + optimum.retries)
-    return optimum
+    noise = drowned(optimum.objective, optimum.x, optimum.guide.steps)
+    return replace(optimum, failure=noise) if noise else optimum
 
 
 def lowest(
