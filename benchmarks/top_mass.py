@@ -54,6 +54,7 @@ def with_templates(spec: dict[str, Any]) -> dict[str, Any]:
     channel = dict(spec["channels"][0])
     anchors = [entry for entry in channel.pop("simulation") if "variation" not in entry]
     channel |= {"method": "template", "samples": [{"name": "signal", "anchors": anchors}]}
+    channel["final_state"] = ["l+", "l-", "b", "b"]
     masses = [anchor["at"]["m_top"] for anchor in anchors]
     parameter = spec["parameters"][0] | {"bounds": [min(masses), max(masses)]}
     kept = {key: spec[key] for key in ("version", "collider", "observables")}
