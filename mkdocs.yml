@@ -8,6 +8,7 @@ validation:
 nav:
   - index.md
   - tutorial.md
+  - top-mass.md
   - Reference:
       - spec.md
       - commands.md

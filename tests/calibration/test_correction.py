@@ -21,6 +21,7 @@ from real_events import POINT
 import memstat
 from memstat import cli
 from memstat.errors import DataError, SpecError, UsageError
+from memstat.spec.calibrations import digests
 
 
 @pytest.fixture(scope="module")
@@ -241,3 +242,24 @@ def test_validation_opens_the_simulated_files(folder):
     assert memstat.validate(path) == []
     (problem,) = memstat.validate(path, check_data=True)
     assert (problem.path, "absent_0.csv" in problem.message) == ("channels[0].simulation[5]", True)
+
+
+def test_a_calibration_of_pairs_from_an_earlier_release_is_accepted_with_a_warning():
+    spec = example("pair_scalar", simulation={"shower": "pythia"})
+    model = memstat.load(spec)
+    names = [parameter.name for parameter in model.parameters.free]
+    centre = [model.parameters.resolve()[names[0]]]
+    spec["calibration"] = {
+        "parameters": names,
+        "along": names[:1],
+        "centre": centre,
+        "coefficients": np.zeros((len(names), 2)).tolist(),
+        "covariance": (1e-8 * np.eye(2 * len(names))).tolist(),
+        "points": [[0.5 * centre[0]], [2 * centre[0]]],
+        "error_factors": [1] * len(names),
+        "misfit": {},
+        "made_for": digests(model.spec.document, names, model.spec.shaping, model.spec.processes),
+    }
+    assert "calibrate` again" in memstat.load(spec).likelihood.correction.warnings[0]
+    spec |= {"version": "1.2.0", "calibration": spec["calibration"] | {"edition": 2}}
+    assert not memstat.load(spec).likelihood.correction.warnings

@@ -18,6 +18,7 @@ from memstat.errors import DataError, SpecError, UsageError
 from memstat.infer.parallel import Workers
 from memstat.likelihood import Correction
 from memstat.model import Model
+from memstat.model.corrections import edition_of
 from memstat.model.diagnostics import shows_recoil
 from memstat.model.loading import with_document
 from memstat.samples.shower.pythia import require_pythia
@@ -93,6 +94,8 @@ def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
 
     result.update(relocated(model.spec.document, model.spec.folder, None))
     result["calibration"] = _as_json(correction, model, result.variations)
+    if "edition" in result["calibration"]:
+        result["version"] = max(result["version"], "1.2.0", key=VERSIONS.index)
     result.points = _points(model, correction, trials, measurements)
     result.linearity = line.chi_squared, line.dof
     result.units = {name: model.parameters[name].unit for name in correction.names}
@@ -286,6 +289,7 @@ def _as_json(
         "made_for": digests(
             model.spec.document, correction.names, model.spec.shaping, model.spec.processes
         ),
+        **({"edition": edition} if (edition := edition_of(model.spec)) > 1 else {}),
         "warnings": [*correction.warnings],
     }
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from memstat.infer.options import ignored_events, require_count, units_and_label
 from memstat.infer.parallel import Workers, workers
 from memstat.infer.results import Toy, ToysResult, ToyStudy
 from memstat.infer.results.base import finite
+from memstat.infer.shifts import lowest_with_shifts
 from memstat.infer.toy_store import ToyStore
 from memstat.infer.toy_summary import summarised
 from memstat.likelihood import Likelihood
@@ -148,7 +150,8 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
         try:
             likelihood = experiment.likelihood.with_data(data)
             doubt = (lambda _: 4) if again else None
-            optimum = lowest(likelihood, doubt, abridge=not again, migrad=again)
+            search = partial(lowest, doubt=doubt, abridge=not again, migrad=again)
+            optimum = lowest_with_shifts(likelihood, search)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:
             failure = str(error) or type(error).__name__

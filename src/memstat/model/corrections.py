@@ -7,6 +7,17 @@ from memstat.likelihood import Correction, ParameterSet
 from memstat.physics.pdf.member import GROUP
 from memstat.spec import types
 
+_OUTDATED = (
+    "the calibration was made by an earlier release, which integrated these events differently, so "
+    "its correction may be slightly off; run `memstat calibrate` again"
+)
+
+
+def edition_of(spec: types.Spec) -> int:
+    """It rises whenever a release moves the fit of such a model, which outdates a calibration."""
+    unbinned = (c for c in spec.channels if isinstance(c, types.Channel) and c.method == "mem")
+    return 1 + any(len(channel.objects) > 1 for channel in unbinned)
+
 
 def build_correction(spec: types.Spec, parameters: ParameterSet) -> Correction:
     """Validation has checked the spec itself. What options can change besides is refused here."""
@@ -39,7 +50,7 @@ def build_correction(spec: types.Spec, parameters: ParameterSet) -> Correction:
         np.array(given.points),
         np.array(given.error_factors),
         given.misfit,
-        given.warnings,
+        (*given.warnings, *[_OUTDATED] * (given.edition < edition_of(spec))),
         {name: np.array(shifts) for name, shifts in given.variations.items()},
     )
     spans = np.ptp(correction.points, axis=0)

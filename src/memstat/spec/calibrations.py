@@ -89,6 +89,7 @@ def read_calibration(
         {name: float(item.raw) for name, item in entry["misfit"].fields().items()},
         tuple(entry.get("warnings", ())),
         {name: item["shifts"].floats() for name, item in variations.items()},
+        entry.integer("edition") or 1,
     )
 
 

@@ -306,6 +306,7 @@ class CalibrationSpec:
     warnings: tuple[str, ...]
     #: The shifts of each.
     variations: Mapping[str, tuple[float, ...]]
+    edition: int = 1
 
 
 @dataclass(frozen=True)
