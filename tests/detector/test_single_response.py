@@ -1,5 +1,8 @@
 """One lepton behind a full detector: densities, cross sections and the generator agree."""
 
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from example_specs import assert_recovers, fixed_point
@@ -19,6 +22,7 @@ from scipy import stats
 
 import memstat
 from memstat.detector import Radiator
+from memstat.detector.recoil_prior import MeasuredRecoils, RecoilPrior
 
 MEASURED = np.array([60.0, 200, 340, 375, 400, 450, 700])
 
@@ -136,7 +140,6 @@ def test_ignoring_the_photons_or_the_noise_is_what_biases_a_fit():
 
 
 def test_the_likelihood_is_smooth_in_every_number():
-    """Wiggles of 1e-3 in −2 ln L move an end of an interval by 0.05% of the error."""
     noise = {"recoil_scale": "scale", "recoil_resolution": "noise"}
     spec = without_data(
         detector=RECOIL | MUON | noise, cuts=CUTS, data={"simulate": {"events": 1500}}
@@ -156,7 +159,7 @@ def test_the_likelihood_is_smooth_in_every_number():
         "noise": 0.2,
     }.items():
         heights = [model.likelihood.twice_nll({name: start[name] + reach * t}) for t in steps]
-        assert np.abs(heights - np.polyval(np.polyfit(steps, heights, 3), steps)).max() < 1e-3, name
+        assert np.abs(heights - np.polyval(np.polyfit(steps, heights, 3), steps)).max() < 2e-4, name
 
 
 @pytest.mark.parametrize("recoil_cut", [{}, {"recoil_pt": [0, 15]}])
@@ -178,10 +181,28 @@ def test_the_recoils_response_can_be_fitted(recoil_cut):
         {"name": n, "init": 1.03 * x, "bounds": [0.6 * x, 1.4 * x]} for n, x in truth.items()
     ]
     result = memstat.fit(spec, intervals="hesse")
-    # Under the cut the response is biased by about 1σ, which the fit must say.
-    assert any("scale and noise can be off" in w for w in result.warnings) == bool(recoil_cut)
-    assert_recovers(result, {"m_w": truth["m_w"]} if recoil_cut else truth)
-    assert_recovers(result, truth, sigmas=3 + 1.8 * bool(recoil_cut))
+    assert not any("can be off" in warning for warning in result.warnings)
+    assert_recovers(result, truth)
+
+
+def test_a_free_response_under_a_cut_on_the_recoil_has_no_mean_score(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    benchmark = importlib.import_module("biases")
+    biases, errors = benchmark.biases(benchmark.CASES["response_recoil_cut"], 1 << 21)
+    assert errors.max() < 0.25
+    assert np.all(np.abs(biases) < 0.2 + 3 * errors)
+
+
+def test_each_cumulant_of_the_true_recoil_is_the_slope_of_the_one_before():
+    """Tweedie's identity, which holds for a Gaussian noise whatever the spectrum."""
+    origin, values = origin_of(fixed_point(detector=RECOIL | {"recoil_resolution": 20}), {})
+    events = origin.generate(values, 2000, np.random.default_rng(0))
+    prior = RecoilPrior(MeasuredRecoils.of(events.visible, events.recoil, None), origin.detector)
+    sizes = np.linspace(10, 120, 111)
+    third, fourth = prior.cumulants(sizes, np.ones(len(sizes)))
+    for lower, higher in (prior.posterior(sizes).radial_variance, third), (third, fourth):
+        slopes = 20**2 * np.gradient(lower, sizes, edge_order=2)
+        np.testing.assert_allclose(higher, slopes, atol=0.02 * np.abs(higher).max())
 
 
 def test_templates_know_the_same_detector():

@@ -9,6 +9,7 @@ Momenta here are on the measured scale: the true ones times `RecoilResponse.scal
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,10 +30,13 @@ _CORE = 0.01
 #: In cores: the recoil at which the first guess begins to fall, as a shower's does.
 _TYPICAL = 8.0
 _TABLE_SPACING = _RING_SPACING / 10
-_EM_STEPS = 80
+#: The masses hardly feel the slow last steps of the unfolding, but a fitted noise does.
+_EM_STEPS, _THOROUGH_STEPS = 80, 600
 #: A broad first guess counts as this many events, so that a few events give a smooth spectrum.
 _GUESSED_EVENTS = 5.0
 _ANGLES, _DRAWS = 12, 4096
+#: Below this κ a direction is as good as even, and the recurrence for its moments loses its digits.
+_EVEN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,7 @@ class RecoilPrior:
     detector: Detector
     #: For the part of the spectrum that a cut on `recoil_pt` hides.
     before_cut: RecoilSpectrum | None = None
+    thorough: bool = False
 
     @property
     def finest(self) -> float:
@@ -94,7 +99,15 @@ class RecoilPrior:
     def posterior(self, size: Floats) -> Posterior:
         if not self.detector.recoil.is_noisy:
             return Posterior(np.ones_like(size), np.zeros_like(size), np.zeros_like(size))
-        return Posterior(*(self._looked_up(table, size) for table in self._posterior))
+        return Posterior(*self._looked_up(self._posterior[:3], size))
+
+    def cumulants(self, size: Floats, cos: Floats) -> tuple[Floats, Floats]:
+        """The third and fourth of the true recoil, on an axis at this cosine to the noisy one."""
+        rrr, rtt, rrrr, rrtt, tttt = self._looked_up(self._posterior[3:], size)
+        cos_sq = cos * cos
+        sin_sq = 1 - cos_sq
+        third = cos * (cos_sq * rrr + 3 * sin_sq * rtt)
+        return third, cos_sq * (cos_sq * rrrr + 6 * sin_sq * rrtt) + sin_sq**2 * tttt
 
     def spectrum(self) -> RecoilSpectrum:
         """On the true scale."""
@@ -105,16 +118,23 @@ class RecoilPrior:
         return RecoilSpectrum.rounded(edges / self.detector.recoil.scale, weights / weights.sum())
 
     def _looked_up(self, table: Floats, size: Floats) -> Floats:
-        place = np.minimum(
-            np.arcsinh(size / self.measured.core) / _TABLE_SPACING, len(table) - 1.001
-        )
-        row = place.astype(np.intp)
-        return np.asarray(table[row] + (place - row) * np.diff(table)[row])
+        """By a quadratic B-spline: sizes move with the scales, and must meet no kinks."""
+        last = table.shape[-1] - 1
+        place = np.minimum(np.arcsinh(size / self.measured.core) / _TABLE_SPACING, last)
+        row = (place + 0.5).astype(np.intp)
+        off, padded = place - row, table[..., np.r_[1, : last + 1, last]]
+        bends, slopes = np.diff(padded, 2) / 2, (padded[..., 2:] - padded[..., :-2]) / 2
+        found = (bends.take(row, -1) * off + slopes.take(row, -1)) * off
+        return np.asarray(found + (table + bends / 4).take(row, -1))
 
     @cached_property
     def _sizes(self) -> Floats:
         places = _TABLE_SPACING * np.arange(len(self.measured.counts))
         return np.asarray(self.measured.core * np.sinh(places))
+
+    @property
+    def _steps(self) -> int:
+        return _THOROUGH_STEPS if self.thorough else _EM_STEPS
 
     @property
     def _radii(self) -> Floats:
@@ -177,7 +197,7 @@ class RecoilPrior:
         guess /= guess.sum()
         response = self._radiation @ np.exp(self._rings)
         if self.before_cut is None or self.detector.cuts.recoil_pt == OPEN:
-            return _unfolded(counts, response, self._radiation @ self._inside, guess)
+            return _unfolded(counts, response, self._radiation @ self._inside, guess, self._steps)
         # The spectrum stands in for the events that the cut hides.
         expected = self._fitted_to(self.before_cut, guess) @ response
         expected *= self._sizes * np.hypot(self._sizes, core)
@@ -187,7 +207,7 @@ class RecoilPrior:
         hidden = (
             expected * (1 - inside) * counts.sum() / max(expected @ inside, 1e-3 * expected.sum())
         )
-        return _unfolded(counts + hidden, response, np.ones(len(radii)), guess)
+        return _unfolded(counts + hidden, response, np.ones(len(radii)), guess, self._steps)
 
     def _fitted_to(self, spectrum: RecoilSpectrum, guess: Floats) -> Floats:
         """The rings' shares in a spectrum of the true recoil."""
@@ -195,7 +215,7 @@ class RecoilPrior:
         places, count = np.arcsinh(sizes / self.measured.core) / _TABLE_SPACING, len(self._sizes)
         counts = _shared_out(np.minimum(places, count - 1), np.ones(_DRAWS), count)
         response = np.exp(_log_rings(self._radii, self._widths**2, self._sizes))
-        return _unfolded(counts, response, np.ones(len(guess)), guess)
+        return _unfolded(counts, response, np.ones(len(guess)), guess, self._steps)
 
     @cached_property
     def _log_densities(self) -> Floats:
@@ -203,29 +223,63 @@ class RecoilPrior:
         return np.asarray(np.log(shares @ np.exp(self._rings) + 1e-300))
 
     @cached_property
-    def _posterior(self) -> Posterior:
-        """Given the ring and the direction of its centre, which is von Mises, q is Gaussian."""
-        from scipy.special import i0e, i1e
+    def _posterior(self) -> Floats:
+        """Rows: those of `Posterior`, and then the cumulants rrr, rtt, rrrr, rrtt and tttt.
 
+        Given the ring and the direction θ of its centre, which is von Mises, q is Gaussian.
+        """
         sizes = np.maximum(self._sizes, 1e-3 * self._sizes[1])
         radii, variances = self._radii[:, None], self._variances[:, None]
         odds = self._shares[:, None] * np.exp(self._rings - self._rings.max(axis=0))
         odds /= odds.sum(axis=0)
-        kappa = np.maximum(radii * sizes / variances, 1e-12)
-        cos = i1e(kappa) / i0e(kappa)
-        sin_sq, trust = cos / kappa, self._widths[:, None] ** 2 / variances
-        own, from_ring = trust * (1 - trust) * variances, ((1 - trust) * radii) ** 2
-        means = trust * sizes + (1 - trust) * radii * cos
-        mean = np.sum(odds * means, axis=0)
-        radial = own + from_ring * (1 - sin_sq - cos**2) + (means - mean) ** 2
-        tangential = own + from_ring * sin_sq
-        return Posterior(mean / sizes, *(np.sum(odds * v, axis=0) for v in (radial, tangential)))
+        trust = self._widths[:, None] ** 2 / variances
+        own, arm = trust * (1 - trust) * variances, (1 - trust) * radii
+        cos = _cosine_moments(radii * sizes / variances)
+        mean = np.sum(odds * (trust * sizes + arm * cos[1]), axis=0)
+        # From the mean, the Gaussian's centre lies at r = off + arm cos θ and t = arm sin θ.
+        off = trust * sizes - mean
+
+        def radial(power: int, moments: Sequence[Floats]) -> Floats:
+            terms = (
+                math.comb(power, k) * off ** (power - k) * arm**k * moments[k]
+                for k in range(power + 1)
+            )
+            return np.asarray(sum(terms))
+
+        sin_sq = [arm**2 * (cos[k] - cos[k + 2]) for k in range(3)]
+        r, rr, rrr, rrrr = (radial(power, cos) for power in (1, 2, 3, 4))
+        tt, rtt, rrtt = (radial(power, sin_sq) for power in (0, 1, 2))
+        moments = [
+            rr + own,
+            tt + own,
+            rrr + 3 * own * r,
+            rtt + own * r,
+            rrrr + 3 * own * (2 * rr + own),
+            rrtt + own * (rr + tt + own),
+            arm**2 * (tt - sin_sq[2]) + 3 * own * (2 * tt + own),
+        ]
+        rr, tt, rrr, rtt, rrrr, rrtt, tttt = np.sum(odds * np.array(moments), axis=1)
+        fourth = rrrr - 3 * rr**2, rrtt - rr * tt, tttt - 3 * tt**2
+        return np.array([mean / sizes, rr, tt, rrr, rtt, *fourth])
 
 
-def _unfolded(counts: Floats, response: Floats, seen: Floats, guess: Floats) -> Floats:
+def _cosine_moments(kappa: Floats) -> list[Floats]:
+    """⟨cosᵏ θ⟩ up to k = 4 for the density exp(κ cos θ), by parts."""
+    from scipy.special import i0e, i1e
+
+    first = i1e(kappa) / i0e(kappa)
+    safe = np.maximum(kappa, _EVEN)
+    cos = np.where(kappa > _EVEN, first, i1e(_EVEN) / i0e(_EVEN))
+    square = 1 - cos / safe
+    cube = cos + (1 - 2 * square) / safe
+    fourth = square + (2 * cos - 3 * cube) / safe
+    return [np.ones_like(first), first, square, cube * np.minimum(kappa / _EVEN, 1), fourth]
+
+
+def _unfolded(counts: Floats, response: Floats, seen: Floats, guess: Floats, steps: int) -> Floats:
     """The rings' shares. `response` is their density at each count, `seen` their part kept."""
     response, counts, shares = response[:, counts > 0], counts[counts > 0], guess
-    for _ in range(_EM_STEPS):
+    for _ in range(steps):
         found = shares * (response @ (counts / (shares @ response + 1e-300)))
         # Where the cut on `recoil_pt` hides a ring, the guess decides.
         exposure = counts.sum() * seen / (shares @ seen)

@@ -39,6 +39,8 @@ class Seen:
     source: "Seen | None" = None
     #: The names of the detector's numbers that parameters set.
     moving: frozenset[str] = frozenset()
+    #: Whether the spectrum of the recoil is unfolded to convergence.
+    thorough: bool = False
     _priors: Recent[RecoilPrior] = field(default_factory=lambda: Recent(4), repr=False)
 
     def prior(self, detector: Detector) -> RecoilPrior | None:
@@ -48,7 +50,7 @@ class Seen:
         if self.source:
             return self.source.prior(detector)
         return self._priors.get(
-            detector, lambda: RecoilPrior(self._recoils, detector, self.spectrum)
+            detector, lambda: RecoilPrior(self._recoils, detector, self.spectrum, self.thorough)
         )
 
     @cached_property

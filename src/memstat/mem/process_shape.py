@@ -47,6 +47,8 @@ class Settings:
     effort: float = 1.0
     #: If the events are a summary: those that they stand for, and how many each does.
     stands_for: tuple[Events, Floats] | None = field(default=None, compare=False)
+    #: Whether the caller normalises at each measured recoil, and so sees to a cut on it.
+    normalised_later: bool = False
 
 
 class _Group(NamedTuple):
@@ -84,7 +86,10 @@ class ProcessShape:
         def seen(events: Events, source: Seen | None) -> Seen:
             recoil = events.recoil if self._settings.recoil else None
             spectrum, moving = self._origin.kept_spectrum, frozenset(self._origin.detector_settings)
-            return Seen(events.visible, recoil, events.weights, spectrum, source, moving)
+            thorough = self._settings.normalised_later
+            return Seen(
+                events.visible, recoil, events.weights, spectrum, source, moving, thorough=thorough
+            )
 
         whole = self._settings.stands_for
         return seen(self._events, whole and seen(whole[0], None))
@@ -305,7 +310,8 @@ class ProcessShape:
             groups.append(_Group(rows, fractions, number, integrator, nears, each))
         blurred = self._seen.recoil is not None and detector.blurs_recoil and self._seen.spectrum
         count = len(whole[0] if whole else self._events)
-        cut = RecoilCut(self._origin, count, point, detector, effort) if blurred else None
+        needed = blurred and not self._settings.normalised_later
+        cut = RecoilCut(self._origin, count, point, detector, effort) if needed else None
         return _Tuning(readings, groups, cut)
 
     def _by_class(

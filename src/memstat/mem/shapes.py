@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Values
+
+if TYPE_CHECKING:
+    from memstat.mem.single.given_recoil import GivenRecoilShape
 
 _BATCH = 1 << 15
 
@@ -48,7 +51,13 @@ def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
     detector, is_single = origin.detector, origin.chain is None
     folds = detector.smears or detector.blurs_recoil or origin.detector_settings
     batched = is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil)
+    own: ProcessShape | BatchedShape | GivenRecoilShape
     own = (BatchedShape if batched else ProcessShape)(origin, events, settings)
+    if is_single and settings.recoil and len(events):
+        from memstat.mem.single import given_recoil
+
+        if given_recoil.is_needed(origin):
+            own = given_recoil.GivenRecoilShape(origin, events, settings)
     shape: Shape = PdfShape(origin, own) if isinstance(origin, PdfOrigin) else own
     if origin.outliers is None:
         return shape

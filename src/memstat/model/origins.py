@@ -74,15 +74,23 @@ def process_origin(
         process.values,
         *build_detector(channel),
         spectrum,
-        (*(kind.notes(varying) if kind.notes else ()), *_recoil_notes(channel, parameters)),
+        (
+            *(kind.notes(varying) if kind.notes else ()),
+            *_recoil_notes(channel, parameters, single=reaction.follows_cuts),
+        ),
     )
 
 
-def _recoil_notes(channel: types.Channel, parameters: ParameterSet) -> list[str]:
+def _recoil_notes(channel: types.Channel, parameters: ParameterSet, *, single: bool) -> list[str]:
     detector, formulas = build_detector(channel)
     roots = parameters.roots(n for k, f in formulas.items() if "recoil." in k for n in f.names)
     fitted = [parameter.name for parameter in parameters.free if parameter.name in roots]
     if not fitted or detector.cuts.recoil_pt == OPEN or channel.method != "mem":
+        return []
+    # One lepton with a noisy recoil is normalised at each measured recoil, where the cut is void.
+    if single and (
+        detector.recoil.is_noisy or {"recoil.constant", "recoil.stochastic"} & formulas.keys()
+    ):
         return []
     return [
         f"under a cut on `recoil_pt`, {' and '.join(fitted)} can be off by a few per cent: fix "

@@ -6,10 +6,12 @@ So their variances add, and the density is
 
     ∫ dd (1 + e) N(e) f(pT, q),
 
-with pT and q at their means for that d. This is exact for one uncertainty alone. The midpoint rule
-runs in w = asinh(u / core), which crowds the nodes at the peak. They are counted from the
-Gaussian's middle, so that a narrow one keeps them as the peak moves, and they enter and leave only
-where the integrand is zero.
+with pT and q at their means for that d. This is exact for one Gaussian uncertainty alone. The steep
+spectrum of the recoil makes its noise lopsided, so N also has its third and fourth cumulants.
+
+The midpoint rule runs in w = asinh(u / core), which crowds the nodes at the peak. They are counted
+from the Gaussian's middle, so that a narrow one keeps them as the peak moves, and they enter and
+leave only where the integrand is zero.
 """
 
 import math
@@ -35,6 +37,11 @@ _LOWEST = -6.0
 #: and at how many of those from the middle it begins to grow.
 _AT_PEAK, _FAR = 0.6, 3.0
 _FALL = 8.0
+#: The series of cumulants can turn negative far out, so it bends away from 0, at about the root of
+#: this. A sharper bend makes the likelihood wiggle, and a softer one takes from the skew.
+_BEND = 0.025
+#: Beyond these the series is negative over much of its range, so they are never passed.
+_MOST_SKEW, _MOST_KURTOSIS = 1.0, 3.0
 _NODES_PER_BATCH = 1 << 14
 
 
@@ -65,6 +72,29 @@ def _gap(fold: Fold, along: float, rest_sq: float) -> float:
 
 
 @inlined
+def _shape(reading: Floats, lever: float, gap: float, variance: float) -> tuple[float, float]:
+    """The skewness and the excess kurtosis that the recoil's noise gives to e."""
+    # The gap is convex in the recoil, which skews even a Gaussian noise.
+    bend = lever / gap * (1 - (lever * reading[radiation.ALONG]) ** 2)
+    third = 3 * bend * reading[radiation.SECOND] ** 2 - lever * reading[radiation.THIRD]
+    skew = lever**2 * third / (variance * math.sqrt(variance))
+    kurtosis = lever**4 * reading[radiation.FOURTH] / variance**2
+    excess = math.sqrt(math.sqrt(1 + (skew / _MOST_SKEW) ** 4 + (kurtosis / _MOST_KURTOSIS) ** 4))
+    return skew / excess, kurtosis / excess
+
+
+@inlined
+def _unlike_gaussian(pull: float, skew: float, kurtosis: float) -> float:
+    """Gram and Charlier's factor, which keeps the area, the mean and the variance."""
+    square = pull * pull
+    factor = (
+        1 + skew * pull * (square - 3) * (1 / 6) + kurtosis * (square * (square - 6) + 3) * (1 / 24)
+    )
+    # A hyperbola through (1, 1) keeps it above 0.
+    return (factor - _BEND + math.sqrt((factor - _BEND) ** 2 + 4 * _BEND)) / 2
+
+
+@inlined
 def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: int) -> int:
     """Write the nodes of one Gaussian from `start` on. Return their end, or −1 if out of room."""
     along, along_variance = reading[radiation.ALONG], reading[radiation.ALONG_VARIANCE]
@@ -76,7 +106,11 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
     others = reading[radiation.STRETCH_VARIANCE] - lever * (
         reading[radiation.COVARIANCE] + with_along
     )
-    others = max(others, 0.0) + across_lever**2 * reading[radiation.ACROSS_VARIANCE]
+    others += across_lever * (
+        across_lever * reading[radiation.ACROSS_VARIANCE] - 2 * lever * reading[radiation.MIXED]
+    )
+    others = max(others, 0.0)
+    with_along += across_lever * reading[radiation.MIXED]
     own = _relative_variance(gaussian, 1.0)
     variance = others + gaussian[WIDTH] ** 2 * own
     pt, weight = (
@@ -91,6 +125,7 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
         return start + 1
 
     own_share = 1 - others / variance
+    skew, kurtosis = _shape(reading, lever, gap, variance)
     # σ grows with the pT, which moves the lepton's Gaussian. Taken at the mean pT for each d, it
     # does so only by the lepton's share of the variance, and the rest is put back.
     growth = (_relative_variance(gaussian, 1.01) - _relative_variance(gaussian, 0.99)) / 0.02
@@ -119,7 +154,9 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
             e = math.exp(d) - 1
             here = _relative_variance(gaussian, 1 + own_share * e)
             precision = 1 / (others + gaussian[WIDTH] ** 2 * here)
-            pull_sq = (e - drift + gaussian[MEAN] * math.sqrt(here)) ** 2 * precision
+            steepness = math.sqrt(precision)
+            pull = (e - drift + gaussian[MEAN] * math.sqrt(here)) * steepness
+            pull_sq = pull * pull
             # Above the peak the true density falls fast, so the Gaussian may end sooner there.
             sooner = _FALL * max(d + distance - max(middle, 0.0) - 2 * fold.width, 0.0) ** 2
             if not (pull_sq + sooner < fold.reach**2 and d > _LOWEST):
@@ -132,7 +169,7 @@ def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: 
                 density = math.exp(-0.5 * pull_sq) - (
                     floor * math.exp(sooner / 2) if sooner else floor
                 )
-                density *= math.sqrt(precision) * (1 + e)
+                density *= steepness * (1 + e) * _unlike_gaussian(pull, skew, kurtosis)
                 nodes[NODE_WEIGHT, stop] = weight * density * (growing + 1 / growing)
                 nodes[NODE_PT, stop], nodes[NODE_ALONG, stop] = true, moved
                 nodes[NODE_RECOIL_SQ, stop] = moved**2 + rest_sq

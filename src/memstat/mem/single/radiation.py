@@ -19,7 +19,10 @@ from memstat.support.types import Floats, Integers
 WEIGHT, STRETCH, ALONG, ACROSS, STRETCH_VARIANCE, COVARIANCE, ALONG_VARIANCE, ACROSS_VARIANCE = (
     range(8)
 )
-COLUMNS = 8
+#: Of what the noise alone leaves uncertain: ALONG's second to fourth cumulants, and its covariance
+#: with ACROSS.
+SECOND, THIRD, FOURTH, MIXED = range(8, 12)
+COLUMNS = 12
 
 #: The first band ends at the resolution, but not below this excess.
 _SOFTEST = 3e-3
@@ -100,6 +103,7 @@ def summed_up(
     along, across = (np.broadcast_to(c[:, None], excess.shape) for c in events[2:])
     # The mean recoil moves with the excess by this much.
     slope = along_variance = across_variance = np.zeros_like(excess)
+    cumulants = []
     if prior is not None:
         seen = (scale * events.pt / detector.smearing(events.abs_eta).scale)[:, None]
         along = along + seen * excess
@@ -109,6 +113,10 @@ def summed_up(
         shrinkage, radial, tangential = prior.posterior(size)
         mixing = (radial - tangential) * (along / size) ** 2
         along_variance, across_variance = tangential + mixing, radial - mixing
+        if detector.recoil.is_noisy:
+            third, fourth = prior.cumulants(size, along / size)
+            mixed = (radial - tangential) * along * across / size**2
+            cumulants = [(along_variance, 2), (third, 3), (fourth, 4), (mixed, 2)]
         along, across, slope = shrinkage * along, shrinkage * across, shrinkage * seen
 
     owner = (band.astype(np.intp) * count + np.arange(count)[:, None]).ravel()
@@ -117,7 +125,9 @@ def summed_up(
     def mean(values: Floats) -> Floats:
         return np.bincount(owner, (weights * values).ravel(), len(total)) / (total + 1e-300)
 
-    table = np.empty((len(total), COLUMNS))
+    table = np.zeros((len(total), COLUMNS))
+    for column, (values, order) in enumerate(cumulants, SECOND):
+        table[:, column] = mean(values) / scale**order
     means = [mean(values) for values in (excess, along, across)]
     off, off_along, off_across = (
         values - centre[owner].reshape(excess.shape)
@@ -138,7 +148,11 @@ def summed_up(
 def tilted(table: Floats, tilt: float) -> Floats:
     """Weight the readings' Gaussians by exp(tilt (q² − ⟨q²⟩)), in place and to first order."""
     if tilt:
-        pull = 2 * tilt / np.hypot(1, 4 * tilt * table[:, ALONG_VARIANCE:].sum(axis=1))
+        pull = (
+            2
+            * tilt
+            / np.hypot(1, 4 * tilt * (table[:, ALONG_VARIANCE] + table[:, ACROSS_VARIANCE]))
+        )
         table[:, STRETCH] *= np.exp(pull * table[:, ALONG] * table[:, COVARIANCE])
         for mean, variance in ((ALONG, ALONG_VARIANCE), (ACROSS, ACROSS_VARIANCE)):
             shift = pull * table[:, mean] * table[:, variance]
