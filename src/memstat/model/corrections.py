@@ -16,7 +16,12 @@ _OUTDATED = (
 def edition_of(spec: types.Spec) -> int:
     """It rises whenever a release moves the fit of such a model, which outdates a calibration."""
     unbinned = (c for c in spec.channels if isinstance(c, types.Channel) and c.method == "mem")
-    return 1 + any(len(channel.objects) > 1 for channel in unbinned)
+    return 1 + any(len(own.objects) > 1 or _has_noisy_recoil(own.detector) for own in unbinned)
+
+
+def _has_noisy_recoil(detector: types.DetectorSpec) -> bool:
+    terms = detector.recoil_constant, detector.recoil_stochastic
+    return detector.recoil and any(term.constant != 0 for term in terms)
 
 
 def build_correction(spec: types.Spec, parameters: ParameterSet) -> Correction:
