@@ -7,13 +7,16 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - installation.md
   - tutorial.md
   - top-mass.md
+  - examples.md
   - Reference:
       - spec.md
       - commands.md
       - api.md
       - data.md
+      - warnings.md
   - Methods:
       - single-production.md
       - pair-production.md

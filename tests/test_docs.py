@@ -61,3 +61,9 @@ def test_every_public_function_is_documented_with_its_arguments():
             "" if inspect.isclass(item) else f"({', '.join(inspect.signature(item).parameters)})"
         )
         assert f"`{name}{arguments}`" in page
+
+
+def test_every_example_is_in_the_table():
+    page = (ROOT / "docs/examples.md").read_text()
+    for spec in ROOT.glob("specs/*.json"):
+        assert f"`{spec.stem}`" in page

@@ -107,7 +107,9 @@ def test_lost_photons_count_as_recoil():
 )
 def test_the_cross_section_is_the_sum_of_weights_inside_sharp_cuts(detector, cuts):
     origin, values = origin_of(without_data(detector=detector, cuts=cuts), POINT)
-    generated = origin.weighted(origin.coordinates(values), 1 << 19).weights.sum()
+    # Under cuts that keep a tail, one stream alone is only good to 0.2%.
+    streams = (origin.weighted(origin.coordinates(values), 1 << 19, k) for k in range(3))
+    generated = np.mean([events.weights.sum() for events in streams])
     assert origin.cross_section(values) == pytest.approx(
         generated * origin.factor(values), rel=4e-3
     )

@@ -88,7 +88,7 @@ def remarks(optimum: Optimum) -> list[str]:
     if not optimum.settled:
         said.append(
             "the integration still asked to be retuned at the last minimum; "
-            "raise its accuracy and compare"
+            "lower `integration.accuracy` and compare"
         )
     return said + optimum.objective.likelihood.notes(optimum.values)
 
