@@ -54,7 +54,7 @@ def _shift(model: Model, optimum: Optimum) -> Floats:
     """Of the free parameters, if the data had been made at the other scale."""
     objective = optimum.objective
     values, push = objective.likelihood.apparent(optimum.values), np.zeros(len(optimum.x))
-    for term in objective.likelihood.unabridged().channels:
+    for term in objective.likelihood.in_full().channels:
         if (source := model.channels.get(term.name)) is None or not source.processes:
             continue
         for sample, size in zip(source.channel.samples, _sizes(term, values), strict=False):

@@ -64,7 +64,7 @@ def measure(likelihood: Likelihood, trial: Trial) -> TrialFit:
     objective = optimum.objective
     inverse = optimum.covariance.inverse / objective.unit
     # A summary has no score for each event.
-    whole = objective.of(objective.likelihood.unabridged(), optimum.values)
+    whole = objective.of(objective.likelihood.in_full(), optimum.values)
     scores = slope(Surface.whole(whole), whole.at(optimum.x), optimum.guide.steps).scores
     influences, responses = {}, {}
     for number, term in enumerate(objective.likelihood.terms):

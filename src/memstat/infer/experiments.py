@@ -150,7 +150,7 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
         try:
             likelihood = experiment.likelihood.with_data(data)
             doubt = (lambda _: 4) if again else None
-            search = partial(lowest, doubt=doubt, abridge=not again, migrad=again)
+            search = partial(lowest, doubt=doubt, summarise=not again, migrad=again)
             optimum = lowest_with_shifts(likelihood, search)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:

@@ -60,7 +60,7 @@ def fit_with_optimum(
     with progress("fit") as advance:
         tally = Tally(advance=advance)
         optimum = best_fit(
-            likelihood, starts=starts, abridge=True, migrad=minimiser == "migrad", tally=tally
+            likelihood, starts=starts, summarise=True, migrad=minimiser == "migrad", tally=tally
         )
         optimum, (estimates, warnings) = at_lowest(optimum, estimates_at)
         tally.advance = None
@@ -71,14 +71,14 @@ def best_fit(
     likelihood: Likelihood,
     *,
     starts: int | None = None,
-    abridge: bool = False,
+    summarise: bool = False,
     migrad: bool = False,
     tally: Tally | None = None,
 ) -> Optimum:
     """The minimum from the start values, however poor they are."""
     doubt = doubts.further_starts if starts is None else lambda _: starts - 1
     return lowest_with_shifts(
-        likelihood, partial(lowest, doubt=doubt, abridge=abridge, migrad=migrad, tally=tally)
+        likelihood, partial(lowest, doubt=doubt, summarise=summarise, migrad=migrad, tally=tally)
     )
 
 

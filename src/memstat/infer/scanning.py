@@ -67,7 +67,7 @@ def scan(
         raise UsageError("in a profile scan every free parameter moves: omit `moving`")
     requests = _requests(likelihood, names, points, ranges or {})
     with workers(jobs, scheduler) as pool:
-        optimum = best_fit(likelihood, abridge=profile)
+        optimum = best_fit(likelihood, summarise=profile)
         varied = _moving(optimum, names, moving)
         if not profile:
             optimum = _others_fixed(optimum, varied)
@@ -200,15 +200,15 @@ def _walk(optimum: Optimum, chain: Sequence[Values]) -> list[Slice]:
         if start is not None and _status(found) != "ok":
             found = min(found, profiled(optimum, held), key=lambda s: s.rise - 0.01 * s.converged)
         start = found.x if _status(found) == "ok" else start
-        slices.append(_unabridged(optimum, held, found))
+        slices.append(_in_full(optimum, held, found))
     return slices
 
 
-def _unabridged(optimum: Optimum, held: Values, found: Slice) -> Slice:
+def _in_full(optimum: Optimum, held: Values, found: Slice) -> Slice:
     """Further out a stand-in only says where the other parameters lie, which counts to second
     order; and far out, only where to start."""
     objective = optimum.objective
-    whole = objective.likelihood.unabridged()
+    whole = objective.likelihood.in_full()
     if whole is objective.likelihood or found.rise <= _NEAR:
         return found
     if found.rise > _FAR:

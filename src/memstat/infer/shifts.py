@@ -21,8 +21,8 @@ from memstat.support.types import Floats
 def lowest_with_shifts(likelihood: Likelihood, lowest: Callable[[Likelihood], Optimum]) -> Optimum:
     """What `lowest` would find."""
     names = _undone(likelihood)
-    # A stand-in is cheap, and right only along the parameters that were free when it was anchored.
-    if not names or likelihood.abridged({}) is not likelihood:
+    # A summary is cheap, and right only along the parameters that were free when it was matched.
+    if not names or likelihood.summarised({}) is not likelihood:
         return lowest(likelihood)
     priors = likelihood.priors()
     held = lowest(likelihood.fixing({name: priors[name][0] for name in names}))

@@ -33,10 +33,10 @@ class ContinuedTerm(WrappedTerm):
             self.names = self.names.union(self.correction.along, self.correction.shifts)
 
     def twice_nll(self, values: Values) -> float:
-        heights = [self.inner.twice_nll(point) for point in self._points(values)]
-        if len(heights) == 1 or math.inf in heights:
-            return max(heights)
-        return float(_continued(heights))
+        found = [self.inner.twice_nll(point) for point in self._points(values)]
+        if len(found) == 1 or math.inf in found:
+            return max(found)
+        return float(_continued(found))
 
     def observations(self, values: Values) -> Observations | None:
         parts = [self.inner.observations(point) for point in self._points(values)]
@@ -59,13 +59,8 @@ class ContinuedTerm(WrappedTerm):
     def thinned(self) -> Term:
         return self._around(self.inner.thinned())
 
-    def abridged(self, values: Values) -> Term:
-        return self._around(self.inner.abridged(self._inside(values)))
-
-    def refined(self, values: Values, levels: int, whole: Term | None = None) -> Term:
-        last = whole.inner if isinstance(whole, ContinuedTerm) else None
-        inner = self.inner.refined(self._inside(values), levels, last)
-        return whole if whole and inner is last else self._around(inner)
+    def summary(self, values: Values, level: int = 0) -> Term:
+        return self._around(self.inner.summary(self._inside(values), level))
 
     def _around(self, inner: Term) -> Term:
         return self if inner is self.inner else replace(self, inner=inner)

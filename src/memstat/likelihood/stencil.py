@@ -11,7 +11,7 @@ from memstat.support.types import Floats, Values
 
 
 class Differences(NamedTuple):
-    height: float
+    twice_nll: float
     gradient: Floats
     #: Σ w s sᵀ and Σ w² s sᵀ over the scores s.
     information: Floats
@@ -49,19 +49,19 @@ class Stencil:
         """None if a point is not allowed."""
         if (base := term.observations(self._values)) is None:
             return None
-        count, height = len(self.names), base.twice_nll
+        count, twice_nll = len(self.names), base.twice_nll
         gradient, scores = np.empty(count), np.empty((count, len(base.log_rates)))
         for row, axis in enumerate(np.eye(count)):
             if (moved := term.observations(self.values(axis))) is None:
                 return None
-            gradient[row], scores[row] = moved.twice_nll - height, moved.log_rates - base.log_rates
+            gradient[row], scores[row] = moved.twice_nll - twice_nll, moved.log_rates - base.log_rates
         if not np.isfinite(gradient).all():
             return None
         # einsum, unlike BLAS, sums in an order that no thread count changes.
         information, scatter = (
             np.einsum("ie,je,e->ij", scores, scores, w) for w in (base.weights, base.variances)
         )
-        return Differences(height, gradient, information, scatter)
+        return Differences(twice_nll, gradient, information, scatter)
 
     def covariance(self, found: Differences) -> Floats:
         inverse = np.linalg.inv(found.information + self._prior)

@@ -139,20 +139,9 @@ class Term(ABC):
         """On a weighted part of its events, to find the way to the minimum; else itself."""
         return self
 
-    def abridged(self, values: Values) -> "Term":
-        """A cheaper term of nearly the same curvature around such values; else itself."""
-        return self
-
-    def refined(self, values: Values, levels: int, whole: "Term | None" = None) -> "Term":
-        """Of an abridged term: one that is so many levels finer. After the last comes `whole`, or
-        else the term that it stands for, adapted at these values."""
-        return self
-
-    def anchored(self, values: Values, steps: Values) -> "Term":
-        """Of a `TiltedTerm`: one that is right at this minimum; itself if it is already."""
-        return self
-
-    def unabridged(self) -> "Term":
+    def summary(self, values: Values, level: int = 0) -> "Term":
+        """On a few weighted points that stand for its events around such values. Each level is
+        finer than the last. It is the term itself, once that would cost little more."""
         return self
 
     def sampling_error(self, values: Values) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from memstat.likelihood.continued import ContinuedTerm
 from memstat.likelihood.correction import Correction
 from memstat.likelihood.parameters import ParameterSet
+from memstat.likelihood.summarised import SummarisedTerm
 from memstat.likelihood.term import Term
-from memstat.likelihood.tilted import TiltedTerm
 from memstat.likelihood.wrapped import unwrapped
 from memstat.support.types import Values
 
@@ -99,21 +99,23 @@ class Likelihood:
     def thinned(self) -> "Likelihood":
         return self._with_terms(term.thinned() for term in self.terms)
 
-    def abridged(self, values: Values) -> "Likelihood":
-        """With cheap stand-ins for the terms that have them. It is right only once `anchored`."""
+    def summarised(self, values: Values) -> "Likelihood":
+        """With summaries for the terms that have them. It is right only once `matched`."""
         resolved, terms = self.parameters.resolve(values), []
         for term in self.terms:
-            rough = term.abridged(resolved)
-            terms.append(term if rough is term else TiltedTerm(term, rough, self.parameters))
+            brief = term.summary(resolved)
+            terms.append(term if brief is term else SummarisedTerm(term, brief, self.parameters))
         return self._with_terms(terms)
 
-    def anchored(self, values: Values, steps: Values) -> "Likelihood":
-        """Itself, if its stand-ins are right at this minimum. `steps` suit forward differences."""
+    def matched(self, values: Values, steps: Values) -> "Likelihood":
+        """Itself, if its summaries are right at this minimum. `steps` suit forward differences."""
         resolved = self.parameters.resolve(values)
-        return self._with_terms(term.anchored(resolved, steps) for term in self.terms)
+        return self._with_terms(
+            t.matched(resolved, steps) if isinstance(t, SummarisedTerm) else t for t in self.terms
+        )
 
-    def unabridged(self) -> "Likelihood":
-        return self._with_terms(term.unabridged() for term in self.terms)
+    def in_full(self) -> "Likelihood":
+        return self._with_terms(t.inner if isinstance(t, SummarisedTerm) else t for t in self.terms)
 
     def _with_terms(self, terms: Iterable[Term]) -> "Likelihood":
         terms = tuple(terms)
@@ -127,13 +129,13 @@ class Likelihood:
     def widened(self, bounds: Mapping[str, tuple[float, float]]) -> "Likelihood":
         """Continued beyond the parameters' own bounds to these."""
         parameters = self.parameters
-        terms = tuple(ContinuedTerm(term, parameters) for term in self.unabridged().terms)
+        terms = tuple(ContinuedTerm(term, parameters) for term in self.in_full().terms)
         for name, ends in bounds.items():
             parameters = parameters.bounding(name, ends)
         return replace(self, terms=terms, parameters=parameters)
 
     def starting_at(self, values: Values) -> "Likelihood":
-        return replace(self.unabridged(), parameters=self.parameters.starting_at(values))
+        return replace(self.in_full(), parameters=self.parameters.starting_at(values))
 
     def fixing(self, values: Values) -> "Likelihood":
-        return replace(self.unabridged(), parameters=self.parameters.fixing(values))
+        return replace(self.in_full(), parameters=self.parameters.fixing(values))

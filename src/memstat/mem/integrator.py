@@ -20,7 +20,7 @@ class Precision:
     accuracy: float | None = None
     points: int | None = None
     #: Whether a fit may use a summary of the events.
-    abridge: bool = True
+    summarise: bool = True
     #: Whether each density is a result. A fit needs only the scores, well within their spread.
     for_weights: bool = False
 

@@ -30,6 +30,8 @@ _ASIMOV_POINTS = 1 << 14, 1 << 11
 _PROBES = 1024
 #: A thinned term keeps at least so many events, and at least one in so many.
 _THINNED_EVENTS, _MOST_THINNING = 200, 16
+#: A factor on the points of the coarsest summary's cross sections.
+_SUMMARY_EFFORT = 1 / 16
 
 
 def _by_number(number: int) -> str:
@@ -49,6 +51,8 @@ class UnbinnedTerm(Term):
     #: Names an event in a message.
     where: Callable[[int], str] = _by_number
     shapes: tuple[Shape, ...] = ()
+    #: Of a summary of weighted events: the sum for those that each point stands for.
+    squared_weights: Floats | None = None
 
     def __post_init__(self) -> None:
         self.method = "mem"
@@ -101,8 +105,10 @@ class UnbinnedTerm(Term):
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats | None]:
-        weights = self.observed.weights
-        return (np.ones(len(self.observed)), None) if weights is None else (weights, weights**2)
+        weights = self.observed.weights_or_ones
+        if self.settings.stands_for or self.observed.weights is None:
+            return weights, self.squared_weights
+        return weights, weights**2
 
     def draw(self, values: Values, rng: np.random.Generator, events: int | None) -> Events:
         total = None if self.mixture.extended else round(self._size(events))
@@ -155,13 +161,24 @@ class UnbinnedTerm(Term):
         weights = part.weights_or_ones * (self.events / len(part))
         return self.with_data(replace(part, weights=weights))
 
-    def abridged(self, values: Values) -> "UnbinnedTerm":
-        from memstat.mem.abridged import abridged
+    def summary(self, values: Values, level: int = 0) -> "UnbinnedTerm":
+        data, settings = self.data, self.settings
+        origins = [s.origin for s in self.mixture.samples if isinstance(s.origin, ProcessOrigin)]
+        if not (data and origins and settings.precision.summarise) or any(o.chain for o in origins):
+            return self
+        from memstat.mem.single.summary import grid_level, summarised
 
+        if (grid := grid_level(len(data), level, recoils=settings.recoil)) is None:
+            return self
         try:
-            return abridged(self, values)
+            state = origins[0].point(values), origins[0].detector_at(values)
         except UnphysicalError:  # which `check` explains
             return self
+        points, squares, counts = summarised(data, grid, *state, recoils=settings.recoil)
+        effort = min(_SUMMARY_EFFORT * 4**level, 1)
+        settings = replace(settings, effort=effort, stands_for=(data, counts))
+        term = UnbinnedTerm(self.name, self.mixture, points, settings)
+        return replace(term, squared_weights=None if data.weights is None else squares)
 
     def sampling_error(self, values: Values) -> float:
         sizes = self.mixture.yields(values) * (
@@ -259,7 +276,7 @@ class AsimovTerm(UnbinnedTerm):
     def thinned(self) -> "AsimovTerm":
         return self
 
-    def abridged(self, values: Values) -> "AsimovTerm":
+    def summary(self, values: Values, level: int = 0) -> "AsimovTerm":
         return self
 
     def check(self, values: Values) -> None:

@@ -120,18 +120,18 @@ def lowest(
     likelihood: Likelihood,
     doubt: Callable[[Optimum], int] | None = None,
     *,
-    abridge: bool = True,
+    summarise: bool = True,
     migrad: bool = False,
     tally: Tally | None = None,
 ) -> Optimum:
-    """The minimum from the start values. With stand-ins, it is right within a few σ."""
-    if abridge and (rough := likelihood.abridged({})) is not likelihood:
-        optimum = locate(*objective_at(rough, {}, migrad=migrad, tally=tally), doubt)
-        # A stand-in may have lost a small signal. With none, its shape is flat and checks pass.
+    """The minimum from the start values. With summaries, it is right within a few σ."""
+    if summarise and (brief := likelihood.summarised({})) is not likelihood:
+        optimum = locate(*objective_at(brief, {}, migrad=migrad, tally=tally), doubt)
+        # A summary may have lost a small signal. With none, its shape is flat and checks pass.
         lost = optimum.is_idle and optimum.is_stuck
         if optimum.failure is None and optimum.settled and not lost:
             return optimum
-    start = _approached(likelihood, tally) if abridge else {}
+    start = _approached(likelihood, tally) if summarise else {}
     return locate(*objective_at(likelihood, start, migrad=migrad, tally=tally), doubt)
 
 
@@ -181,7 +181,7 @@ def _adapted_minimum(
         adapted = objective.likelihood.adapted(values)
         if adapted is objective.likelihood:
             steps = dict(zip(objective.names, descent.guide.steps.tolist(), strict=True))
-            adapted = adapted.anchored(values, steps)
+            adapted = adapted.matched(values, steps)
         if adapted is objective.likelihood:
             return objective, descent, True
         if remaining:

@@ -4,7 +4,7 @@ The events are sorted into cells of a grid. Those of a cell give way to points w
 mean and covariance, which sum every quadratic exactly. Cells with few events keep them.
 """
 
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,11 @@ _SOFT = 10.0
 _CENTRAL = 3.0
 #: Of the points of a summary, so many more are events that go into cell 0, which keeps them.
 _HARDEST = 0.25
+#: A summary must cost less than this share of the whole term, and a refined one twice that.
+_WORTHWHILE = 0.2
+#: With more events, the same relative error is more σ. So a summary has at least the root of so
+#: many times the events.
+_COARSEST = 3
 _BATCH, _SKETCH, _STEPS = 1 << 16, 1 << 16, 4096
 
 
@@ -44,6 +49,14 @@ def size_at(level: int, *, recoils: bool) -> int:
     """About how many points a summary has."""
     cells, corners = (_CELLS_WITH_RECOIL, _HALF_CUBE) if recoils else (_CELLS, _SQUARE)
     return int(np.prod(cells)) * len(corners) * int(_GROWTH**level)
+
+
+def grid_level(events: int, refinements: int, *, recoils: bool) -> int | None:
+    """For so many events; None if that summary would not repay its making."""
+    coarsest = next(k for k in count() if size_at(k, recoils=recoils) ** 2 > _COARSEST * events)
+    size = size_at(coarsest + refinements, recoils=recoils)
+    is_small = size <= _WORTHWHILE * (2 if refinements else 1) * events
+    return coarsest + refinements if is_small else None
 
 
 def summarised(
@@ -153,13 +166,13 @@ class _Axis(NamedTuple):
     size: int
 
     @classmethod
-    def fitted(cls, values: Floats, count: int, power: float) -> "_Axis":
+    def fitted(cls, values: Floats, cells: int, power: float) -> "_Axis":
         knots = np.quantile(values, np.linspace(0, 1, 129))
         running = np.concatenate([[0], np.cumsum(np.diff(knots) ** (1 - power))]) + 1e-300
         scale = _STEPS / max(knots[-1] - knots[0], 1e-6)
         shares = np.interp(knots[0] + np.arange(_STEPS) / scale, knots, running / running[-1])
-        inner = np.minimum(shares * count, count - 1).astype(np.intp)
-        return cls(knots[0], scale, np.concatenate([[0], inner + 1, [count + 1]]), count + 2)
+        inner = np.minimum(shares * cells, cells - 1).astype(np.intp)
+        return cls(knots[0], scale, np.concatenate([[0], inner + 1, [cells + 1]]), cells + 2)
 
     def cells(self, values: Floats) -> Integers:
         """The first and the last hold what lies beyond the events that it was fitted to."""

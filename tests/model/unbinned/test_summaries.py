@@ -10,7 +10,7 @@ import memstat
 from memstat.errors import DataError
 from memstat.events.table import Events
 from memstat.infer.fitting import best_fit
-from memstat.likelihood.tilted import TiltedTerm
+from memstat.likelihood.summarised import SummarisedTerm
 from memstat.mem import shapes
 
 SPECTRUM = {"edges": [0, 10, 30, 100, 300], "weights": [2, 3, 3, 1]}
@@ -22,15 +22,15 @@ def direct(spec):
     return spec | {"channels": [c | {"integration": {"abridge": False}} for c in spec["channels"]]}
 
 
-def is_abridged(model):
+def is_summarised(model):
     return isinstance(
-        best_fit(model.likelihood, abridge=True).objective.likelihood.terms[0], TiltedTerm
+        best_fit(model.likelihood, summarise=True).objective.likelihood.terms[0], SummarisedTerm
     )
 
 
 def assert_agree(spec, events, intervals="hesse", sigmas=0.05, errors=0.02):
     model = memstat.load(spec, data=events)
-    assert is_abridged(model)
+    assert is_summarised(model)
     fast = memstat.fit(model, intervals=intervals)
     slow = memstat.fit(memstat.load(direct(spec), data=events), intervals=intervals)
     assert fast.valid
@@ -99,7 +99,7 @@ def test_a_peak_that_a_background_swamps_is_found_as_by_the_direct_sum():
 def test_a_peak_too_sharp_for_a_summary_is_summed_directly():
     spec = example(process={"width": "width / 200"})
     events = drawn(spec, 12_000)
-    assert not is_abridged(memstat.load(spec, data=events))
+    assert not is_summarised(memstat.load(spec, data=events))
     fast, slow = (
         memstat.fit(memstat.load(s, data=events), intervals="hesse") for s in (spec, direct(spec))
     )
