@@ -72,7 +72,9 @@ def coverage(pdf: Path, toys: int, events: int) -> None:
         reaction = origin.reaction.with_luminosity(replace(luminosity, collider=collider))
         data = replace(origin, reactions=RecoilClasses(reaction)).generate(truth, events, rng)
         for name, model in models.items():
-            fit = best_fit(model.likelihood.with_data({source.name: data}), starts=1, summarise=True)
+            fit = best_fit(
+                model.likelihood.with_data({source.name: data}), starts=1, summarise=True
+            )
             errors = [fit.covariance.error(row) for row in fit.gradients(tuple(TRUTH))]
             if fit.failure is None and all(errors):
                 found[name].append([[fit.values[n] - x for n, x in TRUTH.items()], errors])

@@ -7,7 +7,7 @@ imported on first use, so that validating a spec does not load the numerical lib
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+from memstat.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from memstat.api.calibrating import calibrate

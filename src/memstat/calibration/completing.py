@@ -98,8 +98,8 @@ def _outliers(
     for name, source in model.channels.items():
         channel, own = source.channel, simulations.batches[point]
         batches = {sample: batch for (where, sample), batch in own.items() if where == name}
-        has_jets = any(channel.objects.counts[1:3])
-        if batches and has_jets and channel.method == "mem" and not channel.detector.outliers:
+        integrates_jets = any(channel.objects.counts[1:3]) and channel.method == "mem"
+        if batches and integrates_jets and source.processes and not channel.detector.outliers:
             trial = trial_outliers(Events.concatenate([batch.events for batch in batches.values()]))
             source = _with_keys(model, {name: {"outliers": trial}}).channels[name]
             fraction = fitted_fraction(source, batches, truths[point])

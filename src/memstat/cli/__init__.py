@@ -10,10 +10,10 @@ from typing import NoReturn
 
 import click
 
-from memstat import __version__
 from memstat.cli import inference_commands, model_commands, spec_commands
 from memstat.cli.terminal import prepare_streams, say
 from memstat.errors import MemstatError, MemstatWarning
+from memstat.support.version import __version__
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130

@@ -1,6 +1,6 @@
 """From true momenta to measured ones. Each effect has its draw beside its density.
 
-The physics layer is handed a `Detector` and calls its methods, but never imports this package.
+The physics layer knows a `Detector` only as its own `Apparatus`.
 """
 
 from memstat.detector.cuts import Cuts

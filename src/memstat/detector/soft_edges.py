@@ -6,19 +6,17 @@ against a spectrum that is smooth on the kernel's scale, it acts as a sharp one.
 cut is a number that the caller tunes.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from functools import cache, cached_property
 from itertools import combinations, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.detector import qed
 from memstat.detector.cuts import OPEN
+from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
 from memstat.numerics.graph import Graph, Number, at_least, clipped
 from memstat.physics import recorded_masses
@@ -26,9 +24,6 @@ from memstat.physics.constants import LEPTON_MASSES
 from memstat.physics.final_state import FinalState, Kind, mass_objects
 from memstat.physics.four_vectors import Vector, total
 from memstat.support.types import Floats
-
-if TYPE_CHECKING:
-    from memstat.detector.response import Detector
 
 _REACH, _CELLS, _TERMS = 7.0, 8192, 6
 _PREFIX = "detector "
@@ -59,7 +54,7 @@ def smooth_step(pull: Number) -> Number:
 class SoftCuts:
     """A detector as `numbers`. Detectors of one `layout` share their graph."""
 
-    def __init__(self, detector: Detector, final_state: FinalState) -> None:
+    def __init__(self, detector: Effects, final_state: FinalState) -> None:
         self._final_state, self._own = final_state, dict[str, float]()
         if detector.keeps_all:
             self._own["efficiency"] = detector.efficiencies[0][0] ** len(final_state.leptons)
@@ -79,7 +74,7 @@ class SoftCuts:
         whose name starts with `layout width`."""
         return _Recording(graph, self._own, self._final_state, units).chance(objects, recoil)
 
-    def _describe(self, detector: Detector) -> None:
+    def _describe(self, detector: Effects) -> None:
         own, cuts = self._own, detector.cuts
         ranges = cuts.on_events | {"delta_r": cuts.delta_r}
         for kind in dict.fromkeys(self._final_state.kinds):

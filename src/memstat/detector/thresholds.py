@@ -5,21 +5,17 @@ the event is then a staircase in the true pT. Fixed Sobol points sample those dr
 is found exactly, so no cut is smoothed and none depends on the process.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.kinematics import length
+from memstat.physics.measurement import Thresholds
 from memstat.support.types import Floats, Integers
-
-if TYPE_CHECKING:
-    from memstat.detector.response import Detector
 
 #: Steps are looked for on a grid in ln pT of this spacing, from this share of the lowest edge on.
 _SPACING, _SOFTEST = 0.7, 0.03
@@ -27,21 +23,10 @@ _REFINEMENTS = 5
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 1 << 9, 1 << 12, 1 << 14
 
 
-class Thresholds(NamedTuple):
-    """Steps in the chance to keep an event. Their `jumps` average over azimuths and draws."""
-
-    #: The |η| cell of `Detector.cells`.
-    cells: Integers
-    #: Between the lepton and the true recoil, in [0, π].
-    azimuths: Floats
-    log_pts: Floats
-    jumps: Floats
-
-
 class _Draws:
     """A staircase per Sobol point. Methods take true pT, and the points that they belong to."""
 
-    def __init__(self, detector: Detector, smearing: Smearing, recoil: float, unit: Floats) -> None:
+    def __init__(self, detector: Effects, smearing: Smearing, recoil: float, unit: Floats) -> None:
         self.detector, self.smearing = detector, smearing
         self.azimuths, self._photons = math.pi * unit[:, 0], unit[:, 2]
         # The lepton flies along x.
@@ -79,7 +64,7 @@ class _Draws:
 
 
 @lru_cache(maxsize=256)
-def find_thresholds(detector: Detector, recoil: float, highest: float, events: int) -> Thresholds:
+def find_thresholds(detector: Effects, recoil: float, highest: float, events: int) -> Thresholds:
     """For true leptons up to the pT `highest`. More `events` to normalise get more points."""
     wanted = min(max(4 * events, _FEWEST_POINTS), _MOST_POINTS) if events else _USUAL_POINTS
     count = 1 << round(math.log2(wanted))

@@ -31,7 +31,7 @@ class Breakdown:
         ]
         places = {group: place for place, group in enumerate(dict.fromkeys(groups))}
         self._groups, self._places = [*places], np.array([places[g] for g in groups], dtype=int)
-        #: ∂ pull / ∂ x of each constraint, over the mean weight that divides all heights.
+        #: ∂ pull / ∂ x of each constraint, over the mean weight that divides all deviances.
         self._rows = (rows * np.sqrt([*precisions.values()])[:, None])[moving] / objective.unit
         self._spread = objective.simulation_spread(x, inside)
 
@@ -106,6 +106,6 @@ def _unit_move(optimum: Optimum, name: str, end: float) -> Floats | None:
     found = profiled(optimum, {name: end})
     move = found.x - optimum.x
     rise = found.rise - float(optimum.push @ move)
-    if rise < found.rise / 2:  # against a bound, it is a small difference of two heights
+    if rise < found.rise / 2:  # against a bound, it is a small difference of two deviances
         rise = float(move @ optimum.metric @ move) / 2
     return move / math.sqrt(rise) if 0 < rise < math.inf else None

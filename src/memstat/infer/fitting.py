@@ -119,7 +119,7 @@ def _result(optimum: Optimum, estimates: dict[str, Estimate], warnings: list[str
     )
     return FitResult(
         valid=optimum.failure is None,
-        twice_nll=finite(optimum.height * objective.unit),
+        twice_nll=finite(optimum.deviance * objective.unit),
         parameters=estimates,
         correlation=_correlation(optimum, estimates),
         channels=channels,

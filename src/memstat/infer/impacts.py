@@ -22,8 +22,8 @@ Move = tuple[str, str, int]
 #: In errors of the parameter of interest: how near a bound may be, and how far it is moved.
 _NEAR, _ROOM = 3.0, 6.0
 #: A step from the quadratic model stands for a refit if it is shorter than this, in errors; and if
-#: that model's height is right to this.
-_SHORT, _HEIGHT = 0.03, 0.05
+#: that model's deviance is right to this.
+_SHORT, _DEVIANCE = 0.03, 0.05
 
 
 def ranking(
@@ -139,7 +139,7 @@ def _shifts(
 
 
 def _refit(shared: tuple[Optimum, str], held: dict[str, float]) -> Slice:
-    # A position is good to the square root of the precision of the height.
+    # A position is good to the square root of the precision of the deviance.
     return _by_one_step(*shared, held) or profiled(shared[0], held, precision=1e-4)
 
 
@@ -159,10 +159,10 @@ def _by_one_step(optimum: Optimum, poi: str, held: dict[str, float]) -> Slice | 
     ends = [x + sign * _SHORT * direction for sign in (1, -1)]
     if any((objective.clipped(end) != end).any() for end in ends):
         return None
-    above, below = (objective.at(end).height - optimum.height for end in ends)
+    above, below = (objective.at(end).deviance - optimum.deviance for end in ends)
     moved = x - optimum.x
     expected = float(moved @ optimum.metric @ moved / 2 + optimum.push @ moved)
     step, rise = (below - above) / (4 * _SHORT), (above + below) / 2 - _SHORT**2
-    if not (abs(step) < _SHORT and abs(rise - expected) < _HEIGHT * max(expected, 1)):
+    if not (abs(step) < _SHORT and abs(rise - expected) < _DEVIANCE * max(expected, 1)):
         return None
     return Slice(x + step * direction, rise - step**2, True)

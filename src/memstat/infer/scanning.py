@@ -36,7 +36,7 @@ DEFAULT_POINTS = {1: 25, 2: 17}
 MOST_POINTS = 1_000_000
 #: Points fitted in a row, each from the last. It is fixed so that workers change no result.
 CHAIN = 8
-#: Up to the first rise a stand-in is right to 0.02, and up to the second so is its valley.
+#: Up to the first rise a summary is right to 0.02, and up to the second so is its valley.
 _NEAR, _FAR = 0.5, 16.0
 
 
@@ -205,7 +205,7 @@ def _walk(optimum: Optimum, chain: Sequence[Values]) -> list[Slice]:
 
 
 def _in_full(optimum: Optimum, held: Values, found: Slice) -> Slice:
-    """Further out a stand-in only says where the other parameters lie, which counts to second
+    """Further out a summary only says where the other parameters lie, which counts to second
     order; and far out, only where to start."""
     objective = optimum.objective
     whole = objective.likelihood.in_full()
@@ -215,8 +215,8 @@ def _in_full(optimum: Optimum, held: Values, found: Slice) -> Slice:
         exact = objective.of(whole, optimum.values)
         start = found.x if math.isfinite(found.rise) else None
         return profiled(replace(optimum, objective=exact), held, start)
-    height = whole.twice_nll(objective.values(found.x)) / objective.unit
-    return replace(found, rise=height - optimum.height)
+    deviance = whole.twice_nll(objective.values(found.x)) / objective.unit
+    return replace(found, rise=deviance - optimum.deviance)
 
 
 def _status(found: Slice) -> str:
@@ -249,7 +249,7 @@ def _result(
         ),
         profiled=profile,
         varied=objective.names,
-        twice_nll=optimum.height * objective.unit,
+        twice_nll=optimum.deviance * objective.unit,
         delta_twice_nll=tuple(finite(rise) for rise in rises),
         status=status,
         levels=dict(LEVELS[len(grid)]),

@@ -3,7 +3,7 @@
     p(θ, α) = p(θ) + Σ αₖ ∂ₖp(θ₀)
 
 Each ∂ₖp integrates to 0, so this is normalised for every θ and α. It takes one pass over the
-events for each k, at an anchor θ₀ that follows the fit.
+events for each k, at a point θ₀ that follows the fit.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.progress import progress
 from memstat.support.types import Floats, Values
 
-#: An anchor serves until ln p has changed by this much, as a root mean square.
+#: A linearisation serves until ln p has changed by this much, as a root mean square.
 _REACH = 0.04
 
 
@@ -37,7 +37,7 @@ class Reweightable(Protocol):
         """For the same process with other PDFs, on the points that it has at these values."""
 
 
-class _Anchor(NamedTuple):
+class _Linearisation(NamedTuple):
     probabilities: Floats
     #: ∂ₖp / p: (directions, events).
     slopes: Floats
@@ -50,19 +50,19 @@ class _Anchor(NamedTuple):
 
 @dataclass(eq=False)
 class PdfShape:
-    """It is anchored at the first point whose PDFs are not the central ones."""
+    """It is linearised at the first point whose PDFs are not the central ones."""
 
     origin: PdfOrigin
     own: Reweightable
-    anchor: _Anchor | None = None
+    linearisation: _Linearisation | None = None
 
     def probabilities(self, values: Values, base: Values | None = None) -> Floats:
         found, pulls = self.own.probabilities(values, base), self.origin.pulls(values)
         if not (pulls.any() and len(found)):
             return found
-        self.anchor = self.anchor or self._anchored(base or values)
-        changes = np.einsum("k,ke->e", pulls, self.anchor.slopes)
-        moves = self.anchor.moves(found)
+        self.linearisation = self.linearisation or self._linearised(base or values)
+        changes = np.einsum("k,ke->e", pulls, self.linearisation.slopes)
+        moves = self.linearisation.moves(found)
         # The bracket is p(θ₀) / p(θ) to second order.
         return np.asarray(found * factors(changes * (1 - moves + moves**2 / 2)))
 
@@ -76,19 +76,19 @@ class PdfShape:
         return self.own.is_rough(values)
 
     def adapted(self, values: Values) -> "PdfShape":
-        own, anchor = self.own.adapted(values), self.anchor
-        if anchor:
-            moves = anchor.moves(own.probabilities(values))[anchor.probabilities > 0]
+        own, linearisation = self.own.adapted(values), self.linearisation
+        if linearisation:
+            moves = linearisation.moves(own.probabilities(values))[linearisation.probabilities > 0]
             if moves @ moves > _REACH**2 * len(moves):
-                anchor = replace(self, own=own)._anchored(values)
-        unchanged = own is self.own and anchor is self.anchor
-        return self if unchanged else PdfShape(self.origin, own, anchor)
+                linearisation = replace(self, own=own)._linearised(values)
+        unchanged = own is self.own and linearisation is self.linearisation
+        return self if unchanged else PdfShape(self.origin, own, linearisation)
 
-    def _anchored(self, values: Values) -> _Anchor:
+    def _linearised(self, values: Values) -> _Linearisation:
         central = self.own.probabilities(values)
         probed = np.empty((len(self.origin.nuisances), len(central)))
         with progress("PDF eigenvectors", len(probed)) as advance:
             for row, probe in zip(probed, self.origin.probes(), strict=True):
                 row[:] = self.own.reweighted(probe, values).probabilities(values)
                 advance(1)
-        return _Anchor(central, self.origin.slopes(central, probed))
+        return _Linearisation(central, self.origin.slopes(central, probed))

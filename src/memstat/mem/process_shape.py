@@ -247,7 +247,7 @@ class ProcessShape:
     def _recoils(group: _Group, detector: Detector) -> list[float]:
         """They follow the detector's scale."""
         return [
-            near.recoil * near.detector.recoil.scale / detector.recoil.scale for near in group.nears
+            near.recoil * near.detector.recoil_scale / detector.recoil_scale for near in group.nears
         ]
 
     def _visible(self, point: Point, detector: Detector, group: _Group, stream: int) -> list[float]:

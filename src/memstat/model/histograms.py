@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import hist
 
 #: Enough to choose bins for a channel that names no observables.
-_STAND_IN_EVENTS = 200
+_PLACEHOLDER_EVENTS = 200
 #: ROOT reads these as parts of a path. % comes first, so that names stay distinct.
 _RESERVED = "%/;:"
 
@@ -45,7 +45,7 @@ def expectations(model: Model, term: Term, values: Values) -> Term:
     if term.method != "mem":
         return term
     mixture = model.channels[term.name].mixture
-    return term.with_data(mixture.generate(values, np.random.default_rng(0), _STAND_IN_EVENTS))
+    return term.with_data(mixture.generate(values, np.random.default_rng(0), _PLACEHOLDER_EVENTS))
 
 
 def without_data(term: Term, values: Values) -> list[Projection]:

@@ -9,11 +9,11 @@ from itertools import islice, permutations
 from pathlib import Path
 from typing import Any
 
-from memstat import __version__
 from memstat.events.table import Events
 from memstat.model.model import Model
 from memstat.support.digests import digest_of
 from memstat.support.files import file_digest
+from memstat.support.version import __version__
 
 #: Those of eight channels.
 _MOST_ORDERS = 40_320

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.numerics.importance import ImportanceMap
 from memstat.numerics.sobol import sobol_points
+from memstat.physics.apparatus import Apparatus
 from memstat.physics.collisions import Collisions
 from memstat.physics.kinematics import add_recoil, on_shell
 from memstat.physics.point import Point
@@ -18,9 +18,6 @@ from memstat.physics.reaction import Reaction
 from memstat.physics.recoil import RecoilClasses, RecoilSpectrum
 from memstat.physics.visible import Visible
 from memstat.support.types import Floats
-
-if TYPE_CHECKING:
-    from memstat.detector import Detector
 
 #: Small enough for the arrays of a batch to stay in the processor's cache.
 _BATCH = 1 << 14
@@ -33,7 +30,7 @@ class Generator:
 
     reactions: RecoilClasses
     point: Point
-    detector: Detector
+    detector: Apparatus
     spectrum: RecoilSpectrum | None = None
     #: An own parameter in which weighted samples are to stay linear.
     linear: str | None = None
@@ -92,13 +89,12 @@ class Generator:
 
     @property
     def _best_efficiency(self) -> float:
-        return max(float(self.detector.cells()[2].max()) ** len(self._reaction.charges), 1e-300)
+        return max(self.detector.best_efficiency ** len(self._reaction.charges), 1e-300)
 
     @property
     def _cuts_trials(self) -> bool:
         """One lepton's map follows its cuts. Leaving them for later spares measuring each trial."""
-        cuts = self.detector.cuts
-        return bool(cuts.on_events) if self._reaction.follows_cuts else not cuts.is_open
+        return self.detector.has_cuts(on_events=self._reaction.follows_cuts)
 
     @property
     def _dimensions(self) -> int:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
+from memstat.physics.apparatus import Apparatus
 from memstat.physics.collisions import Collisions
 from memstat.physics.final_state import FinalState
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.support.types import Floats
-
-if TYPE_CHECKING:
-    from memstat.detector import Detector
 
 #: |M|², averaged over spins and colours, from (quark, antiquark, leptons, invisibles, point).
 #: The partons have the shape (n, 4), the others (n, k, 4) as in `Collisions`.
@@ -21,7 +19,7 @@ MatrixElement = Callable[[Floats, Floats, Floats, Floats, Point], Floats]
 
 class Near(NamedTuple):
     point: Point
-    detector: Detector
+    detector: Apparatus
     recoil: float
     #: A factor on the points.
     effort: float = 1.0
@@ -62,20 +60,20 @@ class Reaction(Protocol):
     def reweighted(self, luminosity: Luminosity) -> Reaction:
         """With a luminosity so like its own that the cross section keeps its points."""
 
-    def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
+    def sample(self, point: Point, detector: Apparatus, unit: Floats) -> Collisions:
         """True collisions, one per row of `unit`, as a smooth function of both.
 
         The *mean* of their weights is the cross section. The detector is not applied. It only says
         which region matters: collisions that cannot pass its cuts may be left out of the map.
         """
 
-    def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
+    def weights(self, point: Point, detector: Apparatus, unit: Floats) -> Floats:
         """The weights of `sample` alone, which spares building the momenta of rejected trials."""
 
     def cross_section(
         self,
         point: Point,
-        detector: Detector,
+        detector: Apparatus,
         recoil: float = 0.0,
         events: int = 0,
         near: Near | None = None,

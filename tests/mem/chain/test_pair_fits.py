@@ -34,13 +34,14 @@ def test_four_times_the_points_do_not_move_a_fit():
 
 
 @pytest.mark.parametrize(("sample", "angle"), [("pair_left", 0), ("pair_vector", 45)])
-def test_the_chirality_is_consistent_with_the_truth(shared, sample, angle):
+def test_the_chirality_is_found_and_the_other_one_excluded(shared, sample, angle):
     spec, events = example("pair_production", integration=QUICK), madgraph(shared, sample, 600)
     (phi_l,) = (parameter for parameter in spec["parameters"] if parameter["name"] == "phi_l")
     phi_l |= {"init": 20, "fixed": False}
     free, true = fit(spec, events, fix=TRUTH), fit(spec, events, fix=TRUTH | {"phi_l": angle})
     assert free.valid
-    assert true.twice_nll - free.twice_nll < 9
+    other = fit(spec, events, fix=TRUTH | {"phi_l": 45 - angle})
+    assert true.twice_nll - free.twice_nll < 9 < other.twice_nll - free.twice_nll
     assert any("90° − φ_l" in warning for warning in free.warnings)
 
 

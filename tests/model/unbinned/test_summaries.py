@@ -1,5 +1,6 @@
 """Fits through stand-ins against the sum over every event in every call."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -28,13 +29,18 @@ def is_summarised(model):
     )
 
 
+def without_figures(warning):
+    return re.sub(r"\d[\d.]*", "#", warning)
+
+
 def assert_agree(spec, events, intervals="hesse", sigmas=0.05, errors=0.02):
     model = memstat.load(spec, data=events)
     assert is_summarised(model)
     fast = memstat.fit(model, intervals=intervals)
     slow = memstat.fit(memstat.load(direct(spec), data=events), intervals=intervals)
     assert fast.valid
-    assert fast.warnings == slow.warnings
+    # A warning may quote an error, which is compared below.
+    assert [*map(without_figures, fast.warnings)] == [*map(without_figures, slow.warnings)]
     for name, exact in slow.parameters.items():
         found = fast.parameters[name]
         assert found.error == pytest.approx(exact.error, rel=errors), name

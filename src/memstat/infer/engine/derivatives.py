@@ -92,12 +92,12 @@ def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
             scores.fill(row, probe, point, step)
             bends[row] = _opaque_bend(surface, point, probe, index)
             bend = scores.diagonal(row) + bends[row]
-            gradient[row] = (probe.height - point.height) / step - bend * step / 2
+            gradient[row] = (probe.deviance - point.deviance) / step - bend * step / 2
             tangents[:, row] = (probe.x - point.x) / step
             if bend * objective.spans[index] ** 2 < -2:
                 # On a ridge the gradient may vanish; the way down is then the secant's.
                 downhill = max(abs(gradient[row]), math.sqrt(-bend))
-                gradient[row] = math.copysign(downhill, (probe.height - point.height) / step)
+                gradient[row] = math.copysign(downhill, (probe.deviance - point.deviance) / step)
             length = abs(step) * math.sqrt(abs(bend) / 2) / GRADIENT_STEP
             # The power damps the update where the length grows as the square of the step.
             steps[index] = min(longest, abs(step) * max(length, 1e-6) ** (-2 / 3))
@@ -168,7 +168,7 @@ def _stepped(
     if not inside or x[index] == point.x[index]:
         return None
     moved = surface.at(x, point, only, around)
-    return moved if math.isfinite(moved.height) else None
+    return moved if math.isfinite(moved.deviance) else None
 
 
 def _probe(
@@ -199,7 +199,10 @@ def _partner(
 def _parabola(point: Evaluation, ends: Sequence[Evaluation], index: int) -> tuple[Floats, Floats]:
     """Each term's first and second derivative."""
     a, b = (end.x[index] - point.x[index] for end in ends)
-    over_a, over_b = (ends[0].heights - point.heights) / a, (ends[1].heights - point.heights) / b
+    over_a, over_b = (
+        (ends[0].deviances - point.deviances) / a,
+        (ends[1].deviances - point.deviances) / b,
+    )
     bends = 2 * (over_a - over_b) / (a - b)
     return over_a - bends * a / 2, bends
 
@@ -313,7 +316,7 @@ class _Stencil:
 
     def _along(self, index: int, step: float) -> Floats:
         surface, point = self.surface, self.point
-        bends = np.full(len(point.heights), np.nan)
+        bends = np.full(len(point.deviances), np.nan)
         for _ in range(5):
             probe = _probe(surface, point, index, step, self.only)
             partner = probe and _partner(surface, point, probe, index, self.only)
@@ -323,7 +326,7 @@ class _Stencil:
             self.gradient[index] = slopes.sum()
             other = partner if partner.x[index] < point.x[index] < probe.x[index] else point
             self.scores.fill(index, probe, other, probe.x[index] - other.x[index])
-            self.ends[index] = [Evaluation(end.x, end.heights, ()) for end in (probe, partner)]
+            self.ends[index] = [Evaluation(end.x, end.deviances, ()) for end in (probe, partner)]
             length = step * math.sqrt(abs(bends.sum()) / 2) / HESSIAN_STEP
             if length < 4:
                 break
@@ -336,7 +339,7 @@ class _Stencil:
             x = first.x.copy()
             x[j] = second.x[j]
             corner = self.surface.at(x, point, shared)
-            if math.isfinite(corner.height):
-                rise = (corner.heights - first.heights) - (second.heights - point.heights)
+            if math.isfinite(corner.deviance):
+                rise = (corner.deviances - first.deviances) - (second.deviances - point.deviances)
                 estimates.append(shared * rise / ((x[i] - point.x[i]) * (x[j] - point.x[j])))
         return np.mean(estimates, axis=0) if estimates else np.full(len(shared), np.nan)

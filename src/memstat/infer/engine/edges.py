@@ -2,7 +2,7 @@
 
 A narrow resonance gives each event's density edges. Across them, −2 ln L has kinks and several
 minima, and its gradient is no guide. Along them it is smooth. So a step along the valley is
-followed by a search across it that compares heights alone.
+followed by a search across it that compares deviances alone.
 """
 
 import math
@@ -52,7 +52,7 @@ def across_edges(
     length = math.sqrt(along @ model @ along / 2)
     for share in (own for own in (1.0, 0.3, 0.1) if own * length > _SHORTEST):
         found = _searched(surface, _moved(surface, point, share * along), across)
-        if found.height < point.height:
+        if found.deviance < point.deviance:
             return found, True
     return _searched(surface, point, across), False
 
@@ -73,10 +73,10 @@ def _searched(
 ) -> Evaluation:
     """The lowest point on a line."""
     found, (growth, clear_rise) = {0.0: start}, manner
-    while math.isfinite(start.height) and len(found) < _MOST_CALLS:
+    while math.isfinite(start.deviance) and len(found) < _MOST_CALLS:
         places = sorted(found)
-        heights = np.array([found[place].height for place in places])
-        rises, best = heights - heights.min(), int(np.argmin(heights))
+        deviances = np.array([found[place].deviance for place in places])
+        rises, best = deviances - deviances.min(), int(np.argmin(deviances))
         open_ends = [
             (rises[end], way * max(growth * abs(places[end]), abs(places[end]) + 1))
             for end, way in ((0, -1), (-1, 1))
@@ -93,4 +93,4 @@ def _searched(
             break
         place = min(wanted)[1]
         found[place] = _moved(surface, start, place * axis)
-    return min(found.values(), key=lambda own: own.height)
+    return min(found.values(), key=lambda own: own.deviance)

@@ -25,23 +25,23 @@ class Guide:
 
 @dataclass(frozen=True)
 class Descent:
-    """`point` is the lowest evaluated; `x` and `height` are predicted one Newton step further."""
+    """`point` is the lowest evaluated; `x` and `deviance` are predicted one Newton step further."""
 
     point: Evaluation
     x: Floats
-    height: float
+    deviance: float
     converged: bool
     guide: Guide
 
     @classmethod
     def ending_at(cls, point: Evaluation, converged: bool, guide: Guide) -> "Descent":
-        return cls(point, point.x, point.height, converged, guide)
+        return cls(point, point.x, point.deviance, converged, guide)
 
 
 def minimise(
     surface: Surface, point: Evaluation, guide: Guide, tolerance: float, enough: float = -math.inf
 ) -> Descent:
-    """Stop once the predicted fall is below `tolerance`, or the height below `enough`."""
+    """Stop once the predicted fall is below `tolerance`, or the deviance below `enough`."""
     if not surface.objective.migrad:
         descent = descend(surface, point, guide, tolerance, enough)
         if descent.converged:
@@ -59,7 +59,7 @@ def descend(
     last: tuple[Floats, Slope] | None = None
     blocked = 0
     for number in range(MOST_STEPS):
-        if point.height < enough or not len(moving):
+        if point.deviance < enough or not len(moving):
             return Descent.ending_at(point, True, guide)
         here, x = slope(surface, point, guide.steps), point.x[moving]
         opaque = guide.opaque
@@ -81,21 +81,24 @@ def descend(
         fall = -incline - float(move @ model @ move) / 2
         if objective.rough and (across := edged_axis(surface, point, here, plain)) is not None:
             lower = line_search(surface, point, step, incline, trials=int(fall > 1))[0]
-            if lower is None or point.height - lower.height < fall / 3:
+            if lower is None or point.deviance - lower.deviance < fall / 3:
                 move = box_step(here.gradient, plain, *reach)
                 lower, onwards = across_edges(surface, point, move, plain, across)
-                if not onwards or point.height - lower.height < objective.tolerances.lower:
+                if not onwards or point.deviance - lower.deviance < objective.tolerances.lower:
                     # A profile stays in the minimum that the fit has chosen.
                     point = lower
                     lower = lowest_across(surface, point, across) if surface.is_whole else point
-                    if len(moving) == 1 or point.height - lower.height < objective.tolerances.lower:
+                    if (
+                        len(moving) == 1
+                        or point.deviance - lower.deviance < objective.tolerances.lower
+                    ):
                         return Descent.ending_at(lower, True, guide)
             point, last = lower, None
             continue
         if fall < tolerance:
             ahead = surface.solved(objective.clipped(point.x + step))
             return Descent(
-                point, point.x if ahead is None else ahead, point.height - fall, True, guide
+                point, point.x if ahead is None else ahead, point.deviance - fall, True, guide
             )
         lower, walled = line_search(surface, point, step, incline, onwards=True)
         blocked = blocked + 1 if walled else 0
@@ -122,7 +125,7 @@ def line_search(
     onwards: bool = False,
     trials: int = 12,
 ) -> tuple[Evaluation | None, bool]:
-    """A lower point along the step, and whether an infinite height stood in the way.
+    """A lower point along the step, and whether an infinite deviance stood in the way.
 
     If the descent goes `onwards`, the whole step is likely to be where it next needs slopes.
     """
@@ -130,10 +133,10 @@ def line_search(
     for _ in range(trials):
         x = surface.objective.clipped(point.x + length * step)
         trial = surface.at(x, point, around=x if onwards and length == 1 else None)
-        rise = trial.height - point.height
+        rise = trial.deviance - point.deviance
         bend = rise - incline * length
         ideal = -incline * length**2 / (2 * bend) if bend > 0 else math.inf
-        if best is not None and trial.height >= best.height:
+        if best is not None and trial.deviance >= best.deviance:
             break
         if math.isinf(rise):
             length, walled = 0.4 * length, True
@@ -157,20 +160,20 @@ def migrad(surface: Surface, point: Evaluation, guide: Guide) -> Descent:
     if not len(moving):
         return Descent.ending_at(point, True, guide)
 
-    def height(coordinates: Floats) -> float:
+    def deviance(coordinates: Floats) -> float:
         nonlocal best
         x = best.x.copy()
         x[moving] = coordinates
         trial = surface.at(x, best) if np.isfinite(x).all() else None
-        if trial is None or math.isinf(trial.height):
+        if trial is None or math.isinf(trial.deviance):
             # Minuit cannot take differences of infinities.
             return 1e6
-        best = trial if trial.height < best.height else best
-        return trial.height - point.height
+        best = trial if trial.deviance < best.deviance else best
+        return trial.deviance - point.deviance
 
     lower, upper, steps = objective.lower[moving], objective.upper[moving], guide.steps[moving]
     # Minuit's map of a bounded parameter is flat on the bound, so start just inside.
-    minuit = Minuit(height, np.clip(point.x[moving], lower + steps, upper - steps))
+    minuit = Minuit(deviance, np.clip(point.x[moving], lower + steps, upper - steps))
     minuit.errordef, minuit.tol, minuit.print_level = 1.0, 0.01, 0
     minuit.errors = np.minimum(steps / GRADIENT_STEP, 0.1 * objective.spans[moving])
     minuit.limits = list(zip(lower, upper, strict=True))
@@ -191,5 +194,5 @@ def onto_bounds(surface: Surface, point: Evaluation, steps: Floats) -> Evaluatio
                 x = point.x.copy()
                 x[index] = bound
                 trial = surface.at(x, point)
-                point = trial if trial.height < point.height + 1e-4 else point
+                point = trial if trial.deviance < point.deviance + 1e-4 else point
     return point

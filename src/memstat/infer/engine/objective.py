@@ -14,15 +14,15 @@ from memstat.support.types import Floats, Mask, Values
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One evaluation. `heights` and `parts` have one entry per term."""
+    """One evaluation. `deviances` and `parts` have one entry per term."""
 
     x: Floats
-    heights: Floats
+    deviances: Floats
     parts: tuple[Observations | None, ...]
 
     @property
-    def height(self) -> float:
-        total = float(self.heights.sum())
+    def deviance(self) -> float:
+        total = float(self.deviances.sum())
         return total if math.isfinite(total) else math.inf
 
 
@@ -40,7 +40,7 @@ class Tally:
 
 
 class Objective:
-    """A *height* is −2 ln L over the mean weight Σw² / Σw, so that a rise of 1 is about one
+    """A *deviance* is −2 ln L over the mean weight Σw² / Σw, so that a rise of 1 is about one
     standard deviation whatever the scale of the weights.
 
     A term is *opaque* if it gives no observations, and so no scores. `migrad` hands every
@@ -148,11 +148,11 @@ class Objective:
         terms = self.likelihood.terms
         if base is None:
             due = np.ones(len(terms), dtype=bool)
-            heights: Floats = np.zeros(len(terms))
+            deviances: Floats = np.zeros(len(terms))
             parts: list[Observations | None] = [None] * len(terms)
         else:
             due = self.reads @ (x != base.x)
-            heights, parts = base.heights.copy(), list(base.parts)
+            deviances, parts = base.deviances.copy(), list(base.parts)
         indices = np.flatnonzero(due if only is None else due & only).tolist()
         if indices:
             if not self.channels.isdisjoint(indices):
@@ -162,8 +162,8 @@ class Objective:
             for index in indices:
                 term, opaque = terms[index], self.opaque[index]
                 twice_nll, parts[index] = _evaluated(term, values, start, opaque)
-                heights[index] = twice_nll / self.unit
-        return Evaluation(x, heights, tuple(parts))
+                deviances[index] = twice_nll / self.unit
+        return Evaluation(x, deviances, tuple(parts))
 
 
 def _evaluated(

@@ -43,7 +43,7 @@ class Optimum:
 
     objective: Objective
     x: Floats
-    height: float
+    deviance: float
     guide: Guide
     covariance: Covariance
     metric: Floats
@@ -89,8 +89,8 @@ def objective_at(
     likelihood.check(start)
     objective = Objective(likelihood.adapted(start), start, migrad=migrad, tally=tally)
     point = objective.at(objective.start, around=objective.start)
-    for term, height in zip(likelihood.terms, point.heights, strict=True):
-        if math.isinf(height):
+    for term, deviance in zip(likelihood.terms, point.deviances, strict=True):
+        if math.isinf(deviance):
             raise DataError(f"{term.name!r} has no finite likelihood at the start values")
     return objective, point
 
@@ -105,11 +105,11 @@ def locate(
     if optimum.failure is not None:
         optimum, count = replace(optimum, retries=optimum.retries + 1), max(count, 3)
     for start in other_starts(optimum.objective, point.x, optimum.x, count):
-        # A rival that wins may retune the integration, and heights must share one tuning.
+        # A rival that wins may retune the integration, and deviances must share one tuning.
         objective = optimum.objective
         rival = minimise(Surface.whole(objective), objective.at(start), guide, RIVAL_TOLERANCE)
         rescues = optimum.failure is not None and rival.converged
-        if rival.height < optimum.height + (RIVAL_TOLERANCE if rescues else -RIVAL_TOLERANCE):
+        if rival.deviance < optimum.deviance + (RIVAL_TOLERANCE if rescues else -RIVAL_TOLERANCE):
             better = _confirmed(*_adapted_minimum(objective, rival.point, rival.guide))
             optimum = replace(better, retries=better.retries + optimum.retries)
     noise = drowned(optimum.objective, optimum.x, optimum.guide.steps)
@@ -159,7 +159,7 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
         like,
         objective=objective,
         x=descent.x,
-        height=descent.height,
+        deviance=descent.deviance,
         guide=descent.guide,
         push=np.zeros_like(like.push),
         failure=None,
@@ -204,7 +204,7 @@ class _Inspection:
 
     @property
     def final(self) -> bool:
-        return self.finite and self.point.height - self.lower.height < self.tolerances.final
+        return self.finite and self.point.deviance - self.lower.deviance < self.tolerances.final
 
     def failure(self, converged: bool) -> str | None:
         if not self.finite:
@@ -218,7 +218,7 @@ class _Inspection:
 
 def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection:
     objective, steps = surface.objective, descent.guide.steps
-    point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.height)
+    point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.deviance)
     point = onto_bounds(surface, point, steps)
     inside = ~objective.on_bound(point.x)
     if objective.rough and inside.any():
@@ -252,7 +252,7 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
     return Optimum(
         objective=objective,
         x=best.x,
-        height=best.height,
+        deviance=best.deviance,
         guide=Guide(descent.guide.steps, opaque),
         covariance=covariance,
         metric=metric,
@@ -281,7 +281,7 @@ def _lower_nearby(
     for ridge in covariance.ridges.T:
         ends = (surface.objective.clipped(point.x + length * ridge) for length in (0.3, -0.3))
         found.extend(surface.at(end, point) for end in ends)
-    return min(found, key=lambda p: p.height), fall
+    return min(found, key=lambda p: p.deviance), fall
 
 
 def _with_bounds(

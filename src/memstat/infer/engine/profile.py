@@ -131,7 +131,7 @@ def profiled(
         expected = float((x - optimum.x) @ optimum.metric @ (x - optimum.x)) / 2
         reached = objective.quantities(list(held), x)
         if expected < _STRAIGHT_REACH and np.allclose(reached, [*held.values()], rtol=1e-4):
-            rise = objective.at(x).height - optimum.height
+            rise = objective.at(x).deviance - optimum.deviance
             if abs(rise - expected) < _AS_EXPECTED * max(expected, 1):
                 return Slice(x, rise, True)
     # The last step is predicted, not taken; it errs as much as the information does.
@@ -140,14 +140,14 @@ def profiled(
     best: tuple[Surface, Descent] | None = None
     for surface in surfaces(objective, held, x, optimum.guide.steps / GRADIENT_STEP):
         point = surface.at(best[1].x) if best else _finite_start(optimum, surface, held, x)
-        if math.isinf(point.height):
+        if math.isinf(point.deviance):
             continue
         if objective.migrad:
             best = surface, migrad(surface, point, optimum.guide)
         else:
             best = (
                 surface,
-                descend(surface, point, optimum.guide, tolerance, optimum.height + enough),
+                descend(surface, point, optimum.guide, tolerance, optimum.deviance + enough),
             )
         if best[1].converged:
             break
@@ -156,7 +156,7 @@ def profiled(
     surface, descent = best
     if not descent.converged:
         descent = migrad(surface, descent.point, descent.guide)
-    return Slice(descent.x, descent.height - optimum.height, descent.converged)
+    return Slice(descent.x, descent.deviance - optimum.deviance, descent.converged)
 
 
 def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -> Evaluation:
@@ -165,7 +165,7 @@ def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -
         yield from scattered(optimum.objective, optimum.x, 12 if len(surface.moving) else 0)
 
     point, candidates = surface.at(x, around=x), others()
-    while math.isinf(point.height) and (other := next(candidates, None)) is not None:
+    while math.isinf(point.deviance) and (other := next(candidates, None)) is not None:
         point = surface.at(_with_held(optimum, held, other))
     return point
 
@@ -204,7 +204,7 @@ def rises_as_predicted(optimum: Optimum, name: str, error: float) -> bool:
     for way in (1, -1):
         x = along_valley(optimum, {name: centre + way * error}, optimum.x)
         if (distance := abs(objective.values(x)[name] - centre)) > error / 2:
-            rise = objective.at(x).height - optimum.height
+            rise = objective.at(x).deviance - optimum.deviance
             widths.append(distance / math.sqrt(max(rise / level, 1e-9)))
     return not widths or agrees(error, float(np.mean(widths)))
 

@@ -28,19 +28,19 @@ def other_starts(objective: Objective, start: Floats, found: Floats, count: int)
         return []
     box = list(scattered(objective, start, 16 + 2 * count))
     stuck = objective.on_bound(found)
-    starts = _finite_by_height(objective, [np.where(stuck, box[0], found)] if stuck.any() else [])
+    starts = _finite_by_deviance(objective, [np.where(stuck, box[0], found)] if stuck.any() else [])
     if len(starts) < count:
         axes = np.flatnonzero(box[0] != box[1])[:8]
         sweeps = [[np.where(np.arange(len(x)) == axis, x, start) for x in box] for axis in axes]
-        swept = _finite_by_height(objective, [_lowest(objective, sweep) for sweep in sweeps])
-        starts += swept[: (count - len(starts) + 1) // 2] + _finite_by_height(objective, box)
+        swept = _finite_by_deviance(objective, [_lowest(objective, sweep) for sweep in sweeps])
+        starts += swept[: (count - len(starts) + 1) // 2] + _finite_by_deviance(objective, box)
     return starts[:count]
 
 
 def _lowest(objective: Objective, candidates: list[Floats]) -> Floats:
-    return min(candidates, key=lambda x: objective.at(x).height)
+    return min(candidates, key=lambda x: objective.at(x).deviance)
 
 
-def _finite_by_height(objective: Objective, candidates: list[Floats]) -> list[Floats]:
-    heights = [objective.at(x).height for x in candidates]
-    return [candidates[k] for k in np.argsort(heights) if math.isfinite(heights[k])]
+def _finite_by_deviance(objective: Objective, candidates: list[Floats]) -> list[Floats]:
+    deviances = [objective.at(x).deviance for x in candidates]
+    return [candidates[k] for k in np.argsort(deviances) if math.isfinite(deviances[k])]

@@ -15,7 +15,7 @@ from memstat.infer.engine.objective import Evaluation, Objective
 from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats, Mask
 
-#: A stride that a bound or an infinite height cuts to less than this share is not taken.
+#: A stride that a bound or an infinite deviance cuts to less than this share is not taken.
 _SHORTEST = 0.25
 #: A stride whose rise is off by more than this factor is taken again, longer or shorter.
 _MISJUDGED = 2.5
@@ -68,7 +68,7 @@ def wide_curvature(
     straight = {k: stride for k, stride in strides.items() if not stride.is_bent}
     slopes: Floats = axes[wanted].T @ here.gradient
     for k, stride in strides.items():
-        slopes[k] = (stride.ends[0].height - stride.ends[1].height) / (2 * stride.length)
+        slopes[k] = (stride.ends[0].deviance - stride.ends[1].deviance) / (2 * stride.length)
     for k, stride in straight.items():
         bends[k, k] = 2 * stride.rise / stride.length**2
     for i, j in sorted(combinations(straight, 2), key=lambda pair: pair[::-1]):
@@ -103,7 +103,7 @@ class _Stride:
         self.point, self.length = point, length
         ends = (point.x + t * axis for t in (length, -length))
         self.ends = [objective.at(objective.clipped(x), point) for x in ends]
-        self.rise = sum(end.height for end in self.ends) / 2 - point.height
+        self.rise = sum(end.deviance for end in self.ends) / 2 - point.deviance
 
     @classmethod
     def along(cls, objective: Objective, point: Evaluation, axis: Floats) -> "_Stride | None":
@@ -153,5 +153,5 @@ class _Stride:
             x = first.x + second.x - self.point.x
             if not objective.holds(x):
                 return math.nan
-            total += objective.at(x, second).height - first.height - second.height
-        return (total / 2 + self.point.height) / (self.length * other.length)
+            total += objective.at(x, second).deviance - first.deviance - second.deviance
+        return (total / 2 + self.point.deviance) / (self.length * other.length)

@@ -1,4 +1,4 @@
-"""How closely −2 ln L is followed. All but `end` are heights, of which 1 is about 1σ."""
+"""How closely −2 ln L is followed. All but `end` are deviances, of which 1 is about 1σ."""
 
 import math
 from typing import NamedTuple

@@ -134,7 +134,7 @@ class ScanResult(Result):
     """`delta_twice_nll` and `status` run over the grid with the last axis fastest.
 
     A status is "ok", "failed" (no convergence: the value is an upper limit) or "excluded" (out of
-    bounds or unphysical: the value is None). `levels` holds the heights, under "68" and "95", of
+    bounds or unphysical: the value is None). `levels` holds the rises, under "68" and "95", of
     the 68.27% and 95% intervals or contours. `varied` names the free parameters that moved.
     """
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from memstat import __version__
 from memstat.io.readers.particles import LIGHT_PARTONS, RECOIL_SPIN
 from memstat.io.writers.text import CHUNK_EVENTS, as_lines, joined
 from memstat.physics.record import ID, STATUS, Record
 from memstat.support.types import Floats
+from memstat.support.version import __version__
 
 
 def lhe_text(record: Record, weights: "Floats | None", jets: int = 0) -> Iterator[str]:

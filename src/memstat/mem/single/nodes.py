@@ -31,12 +31,26 @@ SEEN, CONSTANT, STOCHASTIC, LINEAR, SHARE, MEAN, WIDTH = range(7)
 #: The rows of the nodes.
 NODE_PT, NODE_ALONG, NODE_RECOIL_SQ, NODE_WEIGHT = range(4)
 
-#: No Gaussian is followed further down in d.
+#: No Gaussian is followed further down in d: the true pT would be 400 times below the measured one.
 _LOWEST = -6.0
-#: The spacing at the peak, in its half-widths, over that at the Gaussian's middle, in its widths;
-#: and at how many of those from the middle it begins to grow.
-_AT_PEAK, _FAR = 0.6, 3.0
+#: A variance of e below this needs no integral.
+_SHARP = 1e-16
+#: The spacing at the peak, in its half-widths, over that at the Gaussian's middle, in its widths.
+_AT_PEAK = 0.6
+#: A peak further than this many widths from the middle has little weight, so its nodes thin out.
+_FAR = 3.0
+#: The Gaussian's bulk, which the nodes must resolve, reaches this many widths from its middle.
+_BULK = 2.0
+#: `core` stays below this many times the reach of the bulk. There the nodes are even in u already.
+_EVEN = 4.0
+#: Above the peak the true density falls faster than exp(−this u² / 2), so the nodes end sooner.
 _FALL = 8.0
+#: The relative step in pT over which the slope of the lepton's variance is taken.
+_STEP = 0.01
+#: The shift from that slope is of first order, so it is cut off at this many widths.
+_MOST_SHIFT = 0.5
+#: e is above −1, so a Gaussian whose mean lies lower than this is laid out around this.
+_LOWEST_MEAN = -0.7
 #: The series of cumulants can turn negative far out, so it bends away from 0, at about the root of
 #: this. A sharper bend makes the likelihood wiggle, and a softer one takes from the skew.
 _BEND = 0.025
@@ -72,13 +86,13 @@ def _gap(fold: Fold, along: float, rest_sq: float) -> float:
 
 
 @inlined
-def _shape(reading: Floats, lever: float, gap: float, variance: float) -> tuple[float, float]:
-    """The skewness and the excess kurtosis that the recoil's noise gives to e."""
+def _shape(reading: Floats, slope: float, gap: float, variance: float) -> tuple[float, float]:
+    """The skewness and excess kurtosis that the recoil's noise gives to e. `slope` is −∂e/∂q∥."""
     # The gap is convex in the recoil, which skews even a Gaussian noise.
-    bend = lever / gap * (1 - (lever * reading[radiation.ALONG]) ** 2)
-    third = 3 * bend * reading[radiation.SECOND] ** 2 - lever * reading[radiation.THIRD]
-    skew = lever**2 * third / (variance * math.sqrt(variance))
-    kurtosis = lever**4 * reading[radiation.FOURTH] / variance**2
+    convexity = slope / gap * (1 - (slope * reading[radiation.ALONG]) ** 2)
+    third = 3 * convexity * reading[radiation.SECOND] ** 2 - slope * reading[radiation.THIRD]
+    skew = slope**2 * third / (variance * math.sqrt(variance))
+    kurtosis = slope**4 * reading[radiation.FOURTH] / variance**2
     excess = math.sqrt(math.sqrt(1 + (skew / _MOST_SKEW) ** 4 + (kurtosis / _MOST_KURTOSIS) ** 4))
     return skew / excess, kurtosis / excess
 
@@ -95,88 +109,118 @@ def _unlike_gaussian(pull: float, skew: float, kurtosis: float) -> float:
 
 
 @inlined
+def _propagated(reading: Floats, gap: float) -> tuple[float, float]:
+    """Var(e) and Cov(e, q∥) from the photon and the recoil, by linear error propagation:
+
+    e = δpT / pT − δq∥ / M_T + q⊥ δq⊥ / (M_T gap)
+    """
+    m_t = gap + reading[radiation.ALONG]
+    by_along, by_across = -1 / m_t, reading[radiation.ACROSS] / (m_t * gap)
+    variance = (
+        reading[radiation.STRETCH_VARIANCE]
+        + by_along**2 * reading[radiation.ALONG_VARIANCE]
+        + by_across**2 * reading[radiation.ACROSS_VARIANCE]
+        + 2 * by_along * (reading[radiation.COVARIANCE] + by_across * reading[radiation.MIXED])
+    )
+    covariance = (
+        reading[radiation.COVARIANCE]
+        + by_along * reading[radiation.ALONG_VARIANCE]
+        + by_across * reading[radiation.MIXED]
+    )
+    return max(variance, 0.0), covariance
+
+
+@inlined
+def _from_growing_sigma(gaussian: Floats, share: float, variance: float) -> tuple[float, float]:
+    """A shift of e's mean, and a factor on the weight.
+
+    The lepton's σ grows with its true pT, which moves its Gaussian. `_place` takes σ at the mean pT
+    for each e, and so has only the lepton's `share` of that effect. This is the rest.
+    """
+    above, below = _relative_variance(gaussian, 1 + _STEP), _relative_variance(gaussian, 1 - _STEP)
+    growth = (1 - share) * (above - below) / (2 * _STEP)
+    sigma = math.sqrt(_relative_variance(gaussian, 1.0))
+    shift = min(gaussian[WIDTH] ** 2 * growth, _MOST_SHIFT * math.sqrt(variance))
+    return shift, math.exp(-gaussian[MEAN] * growth / (2 * sigma)) if sigma else 1.0
+
+
+@inlined
+def _grid(fold: Fold, middle: float, variance: float) -> tuple[float, float]:
+    """`core` and the step in w, for a Gaussian whose middle lies at u = `middle`.
+
+    Nodes are step × √(core² + u²) apart. That is to be `spacing` widths in the Gaussian's bulk, and
+    `_AT_PEAK` × `spacing` half-widths of the peak at u = 0.
+    """
+    # In d, on the Gaussian's steep side.
+    width = math.log1p(_BULK * math.sqrt(variance)) / _BULK
+    bulk = math.sqrt(middle**2 + (_BULK * width) ** 2)
+    peak_over_bulk = _AT_PEAK * fold.width / width * math.sqrt(1 + (middle / (_FAR * width)) ** 2)
+    core = bulk * peak_over_bulk / math.sqrt(1 + (peak_over_bulk / _EVEN) ** 2)
+    return core, fold.spacing * width / math.sqrt(core**2 + bulk**2)
+
+
+@inlined
 def _place(fold: Fold, reading: Floats, gaussian: Floats, nodes: Floats, start: int) -> int:
     """Write the nodes of one Gaussian from `start` on. Return their end, or −1 if out of room."""
+    if start == nodes.shape[1]:
+        return -1
+    pt = reading[radiation.STRETCH] * gaussian[SEEN]
+    weight = reading[radiation.WEIGHT] * gaussian[SHARE]
     along, along_variance = reading[radiation.ALONG], reading[radiation.ALONG_VARIANCE]
     across_sq = reading[radiation.ACROSS] ** 2 + reading[radiation.ACROSS_VARIANCE]
     gap = _gap(fold, along, across_sq + along_variance)
-    # e falls with the recoil along the lepton, and rises with that across it.
-    lever, across_lever = 1 / (gap + along), reading[radiation.ACROSS] / ((gap + along) * gap)
-    with_along = reading[radiation.COVARIANCE] - lever * along_variance
-    others = reading[radiation.STRETCH_VARIANCE] - lever * (
-        reading[radiation.COVARIANCE] + with_along
-    )
-    others += across_lever * (
-        across_lever * reading[radiation.ACROSS_VARIANCE] - 2 * lever * reading[radiation.MIXED]
-    )
-    others = max(others, 0.0)
-    with_along += across_lever * reading[radiation.MIXED]
-    own = _relative_variance(gaussian, 1.0)
-    variance = others + gaussian[WIDTH] ** 2 * own
-    pt, weight = (
-        reading[radiation.STRETCH] * gaussian[SEEN],
-        reading[radiation.WEIGHT] * gaussian[SHARE],
-    )
-    if start == nodes.shape[1]:
-        return -1
-    if variance < 1e-16:
+
+    # The Gaussian in e.
+    others, covariance = _propagated(reading, gap)
+    sigma_sq = _relative_variance(gaussian, 1.0)
+    variance = others + gaussian[WIDTH] ** 2 * sigma_sq
+    if variance < _SHARP:
         nodes[NODE_PT, start], nodes[NODE_WEIGHT, start] = pt, weight
         nodes[NODE_ALONG, start], nodes[NODE_RECOIL_SQ, start] = along, along**2 + across_sq
         return start + 1
+    lepton_share = 1 - others / variance
+    shift, factor = _from_growing_sigma(gaussian, lepton_share, variance)
+    mean = max(shift - gaussian[MEAN] * math.sqrt(sigma_sq), _LOWEST_MEAN)
+    skew, kurtosis = _shape(reading, 1 / (gap + along), gap, variance)
+    # What a known e leaves of ⟨q²⟩ besides the square of q∥'s mean.
+    rest_sq = across_sq + max(along_variance - covariance**2 / variance, 0.0)
 
-    own_share = 1 - others / variance
-    skew, kurtosis = _shape(reading, lever, gap, variance)
-    # σ grows with the pT, which moves the lepton's Gaussian. Taken at the mean pT for each d, it
-    # does so only by the lepton's share of the variance, and the rest is put back.
-    growth = (_relative_variance(gaussian, 1.01) - _relative_variance(gaussian, 0.99)) / 0.02
-    drift = min((1 - own_share) * gaussian[WIDTH] ** 2 * growth, 0.5 * math.sqrt(variance))
-    weight *= math.exp(-(1 - own_share) * gaussian[MEAN] * growth / (2 * math.sqrt(own) + 1e-30))
-    centre = max(drift - gaussian[MEAN] * math.sqrt(own), -0.7)
-    rest_sq = across_sq + max(along_variance - with_along**2 / variance, 0.0)
-    distance = math.log(pt * gap / (fold.mu * fold.mass))
-    # The Gaussian's width in d on its steep side sets the spacing around its middle.
-    spread, middle = math.log1p(2 * math.sqrt(variance)) / 2, distance + math.log1p(centre)
-    # At the peak, the spacing follows its width, and less closely the further out it lies.
-    distant = math.sqrt(middle**2 + (2 * spread) ** 2)
-    loose = fold.width * _AT_PEAK / spread * math.sqrt(1 + (middle / (_FAR * spread)) ** 2)
-    core = distant * loose / math.sqrt(1 + (loose / 4) ** 2)
-    step = fold.spacing * spread / math.sqrt(core**2 + distant**2)
+    # The nodes, at u = measured + d.
+    measured = math.log(pt * gap / (fold.mu * fold.mass))
+    middle = measured + math.log1p(mean)
+    core, step = _grid(fold, middle, variance)
     # The Gaussian is lowered to reach zero at its ends, and keeps its area.
     floor = math.exp(-0.5 * fold.reach**2)
     area = math.sqrt(2 * math.pi) - 2 * floor * (fold.reach + 1 / fold.reach)
-    weight *= step * core / (2 * area)
+    weight *= factor * step / area
+    falls_from = max(middle, 0.0) + 2 * fold.width
     first, stop = math.asinh(middle / core), start
     for direction in (1, -1):
-        ratio = math.exp(direction * step)
-        growing = math.exp(first + direction * step / 2)
+        exp_step, exp_w = math.exp(direction * step), math.exp(first + direction * step / 2)
         while True:
-            d = core / 2 * (growing - 1 / growing) - distance
-            e = math.exp(d) - 1
-            here = _relative_variance(gaussian, 1 + own_share * e)
-            precision = 1 / (others + gaussian[WIDTH] ** 2 * here)
-            steepness = math.sqrt(precision)
-            pull = (e - drift + gaussian[MEAN] * math.sqrt(here)) * steepness
-            pull_sq = pull * pull
-            # Above the peak the true density falls fast, so the Gaussian may end sooner there.
-            sooner = _FALL * max(d + distance - max(middle, 0.0) - 2 * fold.width, 0.0) ** 2
-            if not (pull_sq + sooner < fold.reach**2 and d > _LOWEST):
+            u, du_dw = core / 2 * (exp_w - 1 / exp_w), core / 2 * (exp_w + 1 / exp_w)
+            e = math.exp(u - measured) - 1
+            sigma_sq = _relative_variance(gaussian, 1 + lepton_share * e)
+            per_width = math.sqrt(1 / (others + gaussian[WIDTH] ** 2 * sigma_sq))
+            pull = (e - shift + gaussian[MEAN] * math.sqrt(sigma_sq)) * per_width
+            fallen = _FALL * max(u - falls_from, 0.0) ** 2
+            if not (pull * pull + fallen < fold.reach**2 and u - measured > _LOWEST):
                 break
-            moved = along + with_along / variance * (e - centre)
-            true = pt * (1 + e) * gap / _gap(fold, moved, rest_sq)
-            if true < fold.highest_pt:
+            true_along = along + covariance / variance * (e - mean)
+            true_pt = pt * (1 + e) * gap / _gap(fold, true_along, rest_sq)
+            if true_pt < fold.highest_pt:
                 if stop == nodes.shape[1]:
                     return -1
-                density = math.exp(-0.5 * pull_sq) - (
-                    floor * math.exp(sooner / 2) if sooner else floor
-                )
-                density *= steepness * (1 + e) * _unlike_gaussian(pull, skew, kurtosis)
-                nodes[NODE_WEIGHT, stop] = weight * density * (growing + 1 / growing)
-                nodes[NODE_PT, stop], nodes[NODE_ALONG, stop] = true, moved
-                nodes[NODE_RECOIL_SQ, stop] = moved**2 + rest_sq
+                lowered = floor * math.exp(fallen / 2) if fallen else floor
+                density = (math.exp(-0.5 * pull * pull) - lowered) * per_width
+                density *= (1 + e) * _unlike_gaussian(pull, skew, kurtosis)
+                nodes[NODE_WEIGHT, stop] = weight * density * du_dw
+                nodes[NODE_PT, stop], nodes[NODE_ALONG, stop] = true_pt, true_along
+                nodes[NODE_RECOIL_SQ, stop] = true_along**2 + rest_sq
                 stop += 1
             elif direction > 0:
                 break
-            growing *= ratio
+            exp_w *= exp_step
     return stop
 
 

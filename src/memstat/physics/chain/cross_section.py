@@ -9,18 +9,18 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from memstat.numerics.graph import Graph, Number
 from memstat.numerics.importance import ImportanceMap, recorded_map
 from memstat.numerics.sobol import BITS, sobol_digits
+from memstat.physics.apparatus import RecordedCuts
 from memstat.physics.chain.amplitude import ChainAmplitude
 from memstat.physics.chain.integrand import Expansion, Inputs, Integrand
 from memstat.physics.chain.phase_space import PhaseSpace
 from memstat.physics.chain.tree import Tree
-from memstat.physics.four_vectors import Vector
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats
 
@@ -32,17 +32,6 @@ _WIDTH = "layout width "
 #: A soft edge is too wide if it changes σ by so many of the pilot's errors, and by this share.
 _SIGNIFICANT, _NEGLIGIBLE = 3.5, 2e-4
 _PILOT_PARTS = 16
-
-
-class RecordedCuts(Protocol):
-    """`detector.soft_edges` describes it."""
-
-    @property
-    def layout(self) -> Hashable: ...
-
-    def recorded(
-        self, graph: Graph, objects: Sequence[Vector], recoil: Number, units: Iterator[Number]
-    ) -> Number: ...
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.numerics.graph import Graph
 from memstat.numerics.program import Program, in_lanes
+from memstat.physics.apparatus import Apparatus, RecordedCuts
 from memstat.physics.chain.amplitude import AREA_EDGE, SCORE_EDGE, SHARP_EDGE, ChainAmplitude
 from memstat.physics.chain.cross_section import Quadrature, SumLayout
 from memstat.physics.chain.integrand import TUNED, Inputs, Integrand
@@ -27,10 +27,6 @@ from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.support.recent import Recent
 from memstat.support.types import Floats
-
-if TYPE_CHECKING:
-    from memstat.detector import Detector
-    from memstat.detector.soft_edges import SoftCuts
 
 #: σ is summed over points that are worth so many of equal weight for each event that it normalises,
 #: and so many where it normalises none.
@@ -94,7 +90,7 @@ class ChainReaction:
         ]
         return trees, {TUNED + name: sizes(name) for name in names if name}
 
-    def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
+    def sample(self, point: Point, detector: Apparatus, unit: Floats) -> Collisions:
         parts, others = self._generated(point, unit)
         momenta, seen = others[2:].T.reshape(len(unit), len(others) // 4, 4), len(self.final_state)
         weights = parts.sum(axis=(0, 1))
@@ -102,13 +98,13 @@ class ChainReaction:
             others[:2].T, shares_of(parts), momenta[:, :seen], momenta[:, seen:], weights
         )
 
-    def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
+    def weights(self, point: Point, detector: Apparatus, unit: Floats) -> Floats:
         return np.asarray(self._generated(point, unit)[0].sum(axis=(0, 1)))
 
     def cross_section(
         self,
         point: Point,
-        detector: Detector,
+        detector: Apparatus,
         recoil: float = 0.0,
         events: int = 0,
         near: Near | None = None,
@@ -118,14 +114,14 @@ class ChainReaction:
         return self.amplitude.factor(point) * quadrature.value(inputs, _worth(events, near), events)
 
     def expansion(
-        self, point: Point, detector: Detector, recoil: float, events: int, near: Near
+        self, point: Point, detector: Apparatus, recoil: float, events: int, near: Near
     ) -> Callable[[Point, float], float]:
         """`cross_section` at unit factor, to first order at a share of the way to another point."""
         quadrature, inputs = self._prepared(point, detector, recoil, near)
         found = quadrature.expansion(inputs, _worth(events, near), events)
         return lambda other, share: float(found.towards(self.amplitude.numbers(other), share))
 
-    def is_tuned(self, point: Point, detector: Detector, near: Near) -> bool:
+    def is_tuned(self, point: Point, detector: Apparatus, near: Near) -> bool:
         """Whether what was tuned `near` still holds here."""
         quadrature, inputs = self._prepared(point, detector, near.recoil, near)
         same = self.amplitude.peaked_trees(point) == self.amplitude.peaked_trees(near.point)
@@ -139,9 +135,9 @@ class ChainReaction:
         return self.luminosity.planes | strong
 
     def _prepared(
-        self, point: Point, detector: Detector, recoil: float, near: Near
+        self, point: Point, detector: Apparatus, recoil: float, near: Near
     ) -> tuple[Quadrature, Inputs]:
-        def inputs(of: ChainReaction, point: Point, cuts: SoftCuts, recoil: float) -> Inputs:
+        def inputs(of: ChainReaction, point: Point, cuts: RecordedCuts, recoil: float) -> Inputs:
             own = of.inputs(point, SCORE_EDGE if near.of_densities else AREA_EDGE)
             numbers = {**own.numbers, **cuts.numbers, "layout recoil": recoil}
             return Inputs(point, numbers, None, {**own.tables, **cuts.tables})

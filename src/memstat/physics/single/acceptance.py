@@ -13,19 +13,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.numerics.compiled import kernel
+from memstat.physics.apparatus import Apparatus
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.single.cross_section import jacobian_peak, over_eta
 from memstat.physics.single.spectrum import TrueLeptons
 from memstat.support.types import Floats, Integers
-
-if TYPE_CHECKING:
-    from memstat.detector import Detector
 
 _AZIMUTHS, _PT_NODES = 4, 32
 #: Nodes in η for a range of up to 2.6, and for a longer one.
@@ -40,7 +37,7 @@ def accepted_cross_section(
     densities: Callable[[TrueLeptons], Floats],
     luminosity: Luminosity,
     point: Point,
-    detector: Detector,
+    detector: Apparatus,
     recoil: float,
     events: int,
 ) -> float:
@@ -75,7 +72,7 @@ def accepted_cross_section(
 def _by_cell(
     densities: Callable[[TrueLeptons], Floats],
     luminosity: Luminosity,
-    detector: Detector,
+    detector: Apparatus,
     pt: Floats,
     along: Floats,
     recoil: float,

@@ -8,23 +8,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memstat.numerics.gauss import legendre_rule
+from memstat.physics.apparatus import Apparatus
 from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.single.spectrum import TrueLeptons
 from memstat.support.types import Floats
 
-if TYPE_CHECKING:
-    from memstat.detector import Detector
-
 _PT_NODES = 20
 _ETA_NODES = 16
-#: In σ of the resolution: how far a cut edge is felt.
-_EDGE_REACH = 5.0
 
 
 def jacobian_peak(point: Point, recoil_along: Floats, recoil_sq: Floats) -> tuple[Floats, float]:
@@ -38,7 +33,7 @@ def visible_cross_section(
     densities: Callable[[TrueLeptons], Floats],
     luminosity: Luminosity,
     point: Point,
-    detector: Detector,
+    detector: Apparatus,
     fineness: int = 1,
 ) -> float:
     """For a detector that cuts on the lepton alone, and where it does not radiate."""
@@ -52,14 +47,14 @@ def visible_cross_section(
 
 @lru_cache(maxsize=16)
 def _nodes(
-    mu: float, gamma: float, detector: Detector, highest: float, fineness: int
+    mu: float, gamma: float, detector: Apparatus, highest: float, fineness: int
 ) -> tuple[TrueLeptons, Floats]:
     """At positive η, with their weights."""
     edges = detector.cells()[1]
     pt, pt_weights = _pt_nodes(mu, gamma, detector, highest, fineness)
     count = _ETA_NODES if len(edges) < 4 else _ETA_NODES // 2
     if detector.keeps_all:
-        weights, ends = pt_weights * detector.efficiencies[0][0], (edges[0], edges[1])
+        weights, ends = pt_weights * detector.best_efficiency, (edges[0], edges[1])
     else:
         kept = detector.acceptance(pt)
         node, cell = np.nonzero((kept > 1e-12) & (pt_weights[:, None] > 0))
@@ -90,23 +85,11 @@ def over_eta(
     return np.asarray((ahead + behind).reshape(-1, count) @ unit_weights * (high - low))
 
 
-@lru_cache(maxsize=16)
-def _edges(detector: Detector) -> list[float]:
-    """In true pT, around each cut."""
-    cuts = detector.cells()[0]
-    cuts, edges = cuts[(cuts > 0) & (cuts < math.inf)], []
-    for cell in dict.fromkeys(detector.cell_smearings):
-        true = cuts / cell.scale
-        reach = cell.sigma(true) * cell.pull_reach(_EDGE_REACH)
-        edges += [*(true - reach), *true, *(true + reach)] if detector.smears else [*true]
-    return edges
-
-
 def _pt_nodes(
-    peak: float, gamma: float, detector: Detector, highest: float, fineness: int
+    peak: float, gamma: float, detector: Apparatus, highest: float, fineness: int
 ) -> tuple[Floats, Floats]:
     """Panels in asinh((pT − peak) / width) that end at the peak and at each edge."""
-    edges, relative_width = _edges(detector), gamma / (4 * peak)
+    edges, relative_width = detector.true_pt_edges, gamma / (4 * peak)
     inside = sorted(min(max(edge, 0), highest) for edge in (peak, 0, *edges, highest))
     ends = np.array([math.asinh((end / peak - 1) / relative_width) for end in inside])
     unit, unit_weights = legendre_rule(fineness * _PT_NODES // (1 if len(edges) < 7 else 2))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from memstat.physics.apparatus import Apparatus
 from memstat.physics.collisions import Collisions, shares_of
 from memstat.physics.final_state import FinalState
 from memstat.physics.pdf.luminosity import Luminosity
@@ -20,9 +20,6 @@ from memstat.physics.single.peaks import Peak, peaks_of
 from memstat.physics.single.phase_space import DIMENSIONS, NARROW, Trials, momenta, trials
 from memstat.physics.single.spectrum import TrueLeptons, step_for, true_densities
 from memstat.support.types import Floats
-
-if TYPE_CHECKING:
-    from memstat.detector import Detector
 
 _NORMALISATION_STEP = step_for(3e-6)
 _TABLE_STEP = step_for(1e-4)
@@ -69,7 +66,7 @@ class SingleReaction:
     def cross_section(
         self,
         point: Point,
-        detector: Detector,
+        detector: Apparatus,
         recoil: float = 0.0,
         events: int = 0,
         near: Near | None = None,
@@ -80,24 +77,24 @@ class SingleReaction:
         events = round(events * near.effort) if near else events
         return sum(self._visible(point, p, detector, recoil, events) for p in self.peaks(point))
 
-    def weights(self, point: Point, detector: Detector, unit: Floats) -> Floats:
+    def weights(self, point: Point, detector: Apparatus, unit: Floats) -> Floats:
         return np.asarray(self._weighed(point, detector, unit)[1].sum(axis=(0, 1)))
 
-    def sample(self, point: Point, detector: Detector, unit: Floats) -> Collisions:
+    def sample(self, point: Point, detector: Apparatus, unit: Floats) -> Collisions:
         found, parts = self._weighed(point, detector, unit)
         finals = momenta(found, self.luminosity.collider.sqrt_s, point.invisible_mass, unit[:, 3])
         fractions, weights = np.array([found.x1, found.x2]).T, parts.sum(axis=(0, 1))
         return Collisions(fractions, shares_of(parts), finals[0], finals[1], weights)
 
     def _visible(
-        self, point: Point, peak: Peak, detector: Detector, recoil: float, events: int
+        self, point: Point, peak: Peak, detector: Apparatus, recoil: float, events: int
     ) -> float:
         densities = partial(self.densities, point, step=_NORMALISATION_STEP, peak=peak)
         # What does not fall off like one resonance needs nodes far from the peak too.
         fineness = 1 if isinstance(self.amplitude, Resonant | FromMomenta) else 2
         visible = partial(visible_cross_section, densities, self.luminosity, peak.masses)
         if detector.keeps_all:
-            return visible(detector.ideal, fineness) * detector.efficiencies[0][0]
+            return visible(detector.ideal, fineness) * detector.best_efficiency
         if recoil == 0 and (balanced := detector.balanced):
             return visible(balanced, fineness)
         densities = partial(densities, step=_TABLE_STEP)
@@ -105,7 +102,7 @@ class SingleReaction:
             densities, self.luminosity, peak.masses, detector, recoil, events
         )
 
-    def _weighed(self, point: Point, detector: Detector, unit: Floats) -> tuple[Trials, Floats]:
+    def _weighed(self, point: Point, detector: Apparatus, unit: Floats) -> tuple[Trials, Floats]:
         """With weights of shape (groups, 2, n). The peaks share the first axis equally."""
         peaks, shares = self.peaks(point), unit[:, 0]
         chosen = np.minimum(shares * len(peaks), len(peaks) - 1).astype(np.intp)

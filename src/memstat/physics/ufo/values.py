@@ -12,7 +12,7 @@ from memstat.physics.ufo.files import ModelFiles
 from memstat.physics.ufo.model import UfoModel, read_model
 
 #: In a restriction, these stand for a 0 and a 1 that MadGraph is not to take as such.
-_STAND_INS = {1e-105: 0.0, 0.9999999: 1.0}
+_NEARLY_EXACT = {1e-105: 0.0, 0.9999999: 1.0}
 
 
 class Externals(NamedTuple):
@@ -40,7 +40,7 @@ def model_of(files: ModelFiles) -> UfoModel:
 def externals(files: ModelFiles, model: UfoModel, path: Path | None) -> Externals:
     """The card's, else the restriction's, else the model's own."""
     values: dict[str, float | None] = {name: own.value for name, own in model.externals.items()}
-    values |= {name: x and _STAND_INS.get(x, x) for name, x in model.restriction.items()}
+    values |= {name: x and _NEARLY_EXACT.get(x, x) for name, x in model.restriction.items()}
     if (name := (files.restriction or "").replace("restrict", "param", 1)) in files.texts:
         values |= (own := parse_card(files.texts[name], name).values(model)) | _tied(model, own)
     if not path:
@@ -68,7 +68,7 @@ def _tied(model: UfoModel, given: dict[str, float | None]) -> dict[str, float | 
         value = model.restriction.get(name)
         if value == 0 or (value == 1 and block not in BY_PARTICLE):
             tied[name] = value
-        elif value and value not in (1, *_STAND_INS) and block != "decay":
+        elif value and value not in (1, *_NEARLY_EXACT) and block != "decay":
             first, own = firsts.setdefault((block, abs(value)), (name, value))
             if first != name and first in given:
                 tied[name] = (given[first] or 0) * (value / own)
