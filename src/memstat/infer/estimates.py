@@ -46,7 +46,7 @@ def estimate(optimum: Optimum, name: str, *, profile: bool) -> tuple[Estimate, l
         return replace(known, error=error, at_bound=stuck and not known.derived), []
     hesse = None if stuck or optimum.lost else error
     doubted = hesse and not profile and name in worth_profiling(objective.likelihood)
-    if hesse and doubted and not objective.rough:
+    if hesse and doubted and not (objective.rough or optimum.is_straight):
         doubted = not rises_as_predicted(optimum, name, hesse)
     if profile or doubted or not hesse:
         # Along a flat combination, an interval ends only because some other parameter's range does.

@@ -23,6 +23,8 @@ from memstat.infer.toy_summary import summarised
 from memstat.likelihood import Likelihood
 
 DEFAULT_TOYS = 100
+#: Toys are many, so their fits are brisk from fewer events on than others.
+_PLENTY = 800
 #: What can go wrong with the fit of one toy and leave the others alone.
 MISHAPS = (DataError, UnphysicalError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -150,7 +152,7 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
         try:
             likelihood = experiment.likelihood.with_data(data)
             doubt = (lambda _: 4) if again else None
-            search = partial(lowest, doubt=doubt, summarise=not again, migrad=again)
+            search = partial(lowest, doubt=doubt, summarise=not again, migrad=again, plenty=_PLENTY)
             optimum = lowest_with_shifts(likelihood, search)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:
@@ -167,8 +169,8 @@ def _measured(optimum: Optimum, toy: Toy) -> Toy:
         return toy
     likelihood = optimum.objective.likelihood
     truth, by_profile = likelihood.parameters.resolve(), worth_profiling(likelihood)
-    # A rough likelihood's errors are checked against the profile anyway.
-    intervals = by_profile if optimum.objective.rough else ()
+    # These errors are checked against the profile anyway.
+    intervals = by_profile if optimum.objective.rough or optimum.is_straight else ()
     estimates = {n: estimate(optimum, n, profile=n in intervals)[0] for n in varying(likelihood)}
     covered = {}
     for name, found in estimates.items():

@@ -22,7 +22,7 @@ from memstat.support.types import Floats, Values
 #: In σ: how far from its point a match serves.
 _REACH = 1.5
 #: By so much a summary may miss an error, and a rise of 1.
-_ERRORS, _RISE = 0.012, 0.03
+_ERRORS, _RISE = 0.025, 0.06
 #: A finer summary may give the gradient in place of the whole term. A level gains a factor ten, so
 #: the coarser ones must show it to be within so many σ; and its −2 ln L must be the whole term's
 #: within this share of √events.

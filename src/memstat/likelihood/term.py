@@ -24,7 +24,8 @@ class Observations:
     expected total of an extended term, and the constraints that the term lists in `priors`.
     `squared_weights` is None for unweighted data. A model that is not `exact` has errors that the
     curvature does not show, and the scores do. One that is `rough` has wiggles or kinks, so that
-    only differences over about 1σ give its curvature.
+    only differences over about 1σ give its curvature. Entries are `costly` if each is an integral,
+    and a fit may spare calls at a small cost in precision.
     """
 
     log_rates: Floats
@@ -33,6 +34,7 @@ class Observations:
     remainder: float = 0.0
     exact: bool = True
     rough: bool = False
+    costly: bool = False
 
     @property
     def twice_nll(self) -> float:

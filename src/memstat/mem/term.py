@@ -96,9 +96,8 @@ class UnbinnedTerm(Term):
             return None
         if not rates.min(initial=1) > 0 or expected < 0:
             return None
-        return Observations(
-            np.log(rates), *self._weights, remainder=2 * expected, rough=self._is_rough(values)
-        )
+        rough, costly = self._is_rough(values), self.settings.precision.summarise
+        return Observations(np.log(rates), *self._weights, 2 * expected, rough=rough, costly=costly)
 
     def _is_rough(self, values: Values) -> bool:
         return any(shape.is_rough(values) for shape in self.shapes)

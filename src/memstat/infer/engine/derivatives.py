@@ -6,7 +6,8 @@ of −2 ln L at no cost beyond the gradient's (Berndt, Hall, Hall and Hausman), 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -66,6 +67,8 @@ class Curvature:
     lost: bool
     #: Whether strides have shown the valleys to be straight out to 1σ.
     is_straight: bool = False
+    #: By parameter, the points that they reached on its own valley: above, and below.
+    valley_ends: Mapping[str, Sequence[Evaluation]] = field(default_factory=dict)
 
 
 def first_steps(objective: Objective) -> Floats:
@@ -224,6 +227,12 @@ class Scores:
         self.objective, self.count = objective, count
         self.parts = {term: part for term, part in enumerate(point.parts) if part is not None}
         self.rows = {term: np.zeros((count, p.log_rates.size)) for term, p in self.parts.items()}
+
+    def mixed(self, matrix: Floats) -> "Scores":
+        """With rows that are these combinations of the present ones."""
+        other = copy(self)
+        other.count, other.rows = len(matrix), {t: matrix @ rows for t, rows in self.rows.items()}
+        return other
 
     def fill(self, row: int, above: Evaluation, below: Evaluation, step: float) -> None:
         for term, rows in self.rows.items():

@@ -32,6 +32,8 @@ class Descent:
     deviance: float
     converged: bool
     guide: Guide
+    #: At `point`, if the descent ended on taking it.
+    slope: Slope | None = None
 
     @classmethod
     def ending_at(cls, point: Evaluation, converged: bool, guide: Guide) -> "Descent":
@@ -97,9 +99,8 @@ def descend(
             continue
         if fall < tolerance:
             ahead = surface.solved(objective.clipped(point.x + step))
-            return Descent(
-                point, point.x if ahead is None else ahead, point.deviance - fall, True, guide
-            )
+            x = point.x if ahead is None else ahead
+            return Descent(point, x, point.deviance - fall, True, guide, here)
         lower, walled = line_search(surface, point, step, incline, onwards=True)
         blocked = blocked + 1 if walled else 0
         if lower is None and (objective.rough or not secants):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memstat.infer.engine.tolerances import ROUGH, SMOOTH
+from memstat.infer.engine.tolerances import BRISK, ROUGH, SMOOTH
 from memstat.likelihood import Likelihood, Observations, Term
 from memstat.support.progress import Advance
 from memstat.support.types import Floats, Mask, Values
@@ -44,14 +44,20 @@ class Objective:
     standard deviation whatever the scale of the weights.
 
     A term is *opaque* if it gives no observations, and so no scores. `migrad` hands every
-    minimisation to Minuit.
+    minimisation to Minuit. With `plenty` of costly events, a fit is *brisk*: it spares calls.
     """
 
     def __init__(
-        self, likelihood: Likelihood, start: Values, *, migrad: bool, tally: Tally | None = None
+        self,
+        likelihood: Likelihood,
+        start: Values,
+        *,
+        migrad: bool,
+        tally: Tally | None = None,
+        plenty: float = math.inf,
     ) -> None:
         self.likelihood = likelihood
-        self.migrad = migrad
+        self.migrad, self.plenty = migrad, plenty
         self.tally = tally or Tally()
         free = likelihood.parameters.free
         self.names = tuple(parameter.name for parameter in free)
@@ -74,8 +80,10 @@ class Objective:
         self.weighted = any(_is_weighted(part) for part in parts)
         self.inexact = np.array([part is not None and not part.exact for part in parts])
         self.rough = any(part is not None and part.rough for part in parts)
-        self.tolerances = ROUGH if self.rough else SMOOTH
         self.unit = _mean_weight(parts)
+        costly = sum(float(part.weights.sum()) for part in parts if part and part.costly)
+        self.brisk = costly / self.unit > plenty - 0.5 and not migrad
+        self.tolerances = ROUGH if self.rough else BRISK if self.brisk else SMOOTH
         #: The curvature of constraints that sit in the remainder of a term with observations.
         self.inner_constraints = np.zeros(len(free))
         for term, part in zip(likelihood.terms, parts, strict=True):
@@ -84,8 +92,10 @@ class Objective:
                     self.inner_constraints[self.names.index(name)] += 2 / sigma**2 / self.unit
 
     def of(self, likelihood: Likelihood, start: Values) -> "Objective":
-        """For another form of the same likelihood, with this one's minimiser and tally."""
-        return Objective(likelihood, start, migrad=self.migrad, tally=self.tally)
+        """For another form of the same likelihood, with this one's options and tally."""
+        return Objective(
+            likelihood, start, migrad=self.migrad, tally=self.tally, plenty=self.plenty
+        )
 
     def roots(self, names: Sequence[str] | frozenset[str]) -> Mask:
         """The free parameters that these names stand on."""

@@ -1,9 +1,9 @@
 """Finding the lowest minimum, and its curvature."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from memstat.infer.engine.minimise import (
 from memstat.infer.engine.noise import drowned
 from memstat.infer.engine.objective import Evaluation, Objective, Tally
 from memstat.infer.engine.starts import other_starts
-from memstat.infer.engine.strides import wide_curvature
+from memstat.infer.engine.strides import scored_curvature, wide_curvature
 from memstat.infer.engine.surface import Surface
 from memstat.infer.engine.tolerances import Tolerances
 from memstat.likelihood import GoodnessOfFit, Likelihood
@@ -30,6 +30,8 @@ from memstat.support.types import Floats, Values
 RIVAL_TOLERANCE = 0.05
 MOST_ADAPTATIONS = 7
 MOST_RETRIES = 3
+#: From so many events on, a fit is brisk.
+PLENTY = 2000
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Optimum:
     disagreements: Floats
     lost: bool
     is_straight: bool
+    valley_ends: Mapping[str, Sequence[Evaluation]]
 
     @property
     def values(self) -> dict[str, float]:
@@ -83,11 +86,18 @@ class Optimum:
 
 
 def objective_at(
-    likelihood: Likelihood, start: Values, *, migrad: bool = False, tally: Tally | None = None
+    likelihood: Likelihood,
+    start: Values,
+    *,
+    migrad: bool = False,
+    tally: Tally | None = None,
+    plenty: float = math.inf,
 ) -> tuple[Objective, Evaluation]:
     """The objective, checked and adapted at the start, and its first point."""
     likelihood.check(start)
-    objective = Objective(likelihood.adapted(start), start, migrad=migrad, tally=tally)
+    objective = Objective(
+        likelihood.adapted(start), start, migrad=migrad, tally=tally, plenty=plenty
+    )
     point = objective.at(objective.start, around=objective.start)
     for term, deviance in zip(likelihood.terms, point.deviances, strict=True):
         if math.isinf(deviance):
@@ -123,16 +133,20 @@ def lowest(
     summarise: bool = True,
     migrad: bool = False,
     tally: Tally | None = None,
+    plenty: float = PLENTY,
 ) -> Optimum:
     """The minimum from the start values. With summaries, it is right within a few σ."""
+    begin = partial(
+        objective_at, migrad=migrad, tally=tally, plenty=plenty if summarise else math.inf
+    )
     if summarise and (brief := likelihood.summarised({})) is not likelihood:
-        optimum = locate(*objective_at(brief, {}, migrad=migrad, tally=tally), doubt)
+        optimum = locate(*begin(brief, {}), doubt)
         # A summary may have lost a small signal. With none, its shape is flat and checks pass.
         lost = optimum.is_idle and optimum.is_stuck
         if optimum.failure is None and optimum.settled and not lost:
             return optimum
     start = _approached(likelihood, tally) if summarise else {}
-    return locate(*objective_at(likelihood, start, migrad=migrad, tally=tally), doubt)
+    return locate(*begin(likelihood, start), doubt)
 
 
 def _approached(likelihood: Likelihood, tally: Tally | None) -> Values:
@@ -166,6 +180,7 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
         retries=0,
         settled=settled,
         is_straight=False,
+        valley_ends={},
     )
 
 
@@ -221,9 +236,12 @@ def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection
     point = min(descent.point, objective.at(descent.x, descent.point), key=lambda p: p.deviance)
     point = onto_bounds(surface, point, steps)
     inside = ~objective.on_bound(point.x)
-    if objective.rough and inside.any():
+    bends = None
+    if objective.brisk and descent.slope and inside.all():
+        bends = scored_curvature(objective, point, descent.slope)
+    if bends is None and objective.rough and inside.any():
         bends = wide_curvature(objective, point, descent.point, steps, inside)
-    else:
+    if bends is None:
         bends = curvature(objective, point, steps / shrink, inside)
     finite = bool(np.isfinite(bends.hessian).all())
     if not finite:
@@ -265,6 +283,7 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
         disagreements=bends.disagreements,
         lost=bends.lost,
         is_straight=bends.is_straight and not objective.on_bound(best.x).any(),
+        valley_ends=bends.valley_ends,
     )
 
 

@@ -14,6 +14,7 @@ from memstat.infer.engine.minimise import Descent, descend, migrad
 from memstat.infer.engine.objective import Evaluation
 from memstat.infer.engine.optimum import Optimum, locate
 from memstat.infer.engine.starts import scattered
+from memstat.infer.engine.strides import ON_THE_FLOOR
 from memstat.infer.engine.surface import Surface, surfaces
 from memstat.infer.engine.tolerances import ROUGH
 from memstat.support.types import Floats, Values
@@ -126,7 +127,8 @@ def profiled(
     nowhere = Slice(x, math.inf, True)
     if any(held.get(name, at) != at for name, at in zip(objective.names, x, strict=True)):
         return nowhere
-    if optimum.is_straight and not objective.on_bound(x).any():
+    precision = max(precision, objective.tolerances.profile)
+    if optimum.is_straight and precision >= ON_THE_FLOOR and not objective.on_bound(x).any():
         # Where the quadratic model holds, a fit would only chase the gradient's noise.
         expected = float((x - optimum.x) @ optimum.metric @ (x - optimum.x)) / 2
         reached = objective.quantities(list(held), x)
@@ -135,7 +137,6 @@ def profiled(
             if abs(rise - expected) < _AS_EXPECTED * max(expected, 1):
                 return Slice(x, rise, True)
     # The last step is predicted, not taken; it errs as much as the information does.
-    precision = max(precision, objective.tolerances.profile)
     tolerance = precision / min(max(optimum.mismatch, 0.25), 20.0)
     best: tuple[Surface, Descent] | None = None
     for surface in surfaces(objective, held, x, optimum.guide.steps / GRADIENT_STEP):
@@ -179,10 +180,14 @@ def interval(optimum: Optimum, name: str, *, coarse: bool = False) -> Interval:
     width = error if error and not gradient[0][stuck].any() else None
     guess = width or guessed_width(optimum, gradient[0])
     slices: list[Slice] = []
-    centre, tolerances = optimum.values[name], ROUGH if coarse else optimum.objective.tolerances
+    tolerances = ROUGH if coarse or optimum.is_straight else optimum.objective.tolerances
+    centre, known = optimum.values[name], optimum.valley_ends.get(name, (None, None))
     ends, closed = [], []
-    for sign in (1, -1):
+    for sign, end in zip((1, -1), known, strict=True):
         side = _Side(optimum, name, sign, level, slices, max(tolerances.profile, _PRECISION))
+        if end is not None:
+            guess = abs(optimum.objective.values(end.x)[name] - centre)
+            side.known[guess] = end.deviance - optimum.deviance
         distance, found = crossing(
             side, guess, precision=tolerances.end, width=width, rough=optimum.objective.rough
         )
@@ -236,9 +241,13 @@ class _Side:
         self.slices, self.start, self.precision = slices, optimum.x, precision
         self.centre = self.furthest = optimum.values[name]
         self.bounded = False
+        #: Rises by distance.
+        self.known: dict[float, float] = {}
 
     def __call__(self, distance: float) -> tuple[float, float]:
         optimum, name = self.optimum, self.name
+        if distance in self.known:
+            return distance, math.sqrt(max(self.known[distance], 0.0) / self.level)
         target = self.centre + self.sign * distance
         x = along_valley(optimum, {name: target}, self.start)
         reached = optimum.objective.values(x)[name]

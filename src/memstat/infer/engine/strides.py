@@ -1,16 +1,17 @@
-"""A rough likelihood, looked at from about 1σ away.
+"""The curvature from strides of about 1σ, whose directions and lengths the scores give.
 
-Close up, its second differences show nothing but wiggles. The scores give the directions and the
-lengths of strides over which these no longer matter.
+Many events need few strides, since their scores nearly give the curvature. A rough likelihood needs
+strides because, close up, its second differences show nothing but wiggles.
 """
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from memstat.infer.engine.algebra import positive
-from memstat.infer.engine.derivatives import Curvature, Scores, opaque_hessian, slope
+from memstat.infer.engine.derivatives import Curvature, Scores, Slope, opaque_hessian, slope
 from memstat.infer.engine.objective import Evaluation, Objective
 from memstat.infer.engine.surface import Surface
 from memstat.support.types import Floats, Mask
@@ -23,7 +24,14 @@ _MISJUDGED = 2.5
 #: curved valley or crossed edges. Its rise then says less about the curvature than their change.
 _BENT = 0.3
 #: A valley is straight if no stride ends this far above its floor.
-_ON_THE_FLOOR = 0.03
+ON_THE_FLOOR = 0.03
+#: The scores' curvature serves if it has each valley's rise to this share. What it then misses
+#: across the valleys changes an error by at most half the square of that.
+_AS_SCORED = 0.3
+#: A stride's ends may differ from their mean by this. More would put the minimum 0.15σ off.
+_LOPSIDED = 0.3
+#: Valleys tell nothing about a direction that they span by less than this share.
+_SPANNED = 0.15
 
 
 def conjugate_axes(surface: Surface, hessian: Floats) -> Floats:
@@ -38,6 +46,42 @@ def conjugate_axes(surface: Surface, hessian: Floats) -> Floats:
     unit = hessian[np.ix_(order, order)] / 2 / np.outer(scale, scale)
     axes[order] = np.linalg.inv(np.linalg.cholesky(unit)).T / scale[:, None]
     return axes
+
+
+def scored_curvature(objective: Objective, point: Evaluation, here: Slope) -> Curvature | None:
+    """The information, corrected by the rise along each parameter's valley: 2 n calls.
+
+    An error is right to second order in what the scores miss. None if that is too much.
+    """
+    surface, priors = Surface.whole(objective), objective.likelihood.priors()
+    opaque = opaque_hessian(objective, point, here.steps)
+    axes = conjugate_axes(surface, positive(here.information + opaque, objective.least_curvature))
+    along = Scores(objective, point, len(axes))
+    along.rows = {term: axes.T @ rows for term, rows in here.scores.items()}
+    # In the coordinates of the axes, a parameter's valley runs along its own gradient.
+    valleys = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    strides: dict[int, _Stride] = {}
+    for k in (k for k, name in enumerate(objective.names) if name not in priors):
+        step = axes @ valleys[k]
+        if not (objective.holds(point.x + step) and objective.holds(point.x - step)):
+            return None
+        stride = strides[k] = _Stride(objective, point, step, 1.0)
+        is_even = abs(stride.rise - 1) < _AS_SCORED and abs(stride.slope) < _LOPSIDED
+        if not is_even or stride.is_bent or stride.above_floor(along, valleys[k]) > ON_THE_FLOOR:
+            return None
+        stride.ends = [Evaluation(end.x, end.deviances, ()) for end in stride.ends]
+    if not len(valleys := valleys[[*strides]]):
+        return None
+    # The least change of the curvature that gives these rises.
+    excess = [stride.rise - 1 for stride in strides.values()]
+    sizes = np.linalg.lstsq((valleys @ valleys.T) ** 2, excess, rcond=_SPANNED**2)[0]
+    bends = 2 * (np.eye(len(axes)) + (valleys.T * sizes) @ valleys)
+    # Without wiggles, the descent's last step is better than one that the cubic term biases.
+    slopes = [stride.slope * objective.rough for stride in strides.values()]
+    gradient = np.linalg.lstsq(valleys, slopes, rcond=_SPANNED)[0]
+    found = _from_axes(along, np.linalg.inv(axes), gradient, bends, opaque, is_parabola=True)
+    ends = {objective.names[k]: stride.ends for k, stride in strides.items()}
+    return replace(found, is_straight=True, valley_ends=ends)
 
 
 def wide_curvature(
@@ -68,30 +112,33 @@ def wide_curvature(
     straight = {k: stride for k, stride in strides.items() if not stride.is_bent}
     slopes: Floats = axes[wanted].T @ here.gradient
     for k, stride in strides.items():
-        slopes[k] = (stride.ends[0].deviance - stride.ends[1].deviance) / (2 * stride.length)
+        slopes[k] = stride.slope
     for k, stride in straight.items():
         bends[k, k] = 2 * stride.rise / stride.length**2
     for i, j in sorted(combinations(straight, 2), key=lambda pair: pair[::-1]):
         if math.isfinite(across := straight[i].across(straight[j], objective)):
             bends[i, j] = bends[j, i] = across
 
-    back, scores = np.zeros(axes.T.shape), Scores(objective, point, count)
+    back, is_parabola = np.zeros(axes.T.shape), len(straight) == axes.shape[1]
     back[:, wanted] = np.linalg.inv(axes[wanted])
-    scores.rows = {term: back.T @ rows for term, rows in along.rows.items()}
+    found = _from_axes(along, back, slopes, bends, opaque, is_parabola=is_parabola)
+    excesses = (own.above_floor(along, np.eye(len(slopes))[k]) for k, own in straight.items())
+    return replace(found, is_straight=is_parabola and max(excesses) < ON_THE_FLOOR)
+
+
+def _from_axes(
+    along: Scores, back: Floats, slopes: Floats, bends: Floats, opaque: Floats, *, is_parabola: bool
+) -> Curvature:
+    """`back` takes the parameters to the coordinates of the axes."""
+    objective, scores = along.objective, along.mixed(back.T)
     hessian, information = back.T @ bends @ back, scores.information() + opaque
     scatter = hessian
     if objective.likelihood.correction or objective.inexact.any():
         scatter = scores.scatter() + opaque / objective.unit
     elif objective.weighted:
         scatter = scores.scatter() + opaque / objective.unit + hessian - information
-    gradient = back.T @ slopes
-    disagreements: Floats = np.ones(count)
-    if is_straight := len(straight) == axes.shape[1]:
-        disagreements = scores.disagreements(hessian, information)
-        is_straight = all(own.above_floor(along, k) < _ON_THE_FLOOR for k, own in straight.items())
-    return Curvature(
-        gradient, hessian, information, opaque, scatter, disagreements, False, is_straight
-    )
+    ratios = scores.disagreements(hessian, information) if is_parabola else np.ones(len(hessian))
+    return Curvature(back.T @ slopes, hessian, information, opaque, scatter, ratios, False)
 
 
 class _Stride:
@@ -104,6 +151,7 @@ class _Stride:
         ends = (point.x + t * axis for t in (length, -length))
         self.ends = [objective.at(objective.clipped(x), point) for x in ends]
         self.rise = sum(end.deviance for end in self.ends) / 2 - point.deviance
+        self.slope = (self.ends[0].deviance - self.ends[1].deviance) / (2 * length)
 
     @classmethod
     def along(cls, objective: Objective, point: Evaluation, axis: Floats) -> "_Stride | None":
@@ -136,15 +184,17 @@ class _Stride:
                     even += np.nansum(centre.weights * (up + down) ** 2)
         return bool(even > _BENT * odd > 0 or self.rise <= 0)
 
-    def above_floor(self, along: Scores, own: int) -> float:
-        """The fall that the other axes would gain by undoing the bend of the log rates."""
+    def above_floor(self, along: Scores, own: Floats) -> float:
+        """The fall that other directions than its `own` would gain by undoing the bend of the log
+        rates."""
         pulls = np.zeros(along.count)
         for term, rows in along.rows.items():
             centre, above, below = (point.parts[term] for point in (self.point, *self.ends))
             if centre and above and below:
                 bends = np.nan_to_num((above.log_rates + below.log_rates) / 2 - centre.log_rates)
                 pulls += np.einsum("ke,e->k", rows, centre.weights * bends)
-        return float(np.sum(np.delete(pulls / along.objective.unit, own) ** 2)) / self.length**4
+        across = (pulls - own * (own @ pulls)) / along.objective.unit
+        return float(across @ across) / self.length**4
 
     def across(self, other: "_Stride", objective: Objective) -> float:
         """The mixed second derivative; not finite if a corner is out of reach."""

@@ -33,6 +33,8 @@ SMOOTH = Tolerances(
     profile=0.0,
     end=0.003,
 )
+#: Where each call is costly. The step that follows the descent ends within about 0.04σ.
+BRISK = SMOOTH._replace(descent=0.15, final=0.05, lower=0.05)
 #: Sampled integrals and the edges of narrow resonances put wiggles of about 0.1 on −2 ln L, and
 #: more on its gradient. So a descent stops early, and strides take the last step.
 ROUGH = Tolerances(
