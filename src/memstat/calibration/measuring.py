@@ -1,6 +1,7 @@
 """The fit of the simulated events at one point, and how each of those events pulls it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from memstat.calibration.points import described
 from memstat.errors import DataError
 from memstat.events.table import Events
-from memstat.infer.engine.derivatives import slope
-from memstat.infer.engine.optimum import Optimum, locate, lowest, objective_at
+from memstat.infer.engine.derivatives import Slope, slope
+from memstat.infer.engine.objective import Objective
+from memstat.infer.engine.optimum import PLENTY, Optimum, locate, lowest, objective_at
 from memstat.infer.engine.surface import Surface
 from memstat.infer.goodness import goodness
 from memstat.likelihood import Likelihood
@@ -18,6 +20,8 @@ from memstat.support.types import Floats, Values
 
 #: Of its range: how far a parameter may go beyond a bound that stops the fit.
 _WIDENING = 0.3
+#: If a summary has all events' errors to this share, a step of so many σ is right to 0.1σ.
+_ALIKE, _LONGEST_STEP = 0.02, 3.0
 
 
 class Part(NamedTuple):
@@ -60,12 +64,10 @@ def measure(likelihood: Likelihood, trial: Trial) -> TrialFit:
         for term in likelihood.terms
     )
     start = {p.name: trial.truth[p.name] for p in likelihood.parameters.independent}
-    optimum = _fitted(replace(likelihood, terms=terms).starting_at(start), trial)
+    likelihood = replace(likelihood, terms=terms).starting_at(start)
+    optimum, scores = _by_one_step(likelihood) or _by_fitting(likelihood, trial)
     objective = optimum.objective
     inverse = optimum.covariance.inverse / objective.unit
-    # A summary has no score for each event.
-    whole = objective.of(objective.likelihood.in_full(), optimum.values)
-    scores = slope(Surface.whole(whole), whole.at(optimum.x), optimum.guide.steps).scores
     influences, responses = {}, {}
     for number, term in enumerate(objective.likelihood.terms):
         if (events := data.get(term.name)) is None:
@@ -97,7 +99,33 @@ def _weighted(parts: list[Part]) -> Events:
     return Events.concatenate(scaled)
 
 
-def _fitted(likelihood: Likelihood, trial: Trial) -> Optimum:
+def _slope_in_full(optimum: Optimum, likelihood: Likelihood) -> tuple[Objective, Slope]:
+    whole = optimum.objective.of(likelihood, optimum.values)
+    return whole, slope(Surface.whole(whole), whole.at(optimum.x), optimum.guide.steps)
+
+
+def _by_one_step(likelihood: Likelihood) -> tuple[Optimum, Mapping[int, Floats]] | None:
+    """Every event's score is needed anyway, and their sum corrects the fit of a summary. None if
+    there is no summary, or it is too far off."""
+    start = likelihood.parameters.resolve()
+    terms = tuple(term.summary(start) for term in likelihood.terms)
+    if all(brief is term for brief, term in zip(terms, likelihood.terms, strict=True)):
+        return None
+    with suppress(DataError):
+        found = locate(*objective_at(replace(likelihood, terms=terms), {}, plenty=PLENTY))
+        if found.failure is None and not (found.is_stuck or found.is_idle):
+            likelihood.check(found.values)
+            whole, here = _slope_in_full(found, likelihood.adapted(found.values))
+            step, opaque = -found.covariance.inverse @ here.gradient / 2, found.guide.opaque
+            information = here.information + opaque
+            ratios = np.diag(np.linalg.inv(information)) / np.diag(np.linalg.inv(found.information))
+            is_near = -step @ here.gradient / 2 < _LONGEST_STEP**2 and whole.holds(found.x + step)
+            if is_near and np.abs(np.sqrt(ratios) - 1).max() < _ALIKE:
+                return replace(found, objective=whole, x=found.x + step), here.scores
+    return None
+
+
+def _by_fitting(likelihood: Likelihood, trial: Trial) -> tuple[Optimum, Mapping[int, Floats]]:
     """A fit that a bound stops would hide the bias, so it goes on beyond."""
     where = f"the fit of the simulation at {described(trial.point)}"
     try:
@@ -122,7 +150,7 @@ def _fitted(likelihood: Likelihood, trial: Trial) -> Optimum:
             raise DataError(f"{where} ends far beyond a bound of {name}; check `at`, or widen it")
         if optimum.covariance.error(axis) is None:
             raise DataError(f"{where} does not constrain {name}; fix it, or simulate more events")
-    return optimum
+    return optimum, _slope_in_full(optimum, objective.likelihood.in_full())[1].scores
 
 
 def _misfit(optimum: Optimum, data: Mapping[str, Events]) -> dict[str, float]:

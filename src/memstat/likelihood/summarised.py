@@ -2,13 +2,13 @@
 
 A constant and a linear term give the summary the whole term's value and gradient at one point. It
 supplies the curvature: a relative error ε in that moves the errors by ε/2, and the minimum by ε
-times its distance from that point.
+times its distance from that point. So the two are compared once more around the new minimum.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from memstat.likelihood.term import Observations, Term
 from memstat.likelihood.wrapped import WrappedTerm
 from memstat.support.types import Floats, Values
 
-#: In σ: how far from its point a match serves.
+#: In σ: how far from the minimum at which it was checked a match serves.
 _REACH = 1.5
 #: By so much a summary may miss an error, and a rise of 1.
 _ERRORS, _RISE = 0.025, 0.06
@@ -35,27 +35,24 @@ class _Match(NamedTuple):
     offset: float
     gradient: Floats
     covariance: Floats
-    is_final: bool
+    #: What it is checked against, and the whole term's −2 ln L less that one's. A match without a
+    #: reference only leads towards the minimum.
+    reference: Term | None = None
+    excess: float = 0.0
+    #: In steps of the stencil.
+    checked_at: Floats | None = None
 
     @classmethod
-    def between(
-        cls, stencil: Stencil, ours: Differences, theirs: Differences, exact: float | None
-    ) -> "_Match":
-        """`exact` is the whole term's −2 ln L. Without it, a match only leads to the minimum."""
-        return cls(
-            stencil,
-            (theirs.twice_nll if exact is None else exact) - ours.twice_nll,
-            theirs.gradient - ours.gradient,
-            stencil.covariance(theirs),
-            exact is not None,
-        )
+    def between(cls, stencil: Stencil, ours: Differences, theirs: Differences) -> "_Match":
+        lacks = theirs.twice_nll - ours.twice_nll, theirs.gradient - ours.gradient
+        return cls(stencil, *lacks, stencil.covariance(theirs))
 
     def reaches(self, values: Values) -> bool:
-        moves = self.stencil.moves(values)
+        moves = self.stencil.moves(values) - (0 if self.checked_at is None else self.checked_at)
         return bool(abs(moves @ np.linalg.solve(self.covariance, moves)) < _REACH**2)
 
     def corrected(self, part: Observations, values: Values) -> Observations:
-        shift = self.offset + float(self.stencil.moves(values) @ self.gradient)
+        shift = self.offset + self.excess + float(self.stencil.moves(values) @ self.gradient)
         return replace(part, remainder=part.remainder + shift)
 
 
@@ -90,33 +87,51 @@ class SummarisedTerm(WrappedTerm):
         return self if brief is self.brief else replace(self, brief=brief, match=None)
 
     def matched(self, values: Values, steps: Values) -> Term:
-        """A term that is right at this minimum; itself if it is already."""
-        if self.match and self.match.is_final and self.match.reaches(values):
-            return self
+        """A term that is closer to right at this minimum; itself once it is right."""
+        match, skip = self.match, 0
+        if match and match.checked_at is not None:
+            if match.reaches(values):
+                return self
+        elif match and match.reference:
+            if checked := self._checked(match, match.reference, values):
+                return replace(self, match=checked)
+            # Close to where it was matched, only the summary itself can be at fault.
+            skip = int(match.reaches(values))
         stencil = Stencil(self.parameters, self.names, values, steps)
         ours = stencil.of(self.brief)
-        # The summary's own minimum may be too far off for the one costly look at the whole term.
-        finer = next(self._finer(values, 1), None) if ours and self.match is None else None
-        if ours and finer and (theirs := stencil.of(finer[1])):
-            return replace(self, match=_Match.between(stencil, ours, theirs, None))
+        # The summary's own minimum may be too far off for the one look at a very large term.
+        is_large = match is None and next(self._finer(values, 2), None)
+        if ours and is_large and (theirs := stencil.of(next(self._finer(values, 1))[1])):
+            return replace(self, match=_Match.between(stencil, ours, theirs))
         whole = self.inner.adapted(values)
         if math.isinf(exact := whole.twice_nll(values)):
             whole.check(values)
         converged = ours and self._converged(ours, exact, stencil, values)
         reference, theirs = converged or (whole, stencil.of(whole))
-        candidate, others = (self.level, self.brief), self._finer(values, 1)
-        while theirs:
-            if ours and _errs_alike(ours, theirs, stencil):
-                match = _Match.between(stencil, ours, theirs, exact)
-                found = replace(
-                    self, inner=whole, level=candidate[0], brief=candidate[1], match=match
-                )
-                if _rises_alike(found, match, reference, theirs.twice_nll - exact):
-                    return found
-            if (finer := next(others, None)) is None:
-                break
-            candidate, ours = finer, stencil.of(finer[1])
+        for level, brief in chain([(self.level, self.brief)][skip:], self._finer(values, 1)):
+            ours = ours if brief is self.brief else stencil.of(brief)
+            if ours and theirs and _errs_alike(ours, theirs, stencil):
+                match = _Match.between(stencil, ours, theirs)
+                match = match._replace(reference=reference, excess=exact - theirs.twice_nll)
+                return replace(self, inner=whole, level=level, brief=brief, match=match)
         return whole
+
+    def _checked(self, match: _Match, reference: Term, values: Values) -> _Match | None:
+        """Exact at this minimum, if it also has the right rise at 1σ along each valley."""
+
+        def miss(at: Values) -> float:
+            return reference.twice_nll(at) + match.excess - self.twice_nll(at)
+
+        stencil, scale = match.stencil, np.sqrt(np.diag(match.covariance))
+        centre, here = stencil.moves(values), miss(values)
+        for move in match.covariance / scale[:, None]:
+            # The side on which the bounds leave more room.
+            ends = [stencil.values(centre + sign * move) for sign in (1, -1)]
+            ends.sort(key=lambda end: -np.linalg.norm((stencil.moves(end) - centre) / scale))
+            end = next((end for end in ends if math.isfinite(self.twice_nll(end))), values)
+            if not abs(miss(end) - here) < _RISE:
+                return None
+        return match._replace(offset=match.offset + here, checked_at=centre)
 
     def _finer(self, values: Values, skip: int) -> Iterator[tuple[int, Term]]:
         """The summaries from `skip` levels above this one on, with their levels."""
@@ -143,22 +158,3 @@ class SummarisedTerm(WrappedTerm):
 def _errs_alike(ours: Differences, theirs: Differences, stencil: Stencil) -> bool:
     ratios = np.diag(stencil.covariance(ours)) / np.diag(stencil.covariance(theirs))
     return bool(np.all(np.abs(ratios - 1) < 2 * _ERRORS))
-
-
-def _rises_alike(term: Term, match: _Match, reference: Term, excess: float) -> bool:
-    """At 1σ along each parameter's valley, where the miss is that of the variance."""
-    stencil, scale = match.stencil, np.sqrt(np.diag(match.covariance))
-    if not len(scale):
-        return True
-    moves = match.covariance / scale[:, None]
-    here = term.twice_nll(stencil.values(0 * scale))
-
-    def agrees(move: Floats) -> bool:
-        ends = (stencil.values(sign * move) for sign in (1, -1))
-        for end in sorted(ends, key=lambda values: -np.linalg.norm(stencil.moves(values) / scale)):
-            if math.isfinite(ours := term.twice_nll(end)):
-                miss = abs(reference.twice_nll(end) - excess - ours)
-                return miss < _RISE * max(abs(ours - here), 1)
-        return True
-
-    return all(map(agrees, moves))

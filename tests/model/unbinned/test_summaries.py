@@ -1,6 +1,5 @@
 """Fits through stand-ins against the sum over every event in every call."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -29,18 +28,14 @@ def is_summarised(model):
     )
 
 
-def without_figures(warning):
-    return re.sub(r"\d[\d.]*", "#", warning)
-
-
 def assert_agree(spec, events, intervals="hesse", sigmas=0.05, errors=0.02):
     model = memstat.load(spec, data=events)
     assert is_summarised(model)
     fast = memstat.fit(model, intervals=intervals)
     slow = memstat.fit(memstat.load(direct(spec), data=events), intervals=intervals)
     assert fast.valid
-    # A warning may quote an error, which is compared below.
-    assert [*map(without_figures, fast.warnings)] == [*map(without_figures, slow.warnings)]
+    # What follows the colon may quote errors, which are compared below.
+    assert [w.split(":")[0] for w in fast.warnings] == [w.split(":")[0] for w in slow.warnings]
     for name, exact in slow.parameters.items():
         found = fast.parameters[name]
         assert found.error == pytest.approx(exact.error, rel=errors), name
@@ -69,10 +64,12 @@ def test_single_events(spec, events):
     assert abs(assert_agree(spec, drawn(spec, events), intervals)) < 0.1
 
 
-def test_a_summary_whose_errors_are_off_in_opposite_directions_is_refined(monkeypatch):
-    """With these cells, the error of 2μ is 2.5% too large and that of γ 1.7% too small."""
-    monkeypatch.setattr("memstat.mem.single.summary._CELLS", (24, 20))
-    assert_agree(example(), drawn(example(), 160_000))
+def test_a_summary_that_is_too_coarse_is_refined(monkeypatch):
+    monkeypatch.setattr("memstat.mem.single.summary._CELLS", (6, 80))
+    events = drawn(example(), 160_000)
+    likelihood = memstat.load(example(), data=events).likelihood
+    assert best_fit(likelihood, summarise=True).objective.likelihood.terms[0].level > 0
+    assert_agree(example(), events, errors=0.03)
 
 
 def test_signed_weights():
@@ -146,3 +143,30 @@ def test_the_goodness_of_a_large_fit_allows_for_the_models_noise():
     assert abs(test.statistic - test.bins) < 4 * np.sqrt(2 * test.bins)
     wrong = term.goodness_of_fit(model.parameters.resolve({"gamma": 1.1 * values["gamma"]}))
     assert wrong.statistic > test.bins + 4 * np.sqrt(2 * test.bins)
+
+
+def test_a_brisk_fit_spares_most_calls_and_gives_the_careful_one():
+    """Its curvature comes from the scores, and each end of an interval from one call."""
+    events = drawn(example(), 3000)
+    brisk, careful = (
+        memstat.fit(memstat.load(s, data=events)) for s in (example(), direct(example()))
+    )
+    assert brisk.calls < careful.calls / 2
+    for name, exact in careful.parameters.items():
+        found = brisk.parameters[name]
+        assert found.error == pytest.approx(exact.error, rel=0.02), name
+        ends = pytest.approx([exact.value, *exact.interval], abs=0.05 * exact.error)
+        assert [found.value, *found.interval] == ends, name
+
+
+def test_scores_that_miss_the_curvature_are_not_trusted():
+    """The events' peak is much wider than the model's, so their scores overstate it."""
+    wide = drawn(example(process={"width": "3 * width"}), 3000)
+    fix = {"gamma": 30}
+    brisk, careful = (
+        memstat.fit(memstat.load(s, data=wide, fix=fix), intervals="hesse", starts=1)
+        for s in (example(), direct(example()))
+    )
+    for name, exact in careful.parameters.items():
+        assert brisk.parameters[name].error == pytest.approx(exact.error, rel=0.02), name
+    assert any("scores disagree" in warning for warning in brisk.warnings)
