@@ -99,9 +99,8 @@ class ProcessShape:
         if not len(self._events):
             return np.empty(0)
         point = point.unscaled
-        start, same = self._state(base) if base else (point, None)
-        if self._origin.has_derivatives and same == detector:
-            return self._to_first_order(point, start.unscaled, detector)
+        if base and self._origin.has_derivatives and (start := self._state(base))[1] == detector:
+            return self._to_first_order(point, start[0].unscaled, detector)
         return self._recent.get((point, detector), lambda: self._exactly(point, detector))
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:

@@ -21,6 +21,8 @@ from memstat.support.types import Floats, Values
 
 MOST_REFITS = 4
 _PRECISION = 0.004
+#: A quantity counts as held once the springs that hold it cost less than this.
+_HELD = 1e-5
 #: Up to this rise, a straight valley needs no fit if its rise is within this share of the model's.
 _STRAIGHT_REACH, _AS_EXPECTED = 2.0, 0.3
 #: An error stands if the likelihood's own, as the mean of both sides, is within this factor of it.
@@ -84,6 +86,8 @@ def along_valley(optimum: Optimum, held: Values, start: Floats) -> Floats:
         slopes = objective.jacobian(names, x, optimum.guide.steps)
         variances = np.einsum("ki,ik->k", slopes, solve(metric, slopes.T))
         stiffness = np.divide(1e7, variances, out=np.zeros(len(names)), where=variances > 0)
+        if stiffness @ miss**2 < _HELD:
+            break
         springs = slopes.T * stiffness
         gradient = optimum.push * (x == optimum.x) - springs @ miss
         step = box_step(
@@ -98,7 +102,7 @@ def along_valley(optimum: Optimum, held: Values, start: Floats) -> Floats:
         else:
             break
         x, miss = trial, left
-        if stiffness @ miss**2 < 1e-5:
+        if stiffness @ miss**2 < _HELD:
             break
         # What is left corrects for curvature, and must not run off along a flat direction.
         metric = metric + 0.02 * np.diag(np.diag(metric))
