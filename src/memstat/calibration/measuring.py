@@ -117,7 +117,7 @@ def _by_one_step(likelihood: Likelihood) -> tuple[Optimum, Mapping[int, Floats]]
             likelihood.check(found.values)
             whole, here = _slope_in_full(found, likelihood.adapted(found.values))
             step, opaque = -found.covariance.inverse @ here.gradient / 2, found.guide.opaque
-            information = here.information + opaque
+            information = here.information + (0.0 if opaque is None else opaque)
             ratios = np.diag(np.linalg.inv(information)) / np.diag(np.linalg.inv(found.information))
             is_near = -step @ here.gradient / 2 < _LONGEST_STEP**2 and whole.holds(found.x + step)
             if is_near and np.abs(np.sqrt(ratios) - 1).max() < _ALIKE:
