@@ -40,9 +40,8 @@ class RecoilResponse:
         """From vectors (..., 2), and as many unit Gaussian numbers."""
         if not self.is_noisy:
             return self.scale * true
-        return np.asarray(
-            self.scale * true + np.sqrt(self.variance(length(true)))[..., None] * noise
-        )
+        sigma = np.sqrt(self.variance(length(true)))
+        return np.asarray(self.scale * true + sigma[..., None] * noise)
 
     @staticmethod
     def noise(unit: Floats) -> Floats:

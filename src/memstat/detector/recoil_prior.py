@@ -204,9 +204,8 @@ class RecoilPrior:
         ends = np.arcsinh(np.array(self.detector.cuts.recoil_pt) / core) / _TABLE_SPACING
         beyond = (ends[:, None] - np.arange(len(counts))).clip(-1, 1)
         inside = np.diff(beyond - beyond * np.abs(beyond) / 2, axis=0)[0]
-        hidden = (
-            expected * (1 - inside) * counts.sum() / max(expected @ inside, 1e-3 * expected.sum())
-        )
+        kept = max(expected @ inside, 1e-3 * expected.sum())
+        hidden = expected * (1 - inside) * counts.sum() / kept
         return _unfolded(counts + hidden, response, np.ones(len(radii)), guess, self._steps)
 
     def _fitted_to(self, spectrum: RecoilSpectrum, guess: Floats) -> Floats:

@@ -93,15 +93,11 @@ class SoftCuts:
         for name, edges in ranges.items():
             own |= {f"{name} {k}": edge for k, edge in enumerate(edges) if edge not in OPEN}
         if detector.radiator and self._final_state.leptons:
-            own |= {
-                "cone": detector.radiator.cone,
-                "mass": LEPTON_MASSES[detector.radiator.flavour],
-            }
-        recoil = (
-            asdict(detector.recoil)
-            if detector.recoil.is_noisy
-            else {"scale": detector.recoil.scale}
-        )
+            own["cone"] = detector.radiator.cone
+            own["mass"] = LEPTON_MASSES[detector.radiator.flavour]
+        recoil = asdict(detector.recoil)
+        if not detector.recoil.is_noisy:
+            recoil = {"scale": detector.recoil.scale}
         own |= {f"recoil {name}": value for name, value in recoil.items() if cuts.read_met}
 
 

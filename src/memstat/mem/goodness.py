@@ -64,14 +64,12 @@ def goodness_of_fit(
     if data.weights is not None:
         # Weights may vary across phase space: take each cell's own ratio Σw² / Σw.
         squares = np.bincount(data_cells, weights**2, len(expected))
-        variance = np.where(
-            observed > 0, expected * squares / np.abs(observed).clip(1e-300), variance
-        )
+        own = expected * squares / np.abs(observed).clip(1e-300)
+        variance = np.where(observed > 0, own, variance)
     if len(replicas) > 1:
         owners = np.repeat(np.arange(len(replicas)), [len(replica) for replica in replicas])
-        sums = np.bincount(
-            model_cells + len(expected) * owners, model.weights, len(expected) * len(replicas)
-        )
+        places = model_cells + len(expected) * owners
+        sums = np.bincount(places, model.weights, len(expected) * len(replicas))
         noise = len(replicas) * sums.reshape(len(replicas), -1).var(axis=0, ddof=1)
         # A few replicas tell little about one cell, so its noise is mostly the mean of all.
         variance = variance + (noise + 3 * noise.mean()) / 4
@@ -121,9 +119,8 @@ def _with_recoils_of(data: Events, weights: Floats, model: Events) -> Events:
     bins = min(_RECOIL_BINS, len(data) // 50 + 1)
     edges = np.unique(_quantiles(sizes[1], weights, bins))
     ours, theirs = (np.searchsorted(edges, size) for size in sizes)
-    ratios = np.bincount(theirs, weights, bins).clip(0) / (
-        np.bincount(ours, model.weights, bins) + 1e-300
-    )
+    expected = np.bincount(ours, model.weights, bins) + 1e-300
+    ratios = np.bincount(theirs, weights, bins).clip(0) / expected
     weights = model.weights * ratios[ours]
     return replace(model, weights=weights * model.weights.sum() / (weights.sum() + 1e-300))
 

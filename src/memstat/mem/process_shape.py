@@ -87,9 +87,7 @@ class ProcessShape:
             recoil = events.recoil if self._settings.recoil else None
             spectrum, moving = self._origin.kept_spectrum, frozenset(self._origin.detector_settings)
             thorough = self._settings.normalised_later
-            return Seen(
-                events.visible, recoil, events.weights, spectrum, source, moving, thorough=thorough
-            )
+            return Seen(events.visible, recoil, events.weights, spectrum, source, moving, thorough)
 
         whole = self._settings.stands_for
         return seen(self._events, whole and seen(whole[0], None))
@@ -282,9 +280,8 @@ class ProcessShape:
         if self._tuning is None:
             # All fits of one model can share what was tuned at its stated point.
             point, stated = point.unscaled, self._origin.chain and self._origin.stated
-            near = Near(
-                stated[0].unscaled if stated else point, detector.given_recoil, 0.0, 1.0, True
-            )
+            start = stated[0].unscaled if stated else point
+            near = Near(start, detector.given_recoil, 0.0, of_densities=True)
             of_sigma = near.point if self._sigma_holds(near, point, detector) else point
             self._tuning = self._tune(point, detector, of_sigma)
         return self._tuning

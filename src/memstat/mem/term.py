@@ -180,9 +180,8 @@ class UnbinnedTerm(Term):
         return replace(term, squared_weights=None if data.weights is None else squares)
 
     def sampling_error(self, values: Values) -> float:
-        sizes = self.mixture.yields(values) * (
-            1 if self.mixture.extended else self._weights[0].sum()
-        )
+        total = 1 if self.mixture.extended else self._weights[0].sum()
+        sizes = total * self.mixture.yields(values)
         return -2 * float(sizes @ [shape.acceptance_error(values) for shape in self.shapes])
 
     def check(self, values: Values) -> None:

@@ -47,9 +47,8 @@ def exp_both(x: float) -> tuple[float, float]:
     cosh = (1 + r2 / 2) + r4 * ((1 / 24 + r2 / 720) + r4 * (1 / 40320 + r2 / 3628800))
     sinh = r * ((1 + r2 / 6) + r4 * ((1 / 120 + r2 / 5040) + r4 * (1 / 362880 + r2 / 39916800)))
     k = np.int64(np.int32(whole))
-    return (cosh + sinh) * _from_bits((1023 + k) << 52), (cosh - sinh) * _from_bits(
-        (1023 - k) << 52
-    )
+    power, inverse = _from_bits((1023 + k) << 52), _from_bits((1023 - k) << 52)
+    return (cosh + sinh) * power, (cosh - sinh) * inverse
 
 
 @inlined

@@ -147,9 +147,8 @@ class Symbol:
             return Symbol(graph, times(self.real, other.real))
         minus = -other.imag[0], other.imag[1]
         real = graph.plus(times(self.real, other.real), times(self.imag, minus))
-        return Symbol(
-            graph, real, graph.plus(times(self.real, other.imag), times(self.imag, other.real))
-        )
+        imag = graph.plus(times(self.real, other.imag), times(self.imag, other.real))
+        return Symbol(graph, real, imag)
 
     __radd__, __rmul__, __and__ = __add__, __mul__, __mul__
 

@@ -76,9 +76,8 @@ class ImportanceMap:
             else:
                 rounds -= 1
             pairs = zip(pilot.T, importance.edges, strict=False)
-            importance = cls(
-                np.array([_refined(unit, edges, squares, bins, caution) for unit, edges in pairs])
-            )
+            refined = [_refined(unit, edges, squares, bins, caution) for unit, edges in pairs]
+            importance = cls(np.array(refined))
         return importance
 
 

@@ -72,7 +72,7 @@ class Emitter:
                 at.store(at.extract_element(value, _HALF_WORD(0)), address)
             else:
                 at.store(value, at.bitcast(address, self._vector.as_pointer()), align=8)
-        next_point, done = each_point.add(self._point, _WORD(self._width)), self._program
+        next_point = each_point.add(self._point, _WORD(self._width))
         for counter, start, later, before, last in (
             (self._run, first, next_run, once, after_run),
             (self._point, self._start, next_point, each_run, each_point),
@@ -83,7 +83,7 @@ class Emitter:
         each_run.branch(each_point.block)
         more = each_point.icmp_signed("<", next_point, end)
         each_point.cbranch(more, each_point.block, after_run.block)
-        ending = ir.IRBuilder(done.append_basic_block())
+        ending = ir.IRBuilder(self._program.append_basic_block())
         after_run.cbranch(after_run.icmp_signed("<", next_run, stop), each_run.block, ending.block)
         ending.ret_void()
 
@@ -97,11 +97,8 @@ class Emitter:
             b = b if abs(detail) == 1 else at.fmul(b, self._splat(abs(detail)), flags=_FLAGS)
             return (at.fadd if detail > 0 else at.fsub)(a, b, flags=_FLAGS)
         if name == "scaled":
-            return (
-                at.fmul(a, self._splat(detail), flags=_FLAGS)
-                if operands[0]
-                else self._splat(detail)
-            )
+            factor = self._splat(detail)
+            return at.fmul(a, factor, flags=_FLAGS) if operands[0] else factor
         if name == "inverse":
             return at.fdiv(self._values[0], a)
         if name in ("sqrt", "floor"):
@@ -157,20 +154,15 @@ class Emitter:
             start, last = (
                 once.load(once.gep(self._program.args[1], [_WORD(entry + k)])) for k in (0, 1)
             )
-            index = self._between(
-                at,
-                self._values[node],
-                self._splat(0),
-                self._spread(once, once.sitofp(last, _DOUBLE)),
-            )
+            highest = self._spread(once, once.sitofp(last, _DOUBLE))
+            index = self._between(at, self._values[node], self._splat(0), highest)
             whole = at.fptosi(index, ir.VectorType(_HALF_WORD, self._width))
             self._addresses[node, table] = once.inttoptr(start, _DOUBLE.as_pointer()), whole
         start, whole = self._addresses[node, table]
         start = once.gep(start, [_WORD(offset)])
         if self._levels[node] < EACH_POINT:
-            return self._spread(
-                at, at.load(at.gep(start, [at.extract_element(whole, _HALF_WORD(0))]))
-            )
+            address = at.gep(start, [at.extract_element(whole, _HALF_WORD(0))])
+            return self._spread(at, at.load(address))
         addresses = at.gep(start, [_WORD(0)])
         # llvmlite knows no vector of indices, though LLVM does.
         addresses.indices, addresses.type = [whole], ir.VectorType(start.type, self._width)

@@ -27,9 +27,8 @@ def _emit_patch(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     width, row_type = builder.extract_value(table.shape, 1), ir.VectorType(ir.DoubleType(), 8)
     address, rows = builder.gep(table.data, [builder.add(corner, corner)]), []
     for _ in range(4):
-        rows.append(
-            builder.load(builder.bitcast(address, row_type.as_pointer()), align=8, typ=row_type)
-        )
+        pointer = builder.bitcast(address, row_type.as_pointer())
+        rows.append(builder.load(pointer, align=8, typ=row_type))
         address = builder.gep(address, [builder.add(width, width)])
     merged = combine(rows, row_weights)
     pair = combine([pick(merged, [2 * j, 2 * j + 1]) for j in range(4)], column_weights)

@@ -152,24 +152,20 @@ class Generator:
         with np.errstate(divide="ignore", invalid="ignore"):
             visible = add_recoil(born.visible, system, recoil[:, None])
             invisibles = add_recoil(born.invisibles, system, recoil[:, None])
-        return replace(
-            born, visible=visible, invisibles=invisibles, weights=self._true_weights(unit)
-        )
+        weights = self._true_weights(unit)
+        return replace(born, visible=visible, invisibles=invisibles, weights=weights)
 
     def _measured(self, unit: Floats) -> tuple[Collisions, Floats]:
         """The collisions with measured objects, and the chance that each is kept."""
-        detector = self.detector
+        detector, dimensions = self.detector, self._reaction.dimensions
         if self.spectrum:
             collisions = self._recoiling(self.spectrum, unit)
         else:
-            collisions = self._reaction.sample(
-                self.point, detector, unit[:, : self._reaction.dimensions]
-            )
+            collisions = self._reaction.sample(self.point, detector, unit[:, :dimensions])
         true, met = collisions.visible[..., 1:], collisions.invisibles[..., 1:3].sum(axis=1)
-        own = unit[:, self._reaction.dimensions + 2 * bool(self.spectrum) :]
-        with np.errstate(
-            invalid="ignore", over="ignore"
-        ):  # a trial without weight may hold anything
+        own = unit[:, dimensions + 2 * bool(self.spectrum) :]
+        # A trial without weight may hold anything.
+        with np.errstate(invalid="ignore", over="ignore"):
             seen = Visible(true, self._reaction.final_state.counts)
             ratios, met_shift, efficiency = detector.measure(seen, met, own)
             if detector.mismeasures:
@@ -177,9 +173,7 @@ class Generator:
                 hidden = collisions.invisibles[..., 1:].copy()
                 hidden[..., :2] += met_shift[:, None] / hidden.shape[1]
                 masses = np.array(self._reaction.masses(self.point))[:, None]
-                momenta = on_shell(
-                    np.concatenate([true * ratios[..., None], hidden], axis=1), masses
-                )
-                visible, invisibles = np.split(momenta, [true.shape[1]], axis=1)
+                momenta = np.concatenate([true * ratios[..., None], hidden], axis=1)
+                visible, invisibles = np.split(on_shell(momenta, masses), [true.shape[1]], axis=1)
                 collisions = replace(collisions, visible=visible, invisibles=invisibles)
         return replace(collisions, true_visible=true, true_met=met), efficiency

@@ -65,12 +65,6 @@ def add_recoil(momenta: Floats, system: Floats, recoil: Floats) -> Floats:
     along = np.sum(momenta[..., 1:3] * recoil, axis=-1)
     kick = (along / (transverse_mass + mass) + energy) / mass
     energy = (energy * transverse_mass + along) / mass
-    return np.stack(
-        [
-            energy * cosh_y + pz * sinh_y,
-            momenta[..., 1] + kick * recoil[..., 0],
-            momenta[..., 2] + kick * recoil[..., 1],
-            pz * cosh_y + energy * sinh_y,
-        ],
-        axis=-1,
-    )
+    px, py = momenta[..., 1] + kick * recoil[..., 0], momenta[..., 2] + kick * recoil[..., 1]
+    energy, pz = energy * cosh_y + pz * sinh_y, pz * cosh_y + energy * sinh_y
+    return np.stack([energy, px, py, pz], axis=-1)

@@ -42,15 +42,10 @@ dilepton_mass = invariant_mass
 def minimax_mass(first: Floats, second: Floats) -> Floats:
     """Give each object of the shorter set a partner in the other: the largest mass of a pair,
     in the pairing that makes it smallest."""
-    few, many = sorted((first, second), key=lambda objects: objects.shape[1])
-    masses = np.array(
-        [
-            [invariant_mass(np.stack([one, other], axis=1)) for other in many.swapaxes(0, 1)]
-            for one in few.swapaxes(0, 1)
-        ]
-    )
-    pairings = np.array([*permutations(range(many.shape[1]), few.shape[1])])
-    return np.asarray(masses[np.arange(few.shape[1]), pairings].max(axis=1).min(axis=0))
+    few, many = sorted((first.swapaxes(0, 1), second.swapaxes(0, 1)), key=len)
+    masses = np.array([[invariant_mass(np.stack([a, b], axis=1)) for b in many] for a in few])
+    pairings = np.array([*permutations(range(len(many)), len(few))])
+    return np.asarray(masses[np.arange(len(few)), pairings].max(axis=1).min(axis=0))
 
 
 def stransverse_mass(leptons: Floats, met: Floats, test_mass: float = 0.0) -> Floats:

@@ -107,15 +107,9 @@ def particle_lists(
     for key in np.unique(keys := 2 * chosen + recoils).tolist():
         rows, outcome = np.flatnonzero(keys == key), outcomes[key // 2]
         own = outcome.labels(recoils=bool(key % 2))
-        parents = [
-            outgoing[rows][:, sorted(places)].sum(axis=1) for _, places in outcome.resonances
-        ]
-        listed = [
-            *(p[rows] for p in partons),
-            *parents,
-            *outgoing[rows].swapaxes(0, 1),
-            gluon[rows],
-        ]
+        finals = outgoing[rows]
+        parents = [finals[:, sorted(places)].sum(axis=1) for _, places in outcome.resonances]
+        listed = [*(p[rows] for p in partons), *parents, *finals.swapaxes(0, 1), gluon[rows]]
         sizes: list[Any] = [0, 0, *(np.sqrt(np.maximum(dot(p, p), 0)) for p in parents), *masses, 0]
         labels[rows, : len(own)] = own
         for place in range(len(own)):

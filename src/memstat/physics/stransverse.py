@@ -45,12 +45,8 @@ def _root(block: Floats, n: int, tangent: float, mass_sq: float) -> float:
 def _prepare(block: Floats, n: int, leptons: Floats, met: Floats) -> None:
     pt1 = max(math.sqrt(leptons[0, 0] ** 2 + leptons[0, 1] ** 2), 1e-100)
     pt2 = max(math.sqrt(leptons[1, 0] ** 2 + leptons[1, 1] ** 2), 1e-100)
-    x1, y1, x2, y2 = (
-        leptons[0, 0] / pt1,
-        leptons[0, 1] / pt1,
-        leptons[1, 0] / pt2,
-        leptons[1, 1] / pt2,
-    )
+    x1, y1 = leptons[0, 0] / pt1, leptons[0, 1] / pt1
+    x2, y2 = leptons[1, 0] / pt2, leptons[1, 1] / pt2
     cos = math.sqrt((x1 + x2) ** 2 + (y1 + y2) ** 2) / 2
     # The bisector comes from the sum or the difference of the directions, whichever is longer.
     x, y = (x1 + x2, y1 + y2) if cos > 0.5 else (y1 - y2, x2 - x1)

@@ -1,4 +1,4 @@
-"""Fitting each sheet's map to the integrand, and sharing out the points. EventSheets never mix.
+"""Fitting each sheet's map to the integrand, and sharing out the points. Events never mix.
 
 Arrays of shape (events, sheets) hold the sheets of all channels side by side.
 """
@@ -59,11 +59,8 @@ class EventSheets:
         for sheets in self.channels:
             rows, columns = np.nonzero(wanted[:, first : first + sheets.per_event])
             if len(rows):
-                yield (
-                    sheets,
-                    self.events[rows] * sheets.per_event + columns,
-                    (rows, first + columns),
-                )
+                own = self.events[rows] * sheets.per_event + columns
+                yield sheets, own, (rows, first + columns)
             first += sheets.per_event
 
     def adapted(self, accuracy: float, precision: Precision) -> tuple[Integers, Floats]:
@@ -129,14 +126,12 @@ def _move_maps(
     margin = np.array([[axis.margin] for axis in sheets.density.variables.axes if axis.spread])
     (rows, columns), mean = np.triu_indices(count), moments[:, :count]
     covariance = np.empty_like(matrices)
-    covariance[:, rows, columns] = covariance[:, columns, rows] = moments[
-        :, count : count + len(rows)
-    ]
+    products = moments[:, count : count + len(rows)]
+    covariance[:, rows, columns] = covariance[:, columns, rows] = products
     covariance -= mean[:, :, None] * mean[:, None]
     variances = np.einsum("sii->si", covariance)
-    squares = (covariance**2 / np.abs(variances[:, :, None] * variances[:, None] + 1e-200)).clip(
-        0, 1
-    )
+    squares = covariance**2 / np.abs(variances[:, :, None] * variances[:, None] + 1e-200)
+    squares = squares.clip(0, 1)
     noise = (_SIGNIFICANT * (1 - squares)) ** 2 / (worth + 1)[:, None, None]
     covariance *= squares / (squares + noise + 1e-300)
     sizes, axes = np.linalg.eigh(covariance)
@@ -148,6 +143,5 @@ def _move_maps(
     matrices[lost] *= _WIDENING
     turns = len(sheets.density.variables.direction)
     rho[:, :turns] += share * (_GATHERING * moments[:, moments.shape[1] - turns :] - rho[:, :turns])
-    sheets.set_maps(
-        own, centres + (trust * worth / (worth + _INERTIA / 2))[:, None] * mean, matrices, rho
-    )
+    centres = centres + (trust * worth / (worth + _INERTIA / 2))[:, None] * mean
+    sheets.set_maps(own, centres, matrices, rho)

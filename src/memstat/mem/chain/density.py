@@ -6,7 +6,6 @@ d³p / 2E = pT |p| dpT dη dφ / 2E.
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -116,12 +115,10 @@ class Density:
         factors = [1.0, weight, *offsets, *products, *self.variables.direction]
         return Program([(weight * factor).apply("sum", weight > 0) for factor in factors])
 
-    def _order(self) -> Iterator[int]:
+    def _order(self) -> list[int]:
         """An object that a mass sets comes after the others of that resonance."""
         lines = [own.line for own in self._layout.objects]
-        return iter(
-            sorted(range(len(lines)), key=lambda k: len(own.places) if (own := lines[k]) else 0)
-        )
+        return sorted(range(len(lines)), key=lambda k: len(own.places) if (own := lines[k]) else 0)
 
     def _true_object(self, place: int, others: dict[int, Vector]) -> Vector:
         start, measuring = self.variables.entry(OBJECTS + place), self._layout.objects[place]
@@ -139,9 +136,8 @@ class Density:
         if line := measuring.line:
             rest = total(others[own] for own in line.places if own != place)
             direction = Vector(1.0, cos / cosh, sin / cosh, sinh / cosh)
-            pt, slope = (
-                x / (cosh * stretch) for x in self._by_mass(line, rest, direction, mass_sq)
-            )
+            size, slope = self._by_mass(line, rest, direction, mass_sq)
+            pt, slope = size / (cosh * stretch), slope / (cosh * stretch)
         elif measuring.smears:
             pt, slope = self._by_pull(seen, smearing, measuring)
         if measuring.smears:
@@ -170,10 +166,8 @@ class Density:
         """The pT after radiation and its Jacobian. Its logarithm follows the response's pull."""
         relative_sq = (smearing.sigma(seen) / seen) ** 2
         # A coarse resolution reaches far up in true pT.
-        bend, step = (
-            _GAUSSIAN_BEND / (1 + 30 * relative_sq),
-            np.sqrt(relative_sq / (1 + relative_sq)),
-        )
+        bend = _GAUSSIAN_BEND / (1 + 30 * relative_sq)
+        step = np.sqrt(relative_sq / (1 + relative_sq))
         x, pull, slope = self._gaussian(COARSE_PULL if measuring.is_coarse else FINE_PULL, bend)
         if measuring.has_tail:
             # Beyond about the logit of its share, the second Gaussian takes over.

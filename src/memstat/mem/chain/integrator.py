@@ -28,7 +28,7 @@ from memstat.support.types import Floats, Integers
 #: The accuracy of densities that are results. A fit needs only scores whose noise is well below
 #: their spread: that takes more where ellipses cross, and less where nothing needs to balance.
 _FOR_WEIGHTS, _FOR_FITS, _WITH_CROSSINGS, _UNBALANCED = 0.0065, 0.02, 0.012, 0.04
-#: EventSheets are adapted in groups of this size, which bounds the memory.
+#: Events are adapted in groups of this size, which bounds the memory.
 _GROUP = 256
 _ERROR_SHIFTS = 12
 #: A sieve keeps so many points, over the square of the accuracy.
@@ -80,15 +80,13 @@ class ChainIntegrator:
         self._trees, self._tuned = reaction.tuning(point)
         self._detectors: Recent[dict[str, Floats]] = Recent(2)
         seen, precision = readings.seen, readings.precision
-        self._keys = keys_of(
-            seen.objects.momenta[rows].reshape(len(rows), 3 * len(reaction.final_state))
-        )
+        momenta = seen.objects.momenta[rows]
+        self._keys = keys_of(momenta.reshape(len(rows), 3 * len(reaction.final_state)))
         layout = self._layout(point, detector)
         ways, inputs = assignments(reaction.final_state), self._inputs(point, detector)
+        guess_size = math.prod(inputs.tables["guesses"].shape[1:])
         self._channels = [
-            Sheets.of(
-                layout, number, self._keys, ways, math.prod(inputs.tables["guesses"].shape[1:])
-            )
+            Sheets.of(layout, number, self._keys, ways, guess_size)
             for number in range(len(layout.channels))
         ]
         self._sizes = np.empty((len(rows), sum(own.per_event for own in self._channels)), np.int64)
@@ -142,15 +140,13 @@ class ChainIntegrator:
         if (point.unscaled, detector) == self._tuning or not len(self._rows):
             return True
         trees, sizes = self._reaction.tuning(point)
-        if (
-            trees != self._trees
-            or self._layout(self._tuning[0], detector) != self._channels[0].layout
-        ):
+        layout = self._channels[0].layout
+        if trees != self._trees or self._layout(self._tuning[0], detector) != layout:
             return False
         widths = (TUNED + line.width for tree in trees for line in tree)
         if any(abs(math.log(sizes[name] / self._tuned[name])) > _WIDTH_REACH for name in widths):
             return False
-        if edge_lag(self._channels[0].layout, self._tuned, sizes, detector) > _EDGE_REACH:
+        if edge_lag(layout, self._tuned, sizes, detector) > _EDGE_REACH:
             return False
         return self._probe(point, detector) <= _TOLERATED_LOSS * self._error_when_tuned
 
@@ -179,10 +175,8 @@ class ChainIntegrator:
             objects = object_table(self._readings.seen.objects.take(self._rows), detector)
             return {"objects": objects, "guesses": self._readings.table(detector)[self._rows]}
 
-        own, tabled = (
-            self._reaction.inputs(point, SCORE_EDGE),
-            self._detectors.get(detector, tables),
-        )
+        own = self._reaction.inputs(point, SCORE_EDGE)
+        tabled = self._detectors.get(detector, tables)
         numbers = {"tilt": tilt, "layout guess": tabled["guesses"].shape[-1], **self._tuned}
         return Inputs(point, {**own.numbers, **numbers}, None, {**own.tables, **tabled})
 
@@ -203,11 +197,8 @@ class ChainIntegrator:
 
     def _lattices(self, events: Integers, stream: int) -> Iterator[tuple[Sheets, Runs, Integers]]:
         """For each channel, with each run's place among the events."""
-        inputs, sizes, counts = (
-            self._inputs(*self._tuning),
-            self._sizes[events],
-            self._counts[events],
-        )
+        inputs = self._inputs(*self._tuning)
+        sizes, counts = self._sizes[events], self._counts[events]
         for sheets, own, places in EventSheets(self._channels, events, inputs).chosen(sizes > 0):
             runs = sheets.runs(own, sizes[places], stream)
             yield sheets, sheets.sieved(runs, inputs, counts[places]), places[0]

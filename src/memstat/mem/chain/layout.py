@@ -58,20 +58,12 @@ def layout_of(
                 objects[place] = objects[place]._replace(line=line)
                 settled.update(line.places)
     for line in common:
-        first, *sisters = daughters(common, line.places)
-        if (
-            isinstance(first, int)
-            and first < len(kinds) <= line.places[-1]
-            and first not in settled
-        ):
-            sister = sisters[0] if len(sisters) == 1 else None
-            is_open = isinstance(sister, Line) and sizes(line.mass) > _OPEN * sizes(sister.mass)
-            if (
-                isinstance(sister, Line)
-                and is_open
-                and resolutions[first] > narrowness(line, sizes)
-            ):
-                objects[first] = objects[first]._replace(decay=(line.mass, sister.mass))
+        match daughters(common, line.places):
+            case [int() as first, Line() as sister] if first < len(kinds) <= line.places[-1]:
+                is_open = sizes(line.mass) > _OPEN * sizes(sister.mass)
+                is_sharp = resolutions[first] > narrowness(line, sizes)
+                if is_open and is_sharp and first not in settled:
+                    objects[first] = objects[first]._replace(decay=(line.mass, sister.mass))
     invisibles = tuple(range(len(kinds), len(amplitude.masses)))
     channels = channels_of(trees, invisibles, sizes)
     noisy = recoils and (detector.recoil.is_noisy or moves("recoil", "constant", "stochastic"))

@@ -45,10 +45,8 @@ class Guesses:
         if not (detector.radiator and leptons.shape[1]):
             return cls(leptons, recoil)
         offsets = shifts(keys_of(seen.momenta.reshape(len(seen), -1)), 999, 1)
-        units, edges = (
-            (np.arange(GUESSES) + offsets) / GUESSES,
-            _edges(leptons, recoil, detector, prior),
-        )
+        units = (np.arange(GUESSES) + offsets) / GUESSES
+        edges = _edges(leptons, recoil, detector, prior)
         step = max(_BATCH // edges.shape[-1] ** len(edges), 1)
         parts = [
             cls(leptons[rows], recoil[rows], edges[:, rows])._draw(units[rows], detector, prior)

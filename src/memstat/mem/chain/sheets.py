@@ -65,10 +65,8 @@ class Sheets:
         guess_size: int,
     ) -> "Sheets":
         """For events with these keys. An assignment gives each place an object."""
-        variables, events = (
-            density_of(layout, number).variables,
-            np.arange(len(keys))[:, None, None],
-        )
+        variables = density_of(layout, number).variables
+        events = np.arange(len(keys))[:, None, None]
         signs = np.array(list(product((1.0, -1.0), repeat=variables.signs)))
         spreads = [axis.spread * axis.margin / LOGISTIC for axis in variables.axes if axis.spread]
         first_map = _packed(np.zeros(len(spreads)), np.diag(spreads))
@@ -96,18 +94,14 @@ class Sheets:
         return both[..., 0], both[..., 1:], self.table[sheets, RHO:OBJECTS]
 
     def set_maps(self, sheets: Integers, centres: Floats, matrices: Floats, rho: Floats) -> None:
-        self.table[sheets, MAP:], self.table[sheets, RHO:OBJECTS] = (
-            _packed(centres, matrices),
-            rho,
-        )
+        self.table[sheets, MAP:] = _packed(centres, matrices)
+        self.table[sheets, RHO:OBJECTS] = rho
 
     def runs(self, sheets: Integers, sizes: Integers, streams: Integers | int) -> Runs:
         importances = tuple(axis.importance for axis in self.density.variables.axes)
         table = np.empty((len(sheets), 1 + 2 * len(importances)))
-        table[:, 0], table[:, 1::2] = (
-            sheets * self.table.shape[1],
-            lattice.steps(sizes, importances),
-        )
+        table[:, 0] = sheets * self.table.shape[1]
+        table[:, 1::2] = lattice.steps(sizes, importances)
         table[:, 2::2] = lattice.shifts(self.keys[sheets], streams, len(importances))
         return Runs(table, sizes)
 

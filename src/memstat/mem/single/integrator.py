@@ -70,9 +70,8 @@ class SingleReadings:
             return squares, np.zeros_like(squares)
         table = self.table(detector)
         variances = table[:, radiation.ALONG_VARIANCE] + table[:, radiation.ACROSS_VARIANCE]
-        return table[:, radiation.ALONG] ** 2 + table[
-            :, radiation.ACROSS
-        ] ** 2 + variances, variances
+        squares = table[:, radiation.ALONG] ** 2 + table[:, radiation.ACROSS] ** 2
+        return squares + variances, variances
 
     def integrator(self, reaction: object, rows: Integers) -> "SingleIntegrator":
         assert isinstance(reaction, SingleReaction)
@@ -155,9 +154,8 @@ class SingleIntegrator:
 
         def work(start: int, stop: int) -> None:
             middle = min(max(first_bands, start), stop)
-            for low, high in pairwise(
-                sorted({*range(start, stop, _EVENTS_PER_BATCH), middle, stop})
-            ):
+            ends = sorted({*range(start, stop, _EVENTS_PER_BATCH), middle, stop})
+            for low, high in pairwise(ends):
                 owners = readings.owners[self.rows[low:high]]
                 own = radiation.tilted(table[self.rows[low:high]], tilt)
                 given = events.take(owners), exp_eta[owners], own

@@ -85,10 +85,8 @@ def _over_pt(
         middle = jacobian_peak(peak, *true)[0] * detector.cell_smearings[0].scale
         ends.append(np.log(middle) + edge_width(peak, detector) * _PANEL_ENDS)
     edges = np.unique(np.concatenate(ends).clip(*ends[0][:2]))
-    (unit, weights), lengths = (
-        legendre_rule(round(_PANEL_NODES * fineness)),
-        np.diff(edges)[:, None],
-    )
+    unit, weights = legendre_rule(round(_PANEL_NODES * fineness))
+    lengths = np.diff(edges)[:, None]
     pt = np.exp(edges[:-1, None] + lengths * unit)
     return pt.ravel(), (pt * lengths * weights).ravel()
 

@@ -148,11 +148,8 @@ def summed_up(
 def tilted(table: Floats, tilt: float) -> Floats:
     """Weight the readings' Gaussians by exp(tilt (q² − ⟨q²⟩)), in place and to first order."""
     if tilt:
-        pull = (
-            2
-            * tilt
-            / np.hypot(1, 4 * tilt * (table[:, ALONG_VARIANCE] + table[:, ACROSS_VARIANCE]))
-        )
+        spread = table[:, ALONG_VARIANCE] + table[:, ACROSS_VARIANCE]
+        pull = 2 * tilt / np.hypot(1, 4 * tilt * spread)
         table[:, STRETCH] *= np.exp(pull * table[:, ALONG] * table[:, COVARIANCE])
         for mean, variance in ((ALONG, ALONG_VARIANCE), (ACROSS, ACROSS_VARIANCE)):
             shift = pull * table[:, mean] * table[:, variance]

@@ -112,9 +112,7 @@ def _regions(events: Events, detector: Detector) -> Integers:
     regions = np.zeros(len(events), np.intp)
     pt_edges, eta_edges = (edges[1:-1] for edges in detector.cells()[:2])
     if len(pt_edges):
-        regions = regions * (len(pt_edges) + 1) + np.searchsorted(
-            pt_edges, events.pt[:, 0], "right"
-        )
+        regions += np.searchsorted(pt_edges, events.pt[:, 0], "right")
     if len(eta_edges):
         signed = np.concatenate([-eta_edges[::-1], eta_edges])
         regions = regions * (len(signed) + 1) + np.searchsorted(signed, events.eta[:, 0])

@@ -50,9 +50,8 @@ class Frame(NamedTuple):
         root_s = transverse_sq * along
         if x or y:
             root_s, transverse_mass = np.sqrt(transverse_sq - x * x - y * y), root_s
-            momenta = [
-                p.boosted(Vector(transverse_mass, -x, -y, 0.0) * (1 / root_s)) for p in momenta
-            ]
+            velocity = Vector(transverse_mass, -x, -y, 0.0) * (1 / root_s)
+            momenta = [p.boosted(velocity) for p in momenta]
         return cls(momenta, root_s, (whole.e + whole.z) * along)
 
     def in_laboratory(self, recoil: Number = 0.0) -> list[Vector]:
@@ -173,9 +172,8 @@ class Integrand:
         alive, weights = np.flatnonzero(parts[:2].any(axis=0)), parts[:2].copy()
         if alive.size:
             momenta = parts[3:, alive].T.reshape(len(alive), -1, 4)
-            weights[:, alive] *= self.amplitude.outside(
-                with_token_width(point).unscaled, parts[2, alive], momenta
-            )
+            point = with_token_width(point).unscaled
+            weights[:, alive] *= self.amplitude.outside(point, parts[2, alive], momenta)
         return weights
 
     @cached_property
@@ -187,9 +185,8 @@ class Integrand:
     @cached_property
     def _total(self) -> Symbol:
         squares: dict[str, Symbol] = {}
-        for group, (one, other) in enumerate(
-            zip(self._squares[::2], self._squares[1::2], strict=True)
-        ):
+        pairs = zip(self._squares[::2], self._squares[1::2], strict=True)
+        for group, (one, other) in enumerate(pairs):
             # What is the same in both directions needs one look-up.
             own = {"both": one} if one == other else {"forward": one, "backward": other}
             for way, square in own.items():

@@ -50,18 +50,12 @@ class PhaseSpace:
         number: int,
         units: Iterator[Number],
     ) -> None:
-        self._amplitude, self._graph, self._tree, self._units = (
-            amplitude,
-            graph,
-            trees[number],
-            units,
-        )
+        self._amplitude, self._graph = amplitude, graph
+        self._tree, self._units = trees[number], units
         self._found: dict[int, Vector] = {}
         self.measure: Number = 1.0
-        everything, sqrt_s = (
-            tuple(range(len(amplitude.masses))),
-            graph.input("number", "collider sqrt_s"),
-        )
+        everything = tuple(range(len(amplitude.masses)))
+        sqrt_s = graph.input("number", "collider sqrt_s")
         whole: list[Line | int] = [line for line in self._tree if line.places == everything]
         bodies, forward = whole or daughters(self._tree, everything), next(units)
         squares = self._squares(bodies, sqrt_s)
@@ -85,9 +79,8 @@ class PhaseSpace:
             kept *= momenta[place].pt_sq > self._least_pt(place) ** 2
         for first, second in ((momenta[i], momenta[j]) for i, j in self._amplitude.collinear):
             # m² ≈ pT₁ pT₂ ΔR².
-            least = self._graph.input("number", LEAST_ANGLE) ** 2 * np.sqrt(
-                first.pt_sq * second.pt_sq
-            )
+            angle = self._graph.input("number", LEAST_ANGLE)
+            least = angle**2 * np.sqrt(first.pt_sq * second.pt_sq)
             kept *= (first + second).square > least + self._graph.input("number", LEAST_MASS) ** 2
         return kept
 

@@ -84,10 +84,8 @@ class ChainReaction:
         lines = [line for tree in trees for line in tree]
         if none := [line.width for line in lines if not sizes(line.width)]:
             raise UnphysicalError(f"a resonance that can be on shell needs a width: {none[0]} is 0")
-        names = [
-            *self.amplitude.masses,
-            *(name for line in lines for name in (line.mass, line.width)),
-        ]
+        names = [*self.amplitude.masses]
+        names += [name for line in lines for name in (line.mass, line.width)]
         return trees, {TUNED + name: sizes(name) for name in names if name}
 
     def sample(self, point: Point, detector: Apparatus, unit: Floats) -> Collisions:
@@ -151,10 +149,8 @@ class ChainReaction:
             at = inputs(born, near.point, own if own.layout == cuts.layout else cuts, typical)
             return Quadrature.tuned(layout, at, widths)
 
-        cuts, recoils = (
-            detector.soft_cuts(self.final_state),
-            bool(recoil and not detector.keeps_all),
-        )
+        cuts = detector.soft_cuts(self.final_state)
+        recoils = bool(recoil and not detector.keeps_all)
         born, power = self.born or self, round(math.log(max(near.recoil, 10.0), _RECOIL_RATIO))
         typical = recoils * _RECOIL_RATIO**power
         key = near.point.unscaled, near.detector, typical, cuts.layout
@@ -170,10 +166,8 @@ class ChainReaction:
         found = np.empty((planes + 2 + 4 * len(self.amplitude.masses), len(unit)))
         for number in range(len(trees)):
             rows = np.flatnonzero(chosen == number) if trees[1:] else slice(None)
-            (integrand, program), own = (
-                _generator(self.amplitude, trees, number),
-                in_lanes(unit[rows]),
-            )
+            integrand, program = _generator(self.amplitude, trees, number)
+            own = in_lanes(unit[rows])
             size = len(chosen[rows])
             own[0, :size] = own[0, :size] * len(trees) - number
             outputs = program({**inputs.numbers, **widths}, own, inputs.tables)[:, :size]

@@ -89,11 +89,8 @@ def unbalanced_channel(
     """The one that has no pole, if each invisible has two masses. It suits a noisy recoil."""
     (tree, *others), sides = largest(trees), []
     for place in invisibles:
-        lines = [
-            line
-            for line in _holding(tree, [place])
-            if not set(line.places) & (set(invisibles) - {place})
-        ]
+        partners = set(invisibles) - {place}
+        lines = [line for line in _holding(tree, [place]) if partners.isdisjoint(line.places)]
         sides.append(_narrowest(lines, 2, sizes))
     if others or min(map(len, sides)) < 2:
         return None
@@ -165,10 +162,8 @@ class Unseen:
         other = sum(self._places) - first
         if not channel.balances:
             sides = zip(self._places, (channel.masses, channel.last), strict=False)
-            return [
-                *self._visible,
-                *(self._placed(self._conditions(own, k), k) for k, own in sides),
-            ]
+            hidden = [self._placed(self._conditions(own, k), k) for k, own in sides]
+            return [*self._visible, *hidden]
         if channel.first is None:
             found = {first: self._last(channel.last, x, y, self._mass(first) ** 2)}
         elif channel.together:
@@ -186,10 +181,8 @@ class Unseen:
     def _merits(self, channels: Sequence[MapChannel], momenta: Sequence[Vector]) -> list[Number]:
         """A crossing has the roughest poles. So it is not weighed against the channels that trade
         fewer masses, whose own poles may be near, but only takes over where it is far from its."""
-        common, merits = (
-            set.intersection(*(own.lines for own in channels)),
-            dict[MapChannel, Number](),
-        )
+        common = set.intersection(*(own.lines for own in channels))
+        merits = dict[MapChannel, Number]()
         for own in sorted(channels, key=lambda channel: channel.crosses):
             distance = self._distance(own, momenta)
             if own.crosses:
@@ -260,10 +253,8 @@ class Unseen:
 
     def _together(self, channel: MapChannel, first: int, other: int) -> tuple[Vector, Vector]:
         (x, y), system = self._missing, channel.system
-        least, peak = (
-            self._mass(first) + self._mass(other),
-            self._peak(system) if system else _CONTINUUM,
-        )
+        least = self._mass(first) + self._mass(other)
+        peak = self._peak(system) if system else _CONTINUUM
         if system and len(system.places) > 2:
             low = least_square(seen := self._seen(system), x, y, least)
             excess, stretch = peak.between(low, None, self._variables.share())

@@ -30,12 +30,8 @@ def on_sphere(
     # E ∓ p of k, along the pT of V.
     minus = (mass_sq * visible.square / (d + big_d) + 2 * big_d * shrink) / plus
     ahead = (mass_sq + a * a + b * b) / minus
-    energy, parallel, cos, sin = (
-        (ahead + minus) / 2,
-        (ahead - minus) / 2,
-        visible.x / pt,
-        visible.y / pt,
-    )
+    energy, parallel = (ahead + minus) / 2, (ahead - minus) / 2
+    cos, sin = visible.x / pt, visible.y / pt
     found = Vector(energy, parallel * cos - a * sin, parallel * sin + a * cos, b, mass_sq)
     boost = visible.e / transverse_mass, visible.z / transverse_mass
     return found.along_beam(*boost), scales[0] * scales[1] * shrink * shrink / (2 * big_d)

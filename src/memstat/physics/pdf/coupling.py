@@ -73,10 +73,8 @@ class StrongCoupling:
         """1 / α_s by the midpoint rule, outwards from the Z mass, with up to three loops."""
 
         def slope(log: float, inverse: float) -> float:
-            n, a = (
-                3 + sum(math.exp(log) > mass for mass in self.thresholds),
-                1 / (4 * math.pi * inverse),
-            )
+            n = 3 + sum(math.exp(log) > mass for mass in self.thresholds)
+            a = 1 / (4 * math.pi * inverse)
             betas = 11 - 2 * n / 3, 102 - 38 * n / 3, 2857 / 2 - 5033 * n / 18 + 325 * n * n / 54
             return sum(beta * a**k for k, beta in enumerate(betas[: self.loops])) / (2 * math.pi)
 

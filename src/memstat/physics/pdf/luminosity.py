@@ -79,25 +79,16 @@ class Luminosity:
 
     def _directed(self, *, forward: bool) -> Iterator[tuple[int, int, float]]:
         """The partons along +z and −z, and their weight."""
-        for (quark, antiquark, weight), way in zip(
-            self.partons, self.one_way or repeat(0), strict=False
-        ):
+        ways = self.one_way or repeat(0)
+        for (quark, antiquark, weight), way in zip(self.partons, ways, strict=False):
             weight *= way != (-1 if forward else 1)
             yield (quark, antiquark, weight) if forward else (antiquark, quark, weight)
 
     @property
     def digest(self) -> str:
         c = self.collider
-        inputs = (
-            c.sqrt_s,
-            c.pdf.digest,
-            c.pdf.rules,
-            c.beams,
-            c.scale,
-            c.scale_factor,
-            self.partons,
-        )
-        return digest_of(inputs, self.recoil, self.groups, self.one_way)
+        collider = c.sqrt_s, c.pdf.digest, c.pdf.rules, c.beams, c.scale, c.scale_factor
+        return digest_of((*collider, self.partons), self.recoil, self.groups, self.one_way)
 
     @cached_property
     def table(self) -> Floats:
@@ -121,12 +112,12 @@ class Luminosity:
     def numbers(self) -> dict[str, float]:
         """What a graph reads of the collider."""
         c = self.collider
-        numbers = {"sqrt_s": c.sqrt_s, "cells": _CELLS_WITH_RECOIL if self.recoil else _CELLS}
-        numbers |= {
-            "scale": c.scale_factor * (c.scale or 0),
-            "share": c.scale_factor * (not c.scale),
+        return {
+            "collider sqrt_s": c.sqrt_s,
+            "collider cells": _CELLS_WITH_RECOIL if self.recoil else _CELLS,
+            "collider scale": c.scale_factor * (c.scale or 0),
+            "collider share": c.scale_factor * (not c.scale),
         }
-        return {f"collider {name}": value for name, value in numbers.items()}
 
     def __call__(self, x1: Floats, x2: Floats) -> tuple[Floats, Floats]:
         """The luminosities with the quark along +z (it has x₁) and along −z; 0 where an x ≥ 1."""
@@ -140,10 +131,8 @@ class Luminosity:
         scales = self.collider.scales(self.collider.sqrt_s * np.sqrt(x1 * x2))
         terms = []
         for first, second, weight in self._directed(forward=forward):
-            xf1, xf2 = (
-                self.collider.xf(0, first, x1, scales),
-                self.collider.xf(1, second, x2, scales),
-            )
+            xf1 = self.collider.xf(0, first, x1, scales)
+            xf2 = self.collider.xf(1, second, x2, scales)
             terms.append(weight * xf1 * xf2)
         return np.array(terms)
 

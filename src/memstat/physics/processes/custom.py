@@ -71,9 +71,8 @@ class _MatrixElement:
         except Exception as error:
             raise SpecError(f"{whose} failed: {type(error).__name__}: {error}") from error
         # Rounding can make a vanishing value slightly negative.
-        if not np.isfinite(squared).all() or squared.min(initial=0) < -1e-6 * squared.max(
-            initial=0
-        ):
+        lowest = -1e-6 * squared.max(initial=0)
+        if not np.isfinite(squared).all() or squared.min(initial=0) < lowest:
             raise SpecError(f"{whose} is negative or not finite at {values}")
         return np.asarray(np.maximum(squared, 0) * point.factor)
 
@@ -174,10 +173,8 @@ class _Identity(Identity):
         rng: np.random.Generator,
     ) -> Floats:
         """|M|² at arbitrary momenta of this size; none where the function is not defined."""
-        point, outgoing = (
-            self.definition.point(keys),
-            rng.normal(0, size, (count, 2 * len(charges), 3)),
-        )
+        point = self.definition.point(keys)
+        outgoing = rng.normal(0, size, (count, 2 * len(charges), 3))
         outgoing -= outgoing.mean(axis=1, keepdims=True)
         leptons = on_shell(outgoing[:, ::2])
         invisibles = on_shell(outgoing[:, 1::2], point.invisible_mass)

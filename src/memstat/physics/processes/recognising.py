@@ -75,9 +75,8 @@ class _Walk:
     def _library(self, module: Any) -> types.ModuleType | None:
         package = sys.modules.get(name := str(module).partition(".")[0])
         file = getattr(package, "__file__", None)
-        installed = name in ("memstat", *sys.builtin_module_names) or str(file).startswith(
-            _LIBRARY_FOLDERS
-        )
+        in_library = str(file).startswith(_LIBRARY_FOLDERS)
+        installed = in_library or name in ("memstat", *sys.builtin_module_names)
         return package if installed and name != self._own else None
 
 

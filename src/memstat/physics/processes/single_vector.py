@@ -18,9 +18,8 @@ from memstat.support.types import Values
 
 
 def spin_sum(point: Point, charge: int) -> SpinSum:
-    same, opposite = (
-        4 / 3 * point.factor * c for c in (point["chirality"], 1 - point["chirality"])
-    )
+    size, chirality = 4 / 3 * point.factor, point["chirality"]
+    same, opposite = size * chirality, size * (1 - chirality)
     # Equal chiralities pair the quark with the outgoing antifermion: ℓ⁺ of a W⁺, but ν̄ of a W⁻.
     if charge > 0:
         return SpinSum(quark_lepton=same, antiquark_lepton=opposite)

@@ -33,11 +33,9 @@ class UfoAmplitude(ChainAmplitude):
     def __init__(self, process: UfoProcess, held: Values, *, windowed: bool = False) -> None:
         """`held` are the inputs that a `Point` does not hold."""
         self.process, self._held = process, dict(held)
-        self.final_state, self.masses, self.trees = (
-            process.final_state,
-            process.masses,
-            process.trees,
-        )
+        self.final_state = process.final_state
+        self.masses = process.masses
+        self.trees = process.trees
         self.windowed = windowed and any(sub.named for sub in process.subprocesses)
         (self.soft, self.collinear), self.is_strong = process.poles, bool(process.strong_powers)
         self._inputs = ProgramInputs(process.parameters)
@@ -98,9 +96,8 @@ class UfoAmplitude(ChainAmplitude):
     def resonances(self, point: Point) -> list[tuple[float, float]]:
         """For single production: the masses and widths of the s-channel propagators."""
         sizes, lines = self.sizes(point), (line for tree in self.trees for line in tree)
-        return [
-            (sizes(mass), sizes(width)) for mass, width in dict.fromkeys(own[1:3] for own in lines)
-        ]
+        names = dict.fromkeys((line.mass, line.width) for line in lines)
+        return [(sizes(mass), sizes(width)) for mass, width in names]
 
     @cached_property
     def _single(self) -> Program:
@@ -123,12 +120,9 @@ class UfoAmplitude(ChainAmplitude):
 
         @cache
         def value_of(name: str) -> Symbol:
-            power = process.strong_powers.get(name)
-            return (
-                at_card(name) * (strong / at_card(STRONG).sqrt()) ** power
-                if power
-                else at_card(name)
-            )
+            if power := process.strong_powers.get(name):
+                return at_card(name) * (strong / at_card(STRONG).sqrt()) ** power
+            return at_card(name)
 
         @cache
         def amplitudes(shape: tuple[Any, ...], direction: int) -> Amplitudes:
@@ -137,11 +131,10 @@ class UfoAmplitude(ChainAmplitude):
             legs: dict[Hashable, Any] = {
                 k: incoming_leg(spin, root_s, way) for k, (spin, way) in ways
             }
-            for k, (particle, p, mass) in enumerate(
-                zip(outgoing, momenta, self.masses, strict=True)
-            ):
+            finals = zip(outgoing, momenta, self.masses, strict=True)
+            for k, (particle, p, mass) in enumerate(finals, FIRST_OUTGOING):
                 own = value_of(particle.mass) if mass else graph.constant(0)
-                legs[FIRST_OUTGOING + k] = outgoing_leg(particle, tuple(p), own)
+                legs[k] = outgoing_leg(particle, tuple(p), own)
             return Amplitudes(graph, value_of, legs, {_labels(places) for places in common})
 
         def squared(sub: Subprocess) -> list[Symbol]:

@@ -38,11 +38,9 @@ def outgoing_leg(particle: Particle, momentum: Components, mass: Symbol) -> Leg:
         return Leg(momentum, [(one,)], one)
     if particle.spin == FERMION:
         across, minus_mass = x + y * 1j, mass * -1
-        waves = [
-            (minus_mass, zero, plus, across),
-            (across.conjugate() * -1, plus, zero, minus_mass),
-        ]
-        return Leg(momentum, [*waves], plus.inverse())
+        first = minus_mass, zero, plus, across
+        second = across.conjugate() * -1, plus, zero, minus_mass
+        return Leg(momentum, [first, second], plus.inverse())
     slopes = x * plus.inverse(), y * plus.inverse()
     states: list[Components] = [
         (slopes[0], one, zero, slopes[0] * -1),

@@ -25,7 +25,6 @@ OBJECTS = {
     "ProjM": "ss",
     "ProjP": "ss",
 }
-#: Σ |c|² over all colours, for the structures of a two-body decay. Different ones are orthogonal.
 #: The sizes of each colour tensor's indices. Those of Identity are any.
 _COLOURS = {"T": (8, 3, 3), "f": (8, 8, 8), "d": (8, 8, 8), "Identity": (0, 0), "T6": (8, 6, 6)}
 _COLOURS |= {"Epsilon": (3, 3, 3), "EpsilonBar": (3, 3, 3), "K6": (6, 3, 3), "K6Bar": (6, 3, 3)}

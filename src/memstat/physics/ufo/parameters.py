@@ -40,10 +40,7 @@ class ModelParameters:
         rng = random.Random(0)
         #: Arbitrary points, which show what vanishes, is real or is equal at every point.
         self.probes = [
-            {
-                name: (value or 0.4) * rng.uniform(0.9, 1.1) ** (k + 1)
-                for name, value in inputs.items()
-            }
+            {name: (x or 0.4) * rng.uniform(0.9, 1.1) ** (k + 1) for name, x in inputs.items()}
             for k in range(_PROBES)
         ]
         self._probed: dict[str, tuple[complex, ...]] = {}
@@ -58,9 +55,8 @@ class ModelParameters:
                     waiting += sorted(needs[next_one])
             try:
                 for each in filter(needs.__contains__, TopologicalSorter(needs).static_order()):
-                    self._reads[each] = frozenset().union(
-                        *map(self._reads.__getitem__, needs[each])
-                    )
+                    reads = (self._reads[other] for other in needs[each])
+                    self._reads[each] = frozenset().union(*reads)
             except CycleError as error:
                 raise SpecError(f"{self._named(error.args[1][0])} is defined by itself") from None
         return self._reads[name]

@@ -201,9 +201,8 @@ def resolve_process(
     given: dict[tuple[bool, str], set[Hashable]] = {}
     for text in texts:
         for sub, forward in map(classified, finder.subprocesses(parse_process(text, words))):
-            if not (earlier := given.setdefault((forward, sub.text), set())).isdisjoint(
-                sub.signatures
-            ):
+            earlier = given.setdefault((forward, sub.text), set())
+            if not earlier.isdisjoint(sub.signatures):
                 raise SpecError(f"the same diagrams of {sub.text} are given twice")
             earlier |= sub.signatures
             diagrams = tuple(Diagram(*map(finder.pruned, d)) for d in sub.diagrams)

@@ -90,11 +90,8 @@ def ufo_type(process: UfoProcess, sqrt_s: float, *, windowed: bool = False) -> U
             parameters.append(OwnParameter(name, itemgetter(name)))
     held = inputs | {p.name: 1.0 for p in parameters if p.dependence == "proportional"}
     amplitude, parents = UfoAmplitude(process, held, windowed=windowed), _parents(process)
-    names = (
-        parents[0] and parents[0].mass,
-        parents[0] and parents[0].width,
-        process.masses[len(process.final_state)],
-    )
+    parent, invisible = parents[0], process.masses[len(process.final_state)]
+    names = parent and parent.mass, parent and parent.width, invisible
     roles: dict[str, str] = {}
     for role, symbol in zip(_MASSES, names, strict=True):
         key = process.parameters.twins.get(symbol or "", symbol or "")

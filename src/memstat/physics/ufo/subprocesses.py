@@ -89,11 +89,10 @@ class Subprocess(NamedTuple):
         names = dict[Hashable, str](enumerate(p.name for p in (*self.partons, *self.outgoing)))
 
         def below(branch: Branch) -> str:
+            children = sorted(branch.children, key=lambda own: min(map(order.index, own.labels)))
             return " ".join(
                 names[own.label] if isinstance(own, Leaf) else f"{own.particle.name}({below(own)})"
-                for own in sorted(
-                    branch.children, key=lambda own: min(map(order.index, own.labels))
-                )
+                for own in children
             )
 
         assert isinstance(diagram.left, Branch)
