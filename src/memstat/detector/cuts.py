@@ -44,10 +44,6 @@ class Cuts:
     delta_r: Range = OPEN
 
     @property
-    def is_open(self) -> bool:
-        return self == Cuts()
-
-    @property
     def on_events(self) -> dict[str, Range]:
         """The cuts on `EVENT_QUANTITIES` that are not open."""
         return {name: ends for name in EVENT_QUANTITIES if (ends := getattr(self, name)) != OPEN}

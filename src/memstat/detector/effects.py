@@ -13,9 +13,9 @@ from memstat.detector.lepton import ByEta, Response, Smearing
 from memstat.detector.qed import Radiator
 from memstat.detector.recoil import RecoilResponse
 from memstat.errors import UnphysicalError
+from memstat.physics.apparatus import Measurement
 from memstat.physics.final_state import KINDS, Kind
 from memstat.physics.kinematics import pseudorapidity, transverse
-from memstat.physics.measurement import Measurement
 from memstat.physics.visible import Visible
 from memstat.support.types import Floats
 

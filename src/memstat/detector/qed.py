@@ -23,11 +23,6 @@ from memstat.physics.constants import ALPHA, LEPTON_MASSES
 from memstat.support.types import Floats
 
 
-def _hardness(loss: Floats) -> Floats:
-    """g(x), which falls from ∞ at x = 0 to 0 at x = 1."""
-    return np.asarray(-np.log(loss) - (1 - loss) + (1 - loss**2) / 4)
-
-
 def exponent(mass: Number, cone: Number, true_pt: Number) -> Number:
     """β, for the pT before radiation."""
     inner = mass**2 + (cone * true_pt) ** 2
@@ -60,7 +55,9 @@ class Radiator:
 
     def below(self, share: Floats, true_pt: Floats) -> Floats:
         """The chance to lose less than this share."""
-        hardness = _hardness(np.clip(share, 1e-300, 1))
+        x = np.clip(share, 1e-300, 1)
+        # g(x), which falls from ∞ at x = 0 to 0 at x = 1.
+        hardness = -np.log(x) - (1 - x) + (1 - x**2) / 4
         return np.where(share > 0, np.exp(-self.exponent(true_pt) * hardness), 0.0)
 
     def draw(self, true_pt: Floats, unit: Floats) -> Floats:

@@ -13,8 +13,8 @@ from memstat.detector.effects import Effects
 from memstat.detector.lepton import Response
 from memstat.detector.recoil import RecoilResponse
 from memstat.detector.thresholds import find_thresholds
+from memstat.physics.apparatus import Thresholds
 from memstat.physics.final_state import KINDS, FinalState
-from memstat.physics.measurement import Thresholds
 
 if TYPE_CHECKING:  # it loads the compiler, which reading events is spared
     from memstat.detector.soft_edges import SoftCuts
@@ -47,7 +47,7 @@ class Detector(Effects):
 
     def has_cuts(self, *, on_events: bool) -> bool:
         """Any, or only those on the whole event."""
-        return bool(self.cuts.on_events) if on_events else not self.cuts.is_open
+        return bool(self.cuts.on_events) if on_events else self.cuts != Cuts()
 
     @cached_property
     def true_pt_edges(self) -> list[float]:

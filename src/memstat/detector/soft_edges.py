@@ -18,7 +18,7 @@ from memstat.detector import qed
 from memstat.detector.cuts import OPEN
 from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
-from memstat.numerics.graph import Graph, Number, at_least, clipped
+from memstat.numerics.graph import Graph, Number, clipped, interpolated
 from memstat.physics import recorded_masses
 from memstat.physics.constants import LEPTON_MASSES
 from memstat.physics.final_state import FinalState, Kind, mass_objects
@@ -46,9 +46,7 @@ def _step_table() -> Floats:
 
 def smooth_step(pull: Number) -> Number:
     place = clipped((pull + _REACH) * (_CELLS / (2 * _REACH)), 0, _CELLS - 1)
-    cell = np.floor(place)
-    low, high = (cell.looked_up("step", offset) for offset in (0, 1))
-    return low + (high - low) * (place - cell)
+    return interpolated("step", place)
 
 
 class SoftCuts:
@@ -193,7 +191,7 @@ class _Recording:
         return low - high
 
     def _above(self, name: str, cells: int, square: Number) -> list[Number]:
-        log = np.log(at_least(self._graph.symbol(square), 1e-30)) / 2
+        log = np.log(np.maximum(self._graph.symbol(square), 1e-30)) / 2
         return self._edges(
             name, cells, lambda edge, width: smooth_step((log - np.log(edge)) / width)
         )

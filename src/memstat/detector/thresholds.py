@@ -13,8 +13,8 @@ import numpy as np
 from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
 from memstat.numerics.sobol import sobol_points
+from memstat.physics.apparatus import Thresholds
 from memstat.physics.kinematics import length
-from memstat.physics.measurement import Thresholds
 from memstat.support.types import Floats, Integers
 
 #: Steps are looked for on a grid in ln pT of this spacing, from this share of the lowest edge on.

@@ -1,15 +1,14 @@
 """Gauss-Legendre rules."""
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
 from memstat.support.types import Floats
 
-_legendre = cache(np.polynomial.legendre.leggauss)
 
-
-@lru_cache(maxsize=64)
-def legendre_rule(count: int, start: float = 0.0, stop: float = 1.0) -> tuple[Floats, Floats]:
-    places, weights = _legendre(count)
-    return start + (stop - start) * (places + 1) / 2, (stop - start) * weights / 2
+@cache
+def legendre_rule(count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights between 0 and 1."""
+    places, weights = np.polynomial.legendre.leggauss(count)
+    return (places + 1) / 2, weights / 2

@@ -245,12 +245,15 @@ def held(value: Number) -> Number:
     return value.apply("held") if isinstance(value, Symbol) else value
 
 
-def at_least(value: Number, low: Number) -> Number:
-    return np.maximum(value, low)
-
-
 def clipped(value: Number, low: Number, high: Number) -> Number:
     return np.minimum(np.maximum(value, low), high)
+
+
+def interpolated(table: str, place: Symbol) -> Symbol:
+    """Linearly between the two entries of a table around this place."""
+    cell = place.apply("floor")
+    low, high = cell.looked_up(table), cell.looked_up(table, 1)
+    return low + (high - low) * (place - cell)
 
 
 def factored(vector: tuple[Symbol, ...]) -> tuple[complex, tuple[Symbol, ...]]:

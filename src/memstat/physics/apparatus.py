@@ -1,14 +1,33 @@
 """What cross sections and the generator ask of a detector. `detector.Detector` answers it."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from memstat.numerics.graph import Graph, Number
 from memstat.physics.final_state import FinalState, Kind
 from memstat.physics.four_vectors import Vector
-from memstat.physics.measurement import Measurement, Thresholds
 from memstat.physics.visible import Visible
-from memstat.support.types import Floats
+from memstat.support.types import Floats, Integers
+
+
+class Measurement(NamedTuple):
+    #: (n, objects): measured over true momentum. A negative one means that the object is lost.
+    ratios: Floats
+    #: (n, 2): measured minus true missing momentum.
+    met_shift: Floats
+    #: (n,): the chance that the event is kept.
+    efficiency: Floats
+
+
+class Thresholds(NamedTuple):
+    """Steps in the chance to keep one lepton. Their `jumps` average over azimuths and draws."""
+
+    #: The |η| cell of `Apparatus.cells`.
+    cells: Integers
+    #: Between the lepton and the true recoil, in [0, π].
+    azimuths: Floats
+    log_pts: Floats
+    jumps: Floats
 
 
 class RecordedCuts(Protocol):

@@ -85,15 +85,11 @@ class Quadrature:
 
     def value(self, inputs: Inputs, worth: float, stream: int) -> float:
         """On points that are worth about so many of equal weight."""
-        return float(sum(self._summed(inputs, worth, stream, slopes=False).get(None, [0.0])))
+        return float(self._summed(inputs, worth, stream, slopes=False).get(None, 0.0))
 
     def expansion(self, inputs: Inputs, worth: float, stream: int) -> Expansion:
-        sums = {
-            name: np.sum(own)
-            for name, own in self._summed(inputs, worth, stream, slopes=True).items()
-        }
-        value = sums.pop(None, np.float64(0))
-        return Expansion(inputs.numbers, value, {str(name): own for name, own in sums.items()})
+        sums = self._summed(inputs, worth, stream, slopes=True)
+        return Expansion(inputs.numbers, sums.pop(None, 0.0), sums)
 
     def spreads_at(self, inputs: Inputs) -> tuple[float, ...]:
         pilot = self._pilot(inputs)
@@ -142,10 +138,8 @@ class Quadrature:
             weights.append(integrand.values(self._completed(inputs, importance, digits)))
         return np.array(weights)
 
-    def _summed(
-        self, inputs: Inputs, worth: float, stream: int, *, slopes: bool
-    ) -> dict[Any, list[float]]:
-        """The parts of all batches, in an order that no count of threads changes."""
+    def _summed(self, inputs: Inputs, worth: float, stream: int, *, slopes: bool) -> dict[Any, Any]:
+        """Over all batches, in an order that no count of threads changes."""
         batches = []
         for number, spread in enumerate(self.spreads):
             wanted = max(worth * spread * sum(self.spreads), _FEWEST_POINTS)
@@ -163,7 +157,7 @@ class Quadrature:
 
         in_blocks(work, len(batches), smallest=2)
         names = dict.fromkeys(name for own in found for name in own)
-        return {name: [float(own.get(name, 0)) for own in found] for name in names}
+        return {name: sum(float(own.get(name, 0)) for own in found) for name in names}
 
     def _completed(self, inputs: Inputs, importance: ImportanceMap, digits: Any) -> Inputs:
         tables = {**inputs.tables, "importance": importance.edges}

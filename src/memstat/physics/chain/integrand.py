@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.numerics.function import sum_with_slopes
-from memstat.numerics.graph import Graph, Number, Symbol, at_least
+from memstat.numerics.graph import Graph, Number, Symbol
 from memstat.numerics.program import Program
 from memstat.physics.chain.amplitude import ChainAmplitude, with_token_width
 from memstat.physics.chain.tree import Line
@@ -162,7 +162,8 @@ class Integrand:
         planes = [f"{group} {way}" for group in range(count) for way in ("forward", "backward")]
         parts = [_sound(part) for part in self._weighed(dict(zip(planes, squares, strict=True)))]
         if self.amplitude.outside:
-            parts += [self.frame.root_s, *(self._symbol(x) for p in self.frame.momenta for x in p)]
+            symbol = self.measure.graph.symbol
+            parts += [self.frame.root_s, *(symbol(x) for p in self.frame.momenta for x in p)]
         return parts
 
     def completed(self, point: Point, parts: Floats) -> Floats:
@@ -200,7 +201,7 @@ class Integrand:
         common = self.measure * constant / self.frame.root_s**4
         luminosities = recorded_luminosities(*self.frame.fractions, list(squares))
         pairs = zip(luminosities, squares.values(), strict=True)
-        return [common * (luminosity * at_least(square, 0)) for luminosity, square in pairs]
+        return [common * (luminosity * np.maximum(square, 0)) for luminosity, square in pairs]
 
     @cached_property
     def _values(self) -> Program:
@@ -213,9 +214,6 @@ class Integrand:
         found = sum_with_slopes(self._total, moving)
         names = [name if name is None else str(name) for name in found]
         return names, Program(list(found.values()), whole_rows=self.whole_rows)
-
-    def _symbol(self, value: Number) -> Symbol:
-        return self.measure.graph.symbol(value)
 
 
 def _sound(value: Symbol) -> Symbol:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from memstat.numerics.graph import Symbol, clipped
+from memstat.numerics.graph import Symbol, clipped, interpolated
 from memstat.support.types import Floats
 
 #: The table covers 1 GeV to about 160 TeV. Beyond it, α_s is frozen.
@@ -96,7 +96,4 @@ def recorded_root(root_s: Symbol) -> Symbol:
     """√α_s at the factorisation scale, which is a number plus a share of √ŝ."""
     fixed, share = (root_s.graph.input("number", f"collider {name}") for name in ("scale", "share"))
     place = clipped(np.log(fixed + share * root_s) * (_CELLS / _LOG_RANGE), 0, _CELLS - 1e-9)
-    cell: Symbol = np.floor(place)
-    low, high = (cell.looked_up("strong", offset) for offset in (0, 1))
-    root: Symbol = low + (high - low) * (place - cell)
-    return root
+    return interpolated("strong", place)

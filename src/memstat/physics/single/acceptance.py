@@ -8,8 +8,6 @@ is a sum over those steps of the cross section above each. That is tabulated in 
 where it is smooth, since the Jacobian peak then lies at w = 0 for every φ.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import cache

@@ -3,8 +3,6 @@
 Cut edges are limits of integration, and every count of nodes is fixed, so σ is smooth.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import lru_cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.numerics.function import Function
-from memstat.numerics.graph import Graph, Symbol, at_least
+from memstat.numerics.graph import Graph, Symbol
 from memstat.numerics.program import Program, in_lanes
 from memstat.physics.chain.amplitude import ChainAmplitude
 from memstat.physics.chain.tree import Line, Sizes
@@ -16,7 +16,7 @@ from memstat.physics.four_vectors import Vector, total
 from memstat.physics.point import Point
 from memstat.physics.ufo.helicity import Amplitudes, denominator, incoming_leg, outgoing_leg
 from memstat.physics.ufo.inputs import ProgramInputs
-from memstat.physics.ufo.parameters import ValueOf
+from memstat.physics.ufo.parameters import ValueOf, sizes_of
 from memstat.physics.ufo.process import STRONG, UfoProcess
 from memstat.physics.ufo.subprocesses import FIRST_OUTGOING, Subprocess
 from memstat.physics.ufo.widths import AutomaticWidth
@@ -84,8 +84,7 @@ class UfoAmplitude(ChainAmplitude):
         return self._numbers.get(point.own, lambda: self._inputs.values(self.values(point.own)))
 
     def sizes(self, point: Point) -> Sizes:
-        value_of = self.values(point.own)
-        return lambda name: abs(value_of(name)) if name else 0.0
+        return sizes_of(self.values(point.own))
 
     def squares(self, point: Point, s: Floats, t: Floats) -> Floats:
         """For single production: (groups, 2, n)."""
@@ -109,7 +108,7 @@ class UfoAmplitude(ChainAmplitude):
         lepton = Vector((plus + minus) / 2, (plus * minus).sqrt(), 0.0, (plus - minus) / 2)
         momenta = [lepton, Vector(root_s, 0.0, 0.0, 0.0) - lepton]
         squares = self.recorded(root_s, momenta, graph.constant(0))
-        return Program([(own < 1e100).apply("select", at_least(own, 0), 0.0) for own in squares])
+        return Program([(own < 1e100).apply("select", np.maximum(own, 0), 0.0) for own in squares])
 
     def _squares(self) -> list[list[Symbol]]:
         """Of each subprocess, in both directions. The rows are √ŝ, √α_s and the momenta."""

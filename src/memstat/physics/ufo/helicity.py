@@ -4,7 +4,8 @@ A *current* is a sum of coefficients times vectors. Couplings and denominators s
 coefficients, so diagrams and flavours that differ in those alone share their vectors.
 """
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import cache
 from itertools import product
 from typing import NamedTuple, TypeAlias
@@ -114,7 +115,8 @@ class Amplitudes:
         squares += [
             factor * total(sorted(own, key=lambda s: s.real[1])) for factor, own in simple.items()
         ]
-        return _product(self._one, (leg.weight for leg in self._legs.values())) * total(squares)
+        weights = (leg.weight for leg in self._legs.values())
+        return math.prod(weights, start=self._one) * total(squares)
 
     def _amplitude(self, diagram: Diagram, spins: frozenset[tuple[Hashable, int]]) -> Current:
         (left, right), amplitude = diagram, Current()
@@ -181,7 +183,7 @@ class Amplitudes:
                 flows = momenta if "P" in structure.lorentz.replace("Proj", "") else ()
                 if any(vector := self._contracted(structure.lorentz, kinds, waves, flows)):
                     coupling = self._value_of(structure.coupling) * sign
-                    _add(found, vector, _product(coupling, coefficients))
+                    _add(found, vector, math.prod(coefficients, start=coupling))
         return found
 
     def _contraction(
@@ -202,8 +204,8 @@ class Amplitudes:
         for number, pieces in pieces_of(text, kinds):
             values = sorted(map(value, pieces), key=len)
             vector = values.pop() if values and len(values[-1]) > 1 else (self._one,)
-            _add(by_vector, vector, _product(self._one * number, (v[0] for v in values)))
-        scalars = _product(self._one, (wave[0] for wave in waves if len(wave) == 1))
+            _add(by_vector, vector, math.prod((v[0] for v in values), start=self._one * number))
+        scalars = math.prod((wave[0] for wave in waves if len(wave) == 1), start=self._one)
         columns = zip(*([part * x for part in v] for v, x in by_vector.items()), strict=True)
         return tuple(self._graph.total(column) * scalars for column in columns)
 
@@ -219,12 +221,6 @@ class Amplitudes:
                         table[rest] = table[rest] + term if rest in table else term
         by_index = {sum(place): value for place, value in table.items()}
         return tuple(by_index.get(k, self._one * 0) for k in range(4 if None in vectors else 1))
-
-
-def _product(first: Symbol, others: Iterable[Symbol]) -> Symbol:
-    for other in others:
-        first *= other
-    return first
 
 
 def _add(current: Current, vector: Components, coefficient: Symbol) -> None:

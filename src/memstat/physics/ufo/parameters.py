@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from memstat.errors import SpecError, UnphysicalError
+from memstat.physics.chain.tree import Sizes
 from memstat.physics.ufo.formulas import Tree, evaluate, names_in, parse_formula
 from memstat.physics.ufo.model import UfoModel
 from memstat.support.types import Values
@@ -20,6 +21,10 @@ _FAULTS = {
     TypeError: "a function gets too many or too few arguments",
     RecursionError: "it rests on too long a chain of parameters",
 }
+
+
+def sizes_of(value_of: ValueOf) -> Sizes:
+    return lambda name: abs(value_of(name)) if name else 0.0
 
 
 class ModelParameters:

@@ -14,7 +14,7 @@ from memstat.physics.final_state import FinalState
 from memstat.physics.ufo.diagrams import DiagramFinder
 from memstat.physics.ufo.lorentz import check_structure
 from memstat.physics.ufo.model import Interaction, Particle, UfoModel
-from memstat.physics.ufo.parameters import ModelParameters
+from memstat.physics.ufo.parameters import ModelParameters, sizes_of
 from memstat.physics.ufo.released import as_released
 from memstat.physics.ufo.subprocesses import FIRST_OUTGOING, Subprocess, classified, is_light
 from memstat.physics.ufo.syntax import Vocabulary, parse_process
@@ -147,11 +147,7 @@ class UfoProcess:
 
     def problems_at_start(self) -> list[str]:
         """Resonances without a width, and parents that cannot decay."""
-        value_of, problems = self.parameters.at(self.parameters.inputs), {}
-
-        def size(name: str | None) -> float:
-            return abs(value_of(name)) if name else 0.0
-
+        size, problems = sizes_of(self.parameters.at(self.parameters.inputs)), {}
         for sub, lines in ((s, found) for s in self.subprocesses for found in s.lines):
             own = {Line(k, p.mass, p.width, k in sub.named): p for k, p in lines if self.mass_of(p)}
             for line in peaked(as_tree(own), self.masses, size):
@@ -175,15 +171,14 @@ class UfoProcess:
             for sub in self.subprocesses
         ]
 
-    def signature(self, name: str) -> tuple[Any, ...]:
-        """Equal for masses or widths that are equal at every point."""
-        return tuple(float(f"{abs(value):.12g}") for value in self.parameters.probed(name))
-
     @cached_property
     def _first_names(self) -> dict[str, str]:
         """For each mass and width, the first that equals it at every point."""
-        firsts: dict[Any, str] = {}
-        return {name: firsts.setdefault(self.signature(name), name) for name in self.massive}
+        firsts, found = dict[tuple[float, ...], str](), {}
+        for name in self.massive:
+            sizes = tuple(float(f"{abs(value):.12g}") for value in self.parameters.probed(name))
+            found[name] = firsts.setdefault(sizes, name)
+        return found
 
 
 def resolve_process(

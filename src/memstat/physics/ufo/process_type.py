@@ -18,6 +18,7 @@ from memstat.physics.record import Outcome
 from memstat.physics.single.reaction import SingleReaction
 from memstat.physics.ufo.amplitude import UfoAmplitude
 from memstat.physics.ufo.outcomes import weighted_outcomes
+from memstat.physics.ufo.parameters import sizes_of
 from memstat.physics.ufo.process import STRONG, UfoProcess
 from memstat.support.types import Values
 
@@ -66,16 +67,14 @@ class UfoType(ProcessType):
     def _point(self, own: tuple[tuple[str, float], ...]) -> Point:
         if negative := [name for name, value in own if name in self.roles and value < 0]:
             raise UnphysicalError(f"{negative[0]} must not fall below 0")
-        value_of, sides = self.amplitude.values(own), []
-        for name, parent in zip(
-            self.amplitude.masses[-len(self.parents) :], self.parents, strict=True
-        ):
-            invisible = abs(value_of(name)) if name else 0.0
+        size, sides = sizes_of(self.amplitude.values(own)), []
+        invisibles = map(size, self.amplitude.masses[-len(self.parents) :])
+        for invisible, parent in zip(invisibles, self.parents, strict=True):
             if parent is None:
                 mass = invisible + _CONTINUUM * self.sqrt_s
                 sides.append(Point(mass, invisible, mass - invisible))
                 continue
-            sides.append(Point(abs(value_of(parent.mass)), invisible, abs(value_of(parent.width))))
+            sides.append(Point(size(parent.mass), invisible, size(parent.width)))
             if not sides[-1].width:
                 raise UnphysicalError(f"a resonance needs a width: set {parent.width} above 0")
         return replace(sides[0], own=own, second=sides[-1] if sides[-1] != sides[0] else None)
@@ -140,20 +139,13 @@ def _reaction(
 
 def _parents(process: UfoProcess) -> tuple[Line | None, ...]:
     """Of several resonances: one that the process names, that the spec moves, and the heaviest."""
-    reads, value_of = process.parameters.reads, process.parameters.at(process.parameters.inputs)
-
-    def size(name: str | None) -> float:
-        return abs(value_of(name)) if name else 0.0
-
-    ranks = {
-        line: (line.named, bool(reads(line.mass) | reads(line.width)), size(line.mass))
-        for tree in process.trees
-        for line in tree
-        if line.named
-        or (
-            size(line.width) and size(line.mass) > sum(size(process.masses[k]) for k in line.places)
-        )
-    }
+    parameters = process.parameters
+    reads, size = parameters.reads, sizes_of(parameters.at(parameters.inputs))
+    ranks = {}
+    for line in (line for tree in process.trees for line in tree):
+        threshold = sum(size(process.masses[k]) for k in line.places)
+        if line.named or (size(line.width) and size(line.mass) > threshold):
+            ranks[line] = line.named, bool(reads(line.mass) | reads(line.width)), size(line.mass)
     return tuple(
         max((line for line in ranks if place in line.places), key=ranks.__getitem__, default=None)
         for place in range(len(process.final_state), len(process.masses))
