@@ -43,18 +43,17 @@ class SingleReadings:
         x, y = np.zeros((2, len(pt))) if seen.recoil is None else seen.recoil.T / pt
         along, across = x * lepton[:, 0] + y * lepton[:, 1], y * lepton[:, 0] - x * lepton[:, 1]
         self.events, self.exp_eta = SingleEvents(pt, np.abs(eta), along, across), np.exp(eta)
-        self.seen, self._precision, self._tuning = seen, precision, (point, detector)
+        self.seen, self._precision, self.tuning = seen, precision, (point, detector)
         self._tables: Recent[Floats] = Recent(2)
         #: The readings that are kept, numbered band by band.
         self._kept: Integers = np.arange(len(pt))
         if detector.radiator:
-            parts = [self._summed_up(start, detector) for start in self._starts]
-            weights = np.concatenate([part[..., radiation.WEIGHT] for part in parts], axis=1)
+            whole = self._all_bands(detector)
+            weights = whole[..., radiation.WEIGHT]
             matters = weights > _NEGLIGIBLE * weights.sum(axis=0)
             matters[0] = True
             self._kept = np.flatnonzero(matters)
-            whole = np.concatenate(parts, axis=1).reshape(-1, radiation.COLUMNS)
-            self._tables.get(detector, lambda: whole[self._kept])
+            self._tables.get(detector, lambda: self._kept_of(whole))
         self.owners = self._kept % len(pt) if detector.radiator else self._kept
 
     def shares(self, detector: Detector) -> Floats:
@@ -79,7 +78,7 @@ class SingleReadings:
 
     def table(self, detector: Detector) -> Floats:
         """One row of `radiation.COLUMNS` per reading."""
-        return self._tables.get(detector, lambda: self._table(detector))
+        return self._tables.get(detector, lambda: self._kept_of(self._all_bands(detector)))
 
     def step(self, detector: Detector) -> float:
         if self._precision.points:
@@ -89,28 +88,22 @@ class SingleReadings:
         default = _ACCURACY_WHEN_FOLDED / max(events / _MANY, 1) ** 0.6 if folds else _ACCURACY
         return step_for(max(self._precision.accuracy or default, 1e-15))
 
-    def is_tuned(self, point: Point, detector: Detector) -> bool:
-        before, tuned_with = self._tuning
-        reaches = not detector.radiator or point.mu < 1.4 * before.mu
-        return reaches and abs(detector.recoil.scale / tuned_with.recoil.scale - 1) < 0.1
-
     @cached_property
     def _bands(self) -> Bands:
-        (point, detector), events = self._tuning, self.events
+        (point, detector), events = self.tuning, self.events
         hardest = 2.5 * point.mu + np.hypot(events.along, events.across)
         log_ratio = _BAND_LENGTH * self.step(detector)
         return Bands.tuned(events, detector, self.seen.prior(detector), hardest, log_ratio)
 
-    @property
-    def _starts(self) -> range:
-        return range(0, len(self.exp_eta), _EVENTS_PER_BATCH)
+    def _all_bands(self, detector: Detector) -> Floats:
+        """(bands, events, columns), before any reading is dropped."""
+        events, bands, prior, parts = self.events, self._bands, self.seen.prior(detector), []
+        for start in range(0, len(self.exp_eta), _EVENTS_PER_BATCH):
+            rows = slice(start, start + _EVENTS_PER_BATCH)
+            parts.append(radiation.summed_up(events.take(rows), bands.take(rows), detector, prior))
+        return np.concatenate(parts, axis=1)
 
-    def _summed_up(self, start: int, detector: Detector) -> Floats:
-        rows, prior = slice(start, start + _EVENTS_PER_BATCH), self.seen.prior(detector)
-        return radiation.summed_up(self.events.take(rows), self._bands.take(rows), detector, prior)
-
-    def _table(self, detector: Detector) -> Floats:
-        whole = np.concatenate([self._summed_up(start, detector) for start in self._starts], axis=1)
+    def _kept_of(self, whole: Floats) -> Floats:
         return np.asarray(whole.reshape(-1, radiation.COLUMNS)[self._kept])
 
 
@@ -131,7 +124,9 @@ class SingleIntegrator:
         return errors
 
     def is_tuned(self, point: Point, detector: Detector) -> bool:
-        return self.readings.is_tuned(point, detector)
+        before, tuned_with = self.readings.tuning
+        reaches = not detector.radiator or point.mu < 1.4 * before.mu
+        return reaches and abs(detector.recoil.scale / tuned_with.recoil.scale - 1) < 0.1
 
     def reweighted(self, reaction: object) -> "SingleIntegrator":
         return self.readings.integrator(reaction, self.rows)

@@ -186,18 +186,6 @@ class _Moments:
         self._sums = np.zeros((3 + axes + len(self._pairs[0]), 0))
         self._lowest, self._highest = np.full(axes, np.inf), np.full(axes, -np.inf)
 
-    @property
-    def counts(self) -> Floats:
-        return np.asarray(self._sums[0])
-
-    @property
-    def weights(self) -> Floats:
-        return np.asarray(self._sums[1])
-
-    @property
-    def squares(self) -> Floats:
-        return np.asarray(self._sums[2])
-
     def add(self, cells: Integers, places: Floats, weights: Floats | None) -> None:
         weighted = places if weights is None else places * weights
         products = (weighted[i] * places[j] for i, j in zip(*self._pairs, strict=True))
@@ -205,6 +193,7 @@ class _Moments:
         found = np.array([np.bincount(cells, own, self._sums.shape[1]) for own in columns], float)
         found[:, : self._sums.shape[1]] += self._sums
         self._sums = found
+        self.counts, self.weights, self.squares = found[:3]
         self._lowest = np.minimum(self._lowest, places.min(axis=1))
         self._highest = np.maximum(self._highest, places.max(axis=1))
 
