@@ -18,7 +18,7 @@ from memstat.detector import qed
 from memstat.detector.cuts import OPEN
 from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
-from memstat.numerics.graph import Graph, Number, clipped, interpolated
+from memstat.numerics.graph import Graph, Number, at_least, clipped, interpolated
 from memstat.physics import recorded_masses
 from memstat.physics.constants import LEPTON_MASSES
 from memstat.physics.final_state import FinalState, Kind, mass_objects
@@ -191,7 +191,7 @@ class _Recording:
         return low - high
 
     def _above(self, name: str, cells: int, square: Number) -> list[Number]:
-        log = np.log(np.maximum(self._graph.symbol(square), 1e-30)) / 2
+        log = np.log(at_least(self._graph.symbol(square), 1e-30)) / 2
         return self._edges(
             name, cells, lambda edge, width: smooth_step((log - np.log(edge)) / width)
         )

@@ -245,6 +245,11 @@ def held(value: Number) -> Number:
     return value.apply("held") if isinstance(value, Symbol) else value
 
 
+def at_least(value: Number, low: Number) -> Number:
+    """`np.maximum`, whose own annotations take no `Symbol`."""
+    return np.maximum(value, low)
+
+
 def clipped(value: Number, low: Number, high: Number) -> Number:
     return np.minimum(np.maximum(value, low), high)
 

@@ -9,7 +9,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from memstat.numerics.graph import Graph, Number, Symbol
+from memstat.numerics.graph import Graph, Number, Symbol, at_least
 from memstat.physics.chain.tree import Line, Sizes, Tree, daughters, with_tails
 from memstat.physics.final_state import FinalState
 from memstat.physics.four_vectors import Vector, total
@@ -93,7 +93,7 @@ class ChainAmplitude(ABC):
             reach = graph.input("number", "bwcutoff") * self.symbol(graph, line.width)
             mass = np.sqrt(total(momenta[place] for place in line.places).square)
             x = (mass - self.symbol(graph, line.mass)) / reach
-            gentle = (x / np.maximum(edge, 0.5)) ** 8
+            gentle = (x / at_least(edge, 0.5)) ** 8
             steep = gentle * np.minimum(x * x, 100) ** 12
             # A parent that is made alone has a tall lower tail, from the luminosity.
             is_alone = len(line.places) == len(momenta)

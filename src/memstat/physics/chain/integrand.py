@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.numerics.function import sum_with_slopes
-from memstat.numerics.graph import Graph, Number, Symbol
+from memstat.numerics.graph import Graph, Number, Symbol, at_least
 from memstat.numerics.program import Program
 from memstat.physics.chain.amplitude import ChainAmplitude, with_token_width
 from memstat.physics.chain.tree import Line
@@ -201,7 +201,7 @@ class Integrand:
         common = self.measure * constant / self.frame.root_s**4
         luminosities = recorded_luminosities(*self.frame.fractions, list(squares))
         pairs = zip(luminosities, squares.values(), strict=True)
-        return [common * (luminosity * np.maximum(square, 0)) for luminosity, square in pairs]
+        return [common * (luminosity * at_least(square, 0)) for luminosity, square in pairs]
 
     @cached_property
     def _values(self) -> Program:

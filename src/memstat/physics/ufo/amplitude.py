@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.numerics.function import Function
-from memstat.numerics.graph import Graph, Symbol
+from memstat.numerics.graph import Graph, Symbol, at_least
 from memstat.numerics.program import Program, in_lanes
 from memstat.physics.chain.amplitude import ChainAmplitude
 from memstat.physics.chain.tree import Line, Sizes
@@ -108,7 +108,7 @@ class UfoAmplitude(ChainAmplitude):
         lepton = Vector((plus + minus) / 2, (plus * minus).sqrt(), 0.0, (plus - minus) / 2)
         momenta = [lepton, Vector(root_s, 0.0, 0.0, 0.0) - lepton]
         squares = self.recorded(root_s, momenta, graph.constant(0))
-        return Program([(own < 1e100).apply("select", np.maximum(own, 0), 0.0) for own in squares])
+        return Program([(own < 1e100).apply("select", at_least(own, 0), 0.0) for own in squares])
 
     def _squares(self) -> list[list[Symbol]]:
         """Of each subprocess, in both directions. The rows are √ŝ, √α_s and the momenta."""
