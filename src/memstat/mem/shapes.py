@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -27,6 +27,8 @@ _REACH = 0.04
 
 
 class Shape(Protocol):
+    """The defaults are those of a shape that is smooth and has nothing to tune."""
+
     def probabilities(self, values: Values, base: Values | None = None) -> Floats:
         """The density of each event, normalised to 1 over what the detector keeps.
 
@@ -38,12 +40,15 @@ class Shape(Protocol):
 
     def acceptance_error(self, values: Values) -> float:
         """The mean change of ln(density) if the acceptance were summed over other points."""
+        return 0.0
 
     def is_rough(self, values: Values) -> bool:
         """Whether the densities have wiggles or kinks as the parameters move."""
+        return False
 
-    def adapted(self, values: Values) -> "Shape":
+    def adapted(self, values: Values) -> Self:
         """Itself, if its integration is tuned for these values."""
+        return self
 
 
 def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
@@ -162,7 +167,7 @@ class WithOutliers:
 
 
 @dataclass(eq=False)
-class FileShape:
+class FileShape(Shape):
     origin: FileOrigin
     events: Events
     settings: Settings
@@ -178,18 +183,9 @@ class FileShape:
         densities = self._probabilities * self.origin.cross_section(values)
         return densities, np.zeros_like(densities)
 
-    def acceptance_error(self, values: Values) -> float:
-        return 0.0
-
-    def is_rough(self, values: Values) -> bool:
-        return False
-
-    def adapted(self, values: Values) -> "FileShape":
-        return self
-
 
 @dataclass(eq=False)
-class BatchedShape:
+class BatchedShape(Shape):
     """Many events whose densities need no tuning. Nothing is kept for each but its density."""
 
     origin: ProcessOrigin
@@ -205,14 +201,8 @@ class BatchedShape:
         densities, errors = self._joined(lambda shape: np.array(shape.differential(values)))
         return densities, errors
 
-    def acceptance_error(self, values: Values) -> float:
-        return 0.0
-
     def is_rough(self, values: Values) -> bool:
         return ProcessShape(self.origin, self.events, self.settings).is_rough(values)
-
-    def adapted(self, values: Values) -> "BatchedShape":
-        return self
 
     def reweighted(self, origin: ProcessOrigin, values: Values) -> "BatchedShape":
         return BatchedShape(origin, self.events, self.settings)
