@@ -51,7 +51,10 @@ def test_radiation_and_efficiency_are_for_leptons(counts, chance):
 
 def test_jets_are_no_part_of_the_recoil():
     detector = Detector(recoil=RecoilResponse(scale=0.5))
-    assert np.abs(measured(detector, objects((0, 1, 1, 0))).met_shift).max() < 1e-9
+    seen, recoil = objects((0, 1, 1, 0)), np.array([30.0, -40.0])
+    assert np.abs(measured(detector, seen).met_shift).max() < 1e-9
+    shift = detector.measure(seen, seen.balance + recoil, np.empty((N, 0))).met_shift
+    assert np.abs(shift + 0.5 * recoil).max() < 1e-9
 
 
 @pytest.mark.parametrize(

@@ -116,6 +116,8 @@ def test_densities_are_those_of_the_generator(reaction, point, detector, recoil)
     before = made.densities(point, detector) / reaction.cross_section(point, detector, recoil)
     for moved in moves:
         ratios = made.densities(*moved) / reaction.cross_section(*moved, recoil) / before
+        # Densities that ignored the move would have the right mean too.
+        assert moved == (point, detector) or ratios.std() > 1e-5
         assert abs(ratios.mean() - 1) <= 3.5 * ratios.std() / math.sqrt(len(ratios)) + 1e-12
 
 
