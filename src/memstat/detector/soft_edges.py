@@ -18,7 +18,7 @@ from memstat.detector import qed
 from memstat.detector.cuts import OPEN
 from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
-from memstat.numerics.graph import Graph, Number, at_least, clipped
+from memstat.numerics.graph import Graph, Number, at_least, clipped, interpolated
 from memstat.physics import recorded_masses
 from memstat.physics.constants import LEPTON_MASSES
 from memstat.physics.final_state import FinalState, Kind, mass_objects
@@ -46,9 +46,7 @@ def _step_table() -> Floats:
 
 def smooth_step(pull: Number) -> Number:
     place = clipped((pull + _REACH) * (_CELLS / (2 * _REACH)), 0, _CELLS - 1)
-    cell = np.floor(place)
-    low, high = (cell.looked_up("step", offset) for offset in (0, 1))
-    return low + (high - low) * (place - cell)
+    return interpolated("step", place)
 
 
 class SoftCuts:
@@ -93,15 +91,11 @@ class SoftCuts:
         for name, edges in ranges.items():
             own |= {f"{name} {k}": edge for k, edge in enumerate(edges) if edge not in OPEN}
         if detector.radiator and self._final_state.leptons:
-            own |= {
-                "cone": detector.radiator.cone,
-                "mass": LEPTON_MASSES[detector.radiator.flavour],
-            }
-        recoil = (
-            asdict(detector.recoil)
-            if detector.recoil.is_noisy
-            else {"scale": detector.recoil.scale}
-        )
+            own["cone"] = detector.radiator.cone
+            own["mass"] = LEPTON_MASSES[detector.radiator.flavour]
+        recoil = asdict(detector.recoil)
+        if not detector.recoil.is_noisy:
+            recoil = {"scale": detector.recoil.scale}
         own |= {f"recoil {name}": value for name, value in recoil.items() if cuts.read_met}
 
 

@@ -147,9 +147,8 @@ class Symbol:
             return Symbol(graph, times(self.real, other.real))
         minus = -other.imag[0], other.imag[1]
         real = graph.plus(times(self.real, other.real), times(self.imag, minus))
-        return Symbol(
-            graph, real, graph.plus(times(self.real, other.imag), times(self.imag, other.real))
-        )
+        imag = graph.plus(times(self.real, other.imag), times(self.imag, other.real))
+        return Symbol(graph, real, imag)
 
     __radd__, __rmul__, __and__ = __add__, __mul__, __mul__
 
@@ -247,11 +246,19 @@ def held(value: Number) -> Number:
 
 
 def at_least(value: Number, low: Number) -> Number:
+    """`np.maximum`, whose own annotations take no `Symbol`."""
     return np.maximum(value, low)
 
 
 def clipped(value: Number, low: Number, high: Number) -> Number:
     return np.minimum(np.maximum(value, low), high)
+
+
+def interpolated(table: str, place: Symbol) -> Symbol:
+    """Linearly between the two entries of a table around this place."""
+    cell = place.apply("floor")
+    low, high = cell.looked_up(table), cell.looked_up(table, 1)
+    return low + (high - low) * (place - cell)
 
 
 def factored(vector: tuple[Symbol, ...]) -> tuple[complex, tuple[Symbol, ...]]:

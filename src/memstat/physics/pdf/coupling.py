@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from memstat.numerics.graph import Symbol, clipped
+from memstat.numerics.graph import Symbol, clipped, interpolated
 from memstat.support.types import Floats
 
 #: The table covers 1 GeV to about 160 TeV. Beyond it, α_s is frozen.
@@ -73,10 +73,8 @@ class StrongCoupling:
         """1 / α_s by the midpoint rule, outwards from the Z mass, with up to three loops."""
 
         def slope(log: float, inverse: float) -> float:
-            n, a = (
-                3 + sum(math.exp(log) > mass for mass in self.thresholds),
-                1 / (4 * math.pi * inverse),
-            )
+            n = 3 + sum(math.exp(log) > mass for mass in self.thresholds)
+            a = 1 / (4 * math.pi * inverse)
             betas = 11 - 2 * n / 3, 102 - 38 * n / 3, 2857 / 2 - 5033 * n / 18 + 325 * n * n / 54
             return sum(beta * a**k for k, beta in enumerate(betas[: self.loops])) / (2 * math.pi)
 
@@ -98,7 +96,4 @@ def recorded_root(root_s: Symbol) -> Symbol:
     """√α_s at the factorisation scale, which is a number plus a share of √ŝ."""
     fixed, share = (root_s.graph.input("number", f"collider {name}") for name in ("scale", "share"))
     place = clipped(np.log(fixed + share * root_s) * (_CELLS / _LOG_RANGE), 0, _CELLS - 1e-9)
-    cell: Symbol = np.floor(place)
-    low, high = (cell.looked_up("strong", offset) for offset in (0, 1))
-    root: Symbol = low + (high - low) * (place - cell)
-    return root
+    return interpolated("strong", place)
