@@ -11,11 +11,13 @@ import memstat
 from memstat.cli import tables
 from memstat.cli.options import (
     COUNT,
+    NOT_NEGATIVE,
     PATH,
     histograms_option,
     model_command,
     named,
     number,
+    one_of,
     output_option,
     plot_format_option,
     plots_option,
@@ -53,20 +55,12 @@ def _status(result: "Result") -> int:
 
 
 @model_command
-@click.option(
-    "--intervals",
-    type=click.Choice(["profile", "hesse"]),
-    default="profile",
-    show_default=True,
-    help="How to find the 68.27% intervals.",
-)
+@click.option("--intervals", help="How to find the 68.27% intervals.", **one_of("profile", "hesse"))
 @click.option("--starts", type=COUNT, metavar="N", help="Minimise from this many starting points.")
 @click.option(
     "--minimiser",
-    type=click.Choice(["scoring", "migrad"]),
-    default="scoring",
-    show_default=True,
     help="migrad uses Minuit throughout, as a slower cross-check.",
+    **one_of("scoring", "migrad"),
 )
 @click.option("--report", type=PATH, metavar="FILE", help="Write a self-contained HTML page.")
 @histograms_option
@@ -87,9 +81,7 @@ def infer(session: Session, report: Path | None, histograms: Path | None, **opti
     model = session.load(report, histograms)
     result = memstat.fit(model, **options)
     drawn = cache(lambda: memstat.plots.figures(result, model))
-    session.outputs.deliver(
-        result.to_dict(), tables.fit(result), result.warnings, lambda _: drawn()
-    )
+    session.deliver(result.to_dict(), tables.fit(result), result.warnings, lambda _: drawn())
     if histograms:
         memstat.histograms(model, result).write(histograms)
     if report:
@@ -129,7 +121,7 @@ def scan(session: Session, moving: tuple[str, ...], **options: Any) -> int:
     model = session.load(distributes=True)
     tasks = (options["points"] or 15) ** len(options["parameters"])
     result = memstat.scan(model, moving=moving or None, **options, **session.workers(tasks // 4))
-    return _deliver(session.outputs, result, tables.scan(result), model)
+    return _deliver(session, result, tables.scan(result), model)
 
 
 @model_command
@@ -139,7 +131,7 @@ def scan(session: Session, moving: tuple[str, ...], **options: Any) -> int:
 @click.option("--store", type=PATH, metavar="FILE", help="Save each toy here, and resume from it.")
 @click.option(
     "--first",
-    type=click.IntRange(min=0),
+    type=NOT_NEGATIVE,
     default=0,
     metavar="N",
     help="The number of the first toy, for runs that will be merged.",
@@ -151,7 +143,7 @@ def toys(session: Session, **options: Any) -> int:
         options["toys"] = options["toys"] or 100
     workers = session.workers(options["toys"] or 100)
     result = memstat.toys(model, seed=session.seed or 0, **options, **workers)
-    _deliver(session.outputs, result, tables.toys(result), model)
+    _deliver(session, result, tables.toys(result), model)
     return _NOT_CONVERGED if result.failed == result.toys else 0
 
 
@@ -172,7 +164,7 @@ def merge(runs: tuple[Path, ...], **destinations: Any) -> int:
 @events_option
 @click.option(
     "--toys",
-    type=click.IntRange(min=0),
+    type=NOT_NEGATIVE,
     default=0,
     metavar="N",
     help="Confirm with toys that give every method the same events.",
@@ -182,27 +174,21 @@ def compare(session: Session, events: int | None, toys: int) -> int:
     model = session.load(distributes=True)
     workers = session.workers(toys)
     result = memstat.compare(model, events=events, toys=toys, seed=session.seed or 0, **workers)
-    return _deliver(session.outputs, result, tables.comparison(result), model)
+    return _deliver(session, result, tables.comparison(result), model)
 
 
 @model_command
 @poi_option
 @click.option("--test-poi", type=float, metavar="X", help="Give CLs at this one value.")
 @click.option("--level", type=float, default=0.95, show_default=True, help="The confidence level.")
-@click.option(
-    "--test-statistic",
-    type=click.Choice(["qtilde", "q"]),
-    default="qtilde",
-    show_default=True,
-    help="As in pyhf.",
-)
+@click.option("--test-statistic", help="As in pyhf.", **one_of("qtilde", "q"))
 @click.option("--toys", type=COUNT, metavar="N", help="Use toys instead of asymptotic formulae.")
 def limit(session: Session, **options: Any) -> int:
     """Set a CLs upper limit, and give the discovery significance."""
     model = session.load(distributes=True)
     workers = session.workers(options["toys"] or 0)
     result = memstat.limit(model, seed=session.seed or 0, **options, **workers)
-    return _deliver(session.outputs, result, tables.limit(result), model)
+    return _deliver(session, result, tables.limit(result), model)
 
 
 @model_command
@@ -211,7 +197,7 @@ def ranking(session: Session, poi: str | None) -> int:
     """Rank the nuisance parameters by their impact, with their pulls."""
     model = session.load(distributes=True)
     result = memstat.ranking(model, poi=poi, **session.workers())
-    return _deliver(session.outputs, result, tables.ranking(result), model)
+    return _deliver(session, result, tables.ranking(result), model)
 
 
 @model_command
@@ -223,11 +209,9 @@ def calibrate(session: Session) -> None:
     if output is None:
         blocks.append("-o FILE writes the calibrated spec")
     else:
-        with session.outputs.stream() as stream:
+        with session.stream() as stream:
             stream.write(calibrated.text(None if output == STANDARD_OUTPUT else output.parent))
-    session.outputs.deliver(
-        None, blocks, calibrated.warnings, lambda plots: plots.figures(calibrated)
-    )
+    session.deliver(None, blocks, calibrated.warnings, lambda plots: plots.figures(calibrated))
 
 
 COMMANDS = [infer, calibrate, scan, toys, merge, compare, limit, ranking]

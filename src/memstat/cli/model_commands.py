@@ -19,7 +19,7 @@ def inspect(session: Session, histograms: Path | None) -> None:
     model = session.load(histograms)
     found = memstat.inspect(model)
     blocks = tables.inspection(found)
-    session.outputs.deliver(found, blocks, found["warnings"], lambda plots: plots.figures(model))
+    session.deliver(found, blocks, found["warnings"], lambda plots: plots.figures(model))
     if histograms:
         memstat.histograms(model).write(histograms)
 
@@ -29,10 +29,10 @@ def weights(session: Session) -> None:
     """Give the MEM density of every event, as CSV."""
     found = memstat.weights(session.load())
     if session.output:
-        with session.outputs.stream() as stream:
+        with session.stream() as stream:
             found.write_csv(stream)
     blocks = [*tables.weights(found), *_hint(session, "every event")]
-    session.outputs.deliver(None, blocks, found.warnings, lambda plots: plots.figures(found))
+    session.deliver(None, blocks, found.warnings, lambda plots: plots.figures(found))
 
 
 @model_command
@@ -51,12 +51,12 @@ def simulate(session: Session, **options: Any) -> None:
         check_event_output(output)
     simulation = memstat.simulate(model, **options, **session.workers(heavy=True))
     if output == STANDARD_OUTPUT:
-        with session.outputs.stream() as stream:
+        with session.stream() as stream:
             simulation.write(stream)
     elif output:
         simulation.write(output)
     blocks = [f"generated {len(simulation)} events", *_hint(session, "them")]
-    session.outputs.deliver(None, blocks, simulation.warnings)
+    session.deliver(None, blocks, simulation.warnings)
 
 
 @model_command
@@ -67,7 +67,7 @@ def export(session: Session) -> None:
     model = session.load()
     workspace = memstat.export(model)
     blocks = [*tables.workspace(workspace), *_hint(session, "the workspace")]
-    session.outputs.deliver(workspace, blocks, export_notes(model, workspace))
+    session.deliver(workspace, blocks, export_notes(model, workspace))
 
 
 def _hint(session: Session, what: str) -> list[str]:

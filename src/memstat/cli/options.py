@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import fields
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from memstat.support.threads import limit_threads, thread_count
 
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
+NOT_NEGATIVE = click.IntRange(min=0)
 
 
 def number(text: str) -> float:
@@ -39,6 +41,11 @@ def named(form: str, parse: Callable[[str], Any]) -> dict[str, Any]:
         return found
 
     return {"multiple": True, "metavar": form, "callback": collect}
+
+
+def one_of(default: str, *others: str) -> dict[str, Any]:
+    """The settings of an option that takes one of these words."""
+    return {"type": click.Choice([default, *others]), "default": default, "show_default": True}
 
 
 method_option = click.option(
@@ -66,11 +73,7 @@ plots_option = click.option(
     "--plots", type=PATH, metavar="DIR", help="Draw plots into this folder."
 )
 plot_format_option = click.option(
-    "--plot-format",
-    type=click.Choice(["png", "pdf"]),
-    default="png",
-    show_default=True,
-    help="The file type of the plots.",
+    "--plot-format", help="The file type of the plots.", **one_of("png", "pdf")
 )
 histograms_option = click.option(
     "--histograms", type=PATH, metavar="FILE", help="Write data and expectations to a ROOT file."
@@ -87,9 +90,7 @@ _SHARED = [
     method_option,
     data_option,
     patch_option,
-    click.option(
-        "--seed", type=click.IntRange(min=0), metavar="N", help="The seed of pseudo-data."
-    ),
+    click.option("--seed", type=NOT_NEGATIVE, metavar="N", help="The seed of pseudo-data."),
     click.option("--jobs", type=COUNT, metavar="N", help="Cores to use; by default all."),
     click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler for the heavy work."),
     plots_option,
@@ -102,7 +103,7 @@ def model_command(function: Callable[..., int | None]) -> click.Command:
 
     @wraps(function)
     def command(**options: Any) -> int | None:
-        session = Session(**{name: options.pop(name) for name in Session.__annotations__})
+        session = Session(**{field.name: options.pop(field.name) for field in fields(Session)})
         with limit_threads(session.jobs or thread_count()), show_progress(ProgressDisplay()):
             return function(session, **options)
 

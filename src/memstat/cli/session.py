@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from memstat.cli.terminal import Table, print_blocks, say
 from memstat.errors import UsageError
 from memstat.support.files import atomic_path, check_output, make_folder
+from memstat.support.threads import thread_count
 
 if TYPE_CHECKING:
     from memstat.model import Model
@@ -38,10 +39,9 @@ class Outputs:
     @contextmanager
     def stream(self) -> Iterator[TextIO]:
         """The file of `-o`, written whole or not at all."""
-        if self.output in (None, STANDARD_OUTPUT):
+        if self.output is None or self.output == STANDARD_OUTPUT:
             yield sys.stdout
             return
-        assert self.output is not None
         with atomic_path(self.output) as scratch, scratch.open("w", encoding="utf-8") as stream:
             yield stream
 
@@ -69,10 +69,9 @@ class Outputs:
             say(f"wrote {len(written)} plots to {self.plots}")
 
 
-@dataclass(frozen=True)
-class Session:
+@dataclass(frozen=True, kw_only=True)
+class Session(Outputs):
     spec: Path
-    output: Path | None
     start: dict[str, float]
     fix: dict[str, float]
     method: str | None
@@ -81,12 +80,6 @@ class Session:
     seed: int | None
     jobs: int | None
     scheduler: str | None
-    plots: Path | None
-    plot_format: str
-
-    @property
-    def outputs(self) -> Outputs:
-        return Outputs(self.output, self.plots, self.plot_format)
 
     def load(
         self, *other_outputs: Path | None, distributes: bool = False, drop_calibration: bool = False
@@ -101,13 +94,11 @@ class Session:
         options: dict[str, Any] = {"data": data, "method": self.method, "patches": self.patches}
         spec = load_spec(self.spec, drop_calibration=drop_calibration, **options)
         model = build_model(spec, data, self.start, self.fix, self.seed)
-        self.outputs.check(input_files(model.spec), *other_outputs)
+        self.check(input_files(model.spec), *other_outputs)
         return model
 
     def workers(self, tasks: int = 0, *, heavy: bool = False) -> dict[str, Any]:
         """Without --jobs, processes are started only for work that repays their start."""
-        from memstat.support.threads import thread_count
-
         worth = thread_count() if heavy else tasks // 40
         automatic = 1 if self.scheduler else max(1, min(thread_count(), worth))
         return {"jobs": self.jobs or automatic, "scheduler": self.scheduler}

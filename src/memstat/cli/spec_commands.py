@@ -4,6 +4,7 @@ import os
 import shlex
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -73,12 +74,7 @@ def _report(written: list[Path]) -> None:
 @data_option
 @patch_option
 def validate(
-    specs: tuple[Path, ...],
-    check_data: bool,
-    output: Path | None,
-    method: str | None,
-    data: tuple[str, ...],
-    patches: tuple[Path, ...],
+    specs: tuple[Path, ...], output: Path | None, data: tuple[str, ...], **options: Any
 ) -> int:
     """Check specs against the schema and for their meaning; report every error."""
     from memstat.api import examples, validation
@@ -86,12 +82,10 @@ def validate(
     outputs = Outputs(output)
     if output:
         named = [file for spec in specs for file in examples.files_of(spec)]
-        outputs.check([*specs, *patches, *map(Path, data), *named])
+        outputs.check([*specs, *options["patches"], *map(Path, data), *named])
     problems = []
     for spec in specs:
-        found = validation.validate(
-            spec, check_data=check_data, data=data or None, method=method, patches=patches
-        )
+        found = validation.validate(spec, data=data or None, **options)
         for problem in found:
             say(f"error: {problem}")
         if not found:
