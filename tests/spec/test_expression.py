@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from memstat.errors import SpecError
-from memstat.spec import Expression, Selection
+from memstat.spec.expression import Expression, Selection
 from memstat.spec.syntax import FUNCTIONS
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=300, database=None)

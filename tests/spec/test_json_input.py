@@ -4,7 +4,10 @@ import pickle
 import pytest
 
 from memstat.errors import SpecError
-from memstat.spec import WORKSPACE_BYTES, apply_patches, find_problems, read_json
+from memstat.spec import find_problems
+from memstat.spec.limits import WORKSPACE_BYTES
+from memstat.spec.patching import apply_patches
+from memstat.spec.reading import read_json
 
 
 @pytest.fixture

@@ -13,7 +13,8 @@ from spec_documents import DELETE, FULL, SIMPLE, edited
 
 from memstat.errors import DataError, SpecError
 from memstat.registry import REGISTERED_KEYS, ProcessKeys
-from memstat.spec import Expression, find_problems, load_spec, types
+from memstat.spec import find_problems, load_spec, types
+from memstat.spec.expression import Expression
 from memstat.spec.schema import load_schema
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from memstat.errors import SpecError, UsageError
-from memstat.spec import load_spec, read_json
+from memstat.spec import load_spec
 from memstat.spec.inputs import input_files
+from memstat.spec.reading import read_json
 from memstat.support.files import atomic_path, bundled, make_folder
 
 

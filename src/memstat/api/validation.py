@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 from memstat.errors import MemstatError
-from memstat.spec import Problem, find_problems, load_spec
+from memstat.spec import find_problems, load_spec
 from memstat.spec.loading import Source
 from memstat.spec.patching import Patch
+from memstat.spec.problems import Problem
 from memstat.spec.types import WorkspaceChannel
 from memstat.spec.workspaces import read_workspace
 

@@ -12,7 +12,7 @@ from memstat.spec.paths import portable
 from memstat.spec.samples import Context, read_event_files
 from memstat.spec.scope import Scope
 from memstat.spec.suggest import did_you_mean, shorten
-from memstat.spec.types import CalibrationSpec, DerivedParameter, Process, Shower, Simulated
+from memstat.spec.types import CalibrationSpec, Process, Shower, Simulated
 
 _DEFAULT_EVENTS = 100_000
 _MODEL_KEYS = "method", "samples", "luminosity", "charge", "final_state", "workspace", "measurement"
@@ -109,15 +109,6 @@ def _has_its_shapes(entry: Entry, names: tuple[str, ...], along: tuple[str, ...]
     for key in (key for key, fits in shapes.items() if not fits):
         entry[key].complain("does not fit 'parameters' and 'along'; run `memstat calibrate` again")
     return all(shapes.values())
-
-
-def shaping_names(scope: Scope, derived: tuple[DerivedParameter, ...]) -> frozenset[str]:
-    """What the likelihood reads, directly or through derived parameters."""
-    names = set(scope.used)
-    for parameter in reversed(derived):
-        if parameter.name in names:
-            names |= parameter.expression.names
-    return frozenset(names)
 
 
 def digests(

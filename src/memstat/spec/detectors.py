@@ -30,16 +30,14 @@ _OUTLIER_PT = 50.0
 
 def read_cuts(entry: Entry, collider: ColliderSpec | None) -> CutsSpec:
     cuts = CutsSpec(*(_range(entry[field.name]) for field in fields(CutsSpec)))
-    for name in ("met", "recoil_pt", "m_t", "m_ll", "m_t2"):
-        if collider and (low := getattr(cuts, name)[0]) >= collider.sqrt_s:
-            entry[name].complain(
-                f"no event reaches {low:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
-            )
-    for kind in _KINDS:
-        if collider and (low := getattr(cuts, f"{kind}_pt")[0]) >= collider.sqrt_s / 2:
-            entry[f"{kind}_pt"].complain(
-                f"no {kind} reaches {low:.10g} GeV at sqrt_s = {collider.sqrt_s:.10g} GeV"
-            )
+    if collider is None:
+        return cuts
+    sqrt_s = collider.sqrt_s
+    reach = [(name, "event", sqrt_s) for name in ("met", "recoil_pt", "m_t", "m_ll", "m_t2")]
+    reach += [(f"{kind}_pt", kind, sqrt_s / 2) for kind in _KINDS]
+    for name, what, most in reach:
+        if (low := getattr(cuts, name)[0]) >= most:
+            entry[name].complain(f"no {what} reaches {low:.10g} GeV at sqrt_s = {sqrt_s:.10g} GeV")
     return cuts
 
 
@@ -84,13 +82,12 @@ def _response(detector: Entry, scope: Scope, kind: str) -> ResponseSpec:
         for key in ("resolution", "scale")
     )
     has_terms = resolution.is_a(dict) and "values" not in resolution
-    if "tail_fraction" in resolution and not (
-        "tail_factor" in resolution or "tail_shift" in resolution
-    ):
-        resolution.complain("'tail_fraction' has no effect without 'tail_factor'")
-    for key in ("tail_factor", "tail_shift"):
-        if key in resolution and "tail_fraction" not in resolution:
+    tail_keys = [key for key in ("tail_factor", "tail_shift") if key in resolution]
+    if "tail_fraction" not in resolution:
+        for key in tail_keys:
             resolution.complain(f"{key!r} has no effect without 'tail_fraction'")
+    elif not tail_keys:
+        resolution.complain("'tail_fraction' has no effect without 'tail_factor'")
     term = partial(_by_eta, scope=scope, key=f"{family}_abs_eta")
     return ResponseSpec(
         constant=term(resolution["constant"] if has_terms else resolution, NOT_NEGATIVE) or ZERO,

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from memstat.spec.calibrations import read_calibration, shaping_names
+from memstat.spec.calibrations import read_calibration
 from memstat.spec.channels import check_lumi_uncertainties, read_channel
 from memstat.spec.entries import Entry, Report
 from memstat.spec.modifiers import declare_modifiers
 from memstat.spec.observables import read_observables
-from memstat.spec.parameters import check_all_used, read_parameters
+from memstat.spec.parameters import check_all_used, read_parameters, with_inputs
 from memstat.spec.patching import Patch, apply_patches
 from memstat.spec.paths import PathPattern, portable, rebased, resolve_pdf
 from memstat.spec.problems import Problem, ProblemsError
@@ -21,14 +21,7 @@ from memstat.spec.reading import as_json, read_json
 from memstat.spec.samples import Context
 from memstat.spec.schema import VERSION, check_schema
 from memstat.spec.scope import Scope
-from memstat.spec.types import (
-    Channel,
-    ColliderSpec,
-    EventFiles,
-    Spec,
-    Theory,
-    WorkspaceChannel,
-)
+from memstat.spec.types import Channel, ColliderSpec, EventFiles, Spec, Theory, WorkspaceChannel
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -82,7 +75,7 @@ def load_spec(
     if all(entry.get("method") in ("mem", "template") for entry in root["channels"]):
         _check_poi(root["measurement"]["poi"], scope)
         check_all_used(root, derived, scope)
-    theory, shaping = _theory(root, folder, collider), shaping_names(scope, derived)
+    theory, shaping = _theory(root, folder, collider), frozenset(with_inputs(scope.used, derived))
     digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
     if not report.problems:
         root = Entry(_overridden(document, channels, context), (), report)

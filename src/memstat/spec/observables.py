@@ -30,7 +30,6 @@ def _observable(entry: Entry) -> ObservableSpec:
         name=entry.get("name"),
         variable=variable,
         edges=_edges(entry["bins"]),
-        uniform=entry["bins"].is_a(dict),
         flow=entry.get("flow", True),
         test_mass=float(entry.get("test_mass", 0)),
         lepton="minus" if entry.get("lepton") in ("minus", "negative") else "plus",

@@ -105,6 +105,15 @@ def _in_order(expressions: dict[str, Expression], entries: dict[str, Entry]) -> 
             graph = {name: needs for name, needs in graph.items() if name not in cycle}
 
 
+def with_inputs(names: set[str], derived: tuple[DerivedParameter, ...]) -> set[str]:
+    """These names, and all that they read through derived parameters."""
+    names = set(names)
+    for parameter in reversed(derived):
+        if parameter.name in names:
+            names |= parameter.expression.names
+    return names
+
+
 def check_all_used(root: Entry, derived: tuple[DerivedParameter, ...], scope: Scope) -> None:
     """A free parameter on which the likelihood does not depend cannot be fitted."""
     entries = root["parameters"].by_name()
@@ -114,9 +123,7 @@ def check_all_used(root: Entry, derived: tuple[DerivedParameter, ...], scope: Sc
         elsewhere = [part.raw for key, part in root.fields().items() if key != "measurement"]
         words = re.findall(r"\w+", json.dumps(elsewhere, ensure_ascii=False))
         used |= {name for name, count in Counter(words).items() if count > 1}
-    for parameter in reversed(derived):
-        if parameter.name in used:
-            used |= parameter.expression.names
+    used = with_inputs(used, derived)
     reported = {name for parameter in derived for name in parameter.expression.names}
     for name, entry in entries.items():
         is_free = entry.sound and "init" in entry and not entry.get("fixed")

@@ -92,10 +92,8 @@ def _validator(version: str) -> Any:
 
 def _plain_numbers(instance: Any, rule: dict[str, Any]) -> bool:
     """Whether this is a list of numbers, and the rule for its items takes any number."""
-    takes_any = "number" in rule.get("type", ()) and not rule.keys() & {
-        "minimum",
-        "exclusiveMinimum",
-    }
+    is_bounded = "minimum" in rule or "exclusiveMinimum" in rule
+    takes_any = "number" in rule.get("type", ()) and not is_bounded
     return takes_any and isinstance(instance, list) and set(map(type, instance)) <= {int, float}
 
 

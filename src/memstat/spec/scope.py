@@ -54,19 +54,12 @@ class Scope:
             self.check_name(entry, name)
         return expression
 
-    def at_start(self, expression: Expression | None) -> float | None:
-        """None where another problem hides the number."""
-        if expression is None:
-            return None
-        values = {name: self.start.get(name) for name in expression.names}
-        known = {name: value for name, value in values.items() if value is not None}
-        return expression(known) if len(known) == len(values) else None
-
-    def check(self, entry: Entry, expression: Expression | None, rule: Rule = ANY) -> float | None:
+    def check(self, entry: Entry, expression: Expression, rule: Rule = ANY) -> float | None:
         """The number at the start point, if it is defined and meets the rule."""
-        number = self.at_start(expression)
-        if expression is None or number is None:
+        known = {n: x for n in expression.names if (x := self.start.get(n)) is not None}
+        if len(known) < len(expression.names):  # another problem hides a start value
             return None
+        number = expression(known)
         accepts, demand = rule
         where = " at the start point" if expression.names else ""
         if math.isnan(number):
@@ -80,8 +73,8 @@ class Scope:
     def value(self, entry: Entry, rule: Rule = ANY) -> Expression | None:
         """A checked value of the likelihood; None if it is absent or cannot be parsed."""
         expression = self.parse(entry)
-        self.check(entry, expression, rule)
         if expression is not None:
+            self.check(entry, expression, rule)
             self.used |= expression.names
         return expression
 

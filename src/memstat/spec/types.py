@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from memstat.physics.ufo.process import UfoProcess
 
 Range: TypeAlias = tuple[float, float]
-Method: TypeAlias = Literal["mem", "template", "histfactory"]
 
 OPEN: Range = (0.0, math.inf)
 ZERO, ONE = Expression(0), Expression(1)
@@ -103,7 +102,6 @@ class ObservableSpec:
     name: str
     variable: str
     edges: tuple[float, ...]
-    uniform: bool = False
     flow: bool = True
     test_mass: float = 0.0
     lepton: Literal["plus", "minus"] = "plus"

@@ -9,8 +9,7 @@ from memstat.physics.ufo.files import find_model
 from memstat.physics.ufo.model import UfoModel
 from memstat.physics.ufo.parameters import ModelParameters
 from memstat.physics.ufo.process import resolve_process
-from memstat.physics.ufo.values import externals
-from memstat.physics.ufo.values import model_of as model_of
+from memstat.physics.ufo.values import externals, model_of
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
 from memstat.spec.paths import portable, resolve
