@@ -1,6 +1,6 @@
 """Data and expectations as `hist.Hist`."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -87,32 +87,25 @@ def _with_variances(
     project: _Project, parameters: ParameterSet, values: Values, moves: list[dict[str, float]]
 ) -> Iterator[tuple[Projection, Floats]]:
     projections = project(values)
+    bounds = {parameter.name: parameter.bounds for parameter in parameters.free}
+    start = {name: values[name] for name in bounds}
+
+    def moved(move: Values, sign: int) -> tuple[float, list[Projection]]:
+        """How far along the move the bounds let it go, and the projections there."""
+        rooms = (
+            (bounds[name][sign * step > 0] - values[name]) / (sign * step)
+            for name, step in move.items()
+            if step
+        )
+        if (share := sign * min([1.0, *rooms])) * sign > 0.01:
+            point = {name: values[name] + share * step for name, step in move.items()}
+            with suppress(UnphysicalError):
+                return share, project(parameters.resolve(start | point))
+        return 0.0, projections
+
     variances: list[Any] = [np.zeros_like(_rows(projection)) for projection in projections]
     for move in moves:
-        ends = [_moved(project, parameters, values, move, sign) for sign in (1, -1)]
-        (up, above), (down, below) = (end or (0.0, projections) for end in ends)
+        (up, above), (down, below) = moved(move, 1), moved(move, -1)
         for variance, high, low in zip(variances, above, below, strict=True):
             variance += ((_rows(high) - _rows(low)) / (up - down or 1)) ** 2
     return zip(projections, variances, strict=True)
-
-
-def _moved(
-    project: _Project,
-    parameters: ParameterSet,
-    values: Values,
-    move: Mapping[str, float],
-    sign: int,
-) -> tuple[float, list[Projection]] | None:
-    """How far along the move the bounds let it go, and the projections there."""
-    bounds = {parameter.name: parameter.bounds for parameter in parameters.free}
-    rooms = (
-        (bounds[name][sign * step > 0] - values[name]) / (sign * step)
-        for name, step in move.items()
-        if step
-    )
-    if (share := sign * min([1.0, *rooms])) * sign > 0.01:
-        point = {name: values[name] + share * step for name, step in move.items()}
-        start = {name: values[name] for name in bounds}
-        with suppress(UnphysicalError):
-            return share, project(parameters.resolve(start | point))
-    return None

@@ -90,14 +90,15 @@ def scan(
         scheduler: The address of a Dask scheduler, or a client.
     """
     model = _with_events(model)
-    grid: dict[str, Any] = {
-        "points": points,
-        "ranges": ranges,
-        "profile": profile,
-        "moving": moving,
-    }
     result = infer.scan(
-        model.likelihood, parameters=parameters, jobs=jobs, scheduler=scheduler, **grid
+        model.likelihood,
+        parameters=parameters,
+        points=points,
+        ranges=ranges,
+        profile=profile,
+        moving=moving,
+        jobs=jobs,
+        scheduler=scheduler,
     )
     return _finished(result, model, *_unused_simulation(model))
 

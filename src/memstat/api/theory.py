@@ -108,23 +108,15 @@ def _combined(pdf_set: PdfSet, shifts: Floats, names: list[str]) -> Variation:
     """LHAPDF's rules, scaled to 68.27%. The first row is the central member."""
     kind, offsets = pdf_set.error_kind, shifts[1:] - shifts[0]
     failed = int(np.isnan(shifts).any(axis=1).sum())
+    variation = Variation(method=kind, fits=len(shifts), failed=failed)
     if len(shifts) - failed < 2 + (kind == "replicas") or np.isnan(offsets).all():
-        return Variation(method=kind, fits=len(shifts), failed=failed)
-    offsets = (
-        offsets[~np.isnan(offsets).any(axis=1)] if kind == "replicas" else np.nan_to_num(offsets)
-    )
+        return variation
     if kind == "replicas":
-        down = up = offsets.std(axis=0, ddof=1)
+        down = up = offsets[~np.isnan(offsets).any(axis=1)].std(axis=0, ddof=1)
     elif kind == "symmhessian":
-        down = up = np.linalg.norm(offsets, axis=0)
+        down = up = np.linalg.norm(np.nan_to_num(offsets), axis=0)
     else:
-        pairs = offsets.reshape(-1, 2, len(names))
+        pairs = np.nan_to_num(offsets).reshape(-1, 2, len(names))
         down, up = (np.linalg.norm((sign * pairs).max(axis=1).clip(0), axis=0) for sign in (-1, 1))
-    sigmas = pdf_set.sigmas
-    ends = zip((down / sigmas).tolist(), (up / sigmas).tolist(), strict=True)
-    return Variation(
-        method=kind,
-        fits=len(shifts),
-        failed=failed,
-        uncertainty=dict(zip(names, ends, strict=True)),
-    )
+    ends = zip((down / pdf_set.sigmas).tolist(), (up / pdf_set.sigmas).tolist(), strict=True)
+    return replace(variation, uncertainty=dict(zip(names, ends, strict=True)))
