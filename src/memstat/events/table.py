@@ -14,7 +14,8 @@ from memstat.physics.visible import Visible
 from memstat.support.types import Floats, Integers, Mask
 
 _OBJECTS = ("b_jets", "jets", "photons")
-_OPTIONAL = ("met", "weights", "true_leptons", "true_met", *_OBJECTS, "true_jet_pt")
+TRUTH = ("true_leptons", "true_met", "true_jet_pt")
+_OPTIONAL = ("met", "weights", *_OBJECTS, *TRUTH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,10 @@ class Events:
 
     def without_truth_like(self, other: "Events") -> "Events":
         """With the truth columns of `other`, filled with the 0 that stands for no match."""
-        columns = {
-            name: getattr(other, name) for name in ("true_leptons", "true_met", "true_jet_pt")
-        }
         blank: dict[str, Any] = {
             name: np.zeros((len(self), *own.shape[1:]))
-            for name, own in columns.items()
-            if own is not None
+            for name in TRUTH
+            if (own := getattr(other, name)) is not None
         }
         return replace(self, **blank)
 

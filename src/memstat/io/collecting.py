@@ -10,7 +10,7 @@ import numpy as np
 from memstat.detector.cuts import OPEN
 from memstat.errors import DataError
 from memstat.events.dataset import CutFlow, Dataset
-from memstat.events.table import Events
+from memstat.events.table import TRUTH, Events
 from memstat.io.batch import Batch, Run
 from memstat.io.choosing import choose
 from memstat.io.request import ReadRequest
@@ -20,7 +20,6 @@ from memstat.physics.kinematics import separations, transverse
 from memstat.support.types import Floats, Integers
 
 _MET_KEYS = ("met", "met_px")
-_TRUTH = ("true_leptons", "true_met", "true_jet_pt")
 #: Chance hardly puts two objects so close in ΔR in so large a share of the events.
 _SAME_OBJECT, _SUSPICIOUS = 0.05, 0.1
 
@@ -55,13 +54,13 @@ class Collector:
         # Real data carry the simulation's columns too, filled with 0.
         parts = self._parts[first:]
         unfilled: dict[str, Any] = {
-            name: None for name in _TRUTH if not any(np.any(getattr(p, name)) for p, _ in parts)
+            name: None for name in TRUTH if not any(np.any(getattr(p, name)) for p, _ in parts)
         }
-        self._parts[first:] = [(replace(part, **unfilled), run) for part, run in parts]
         if guessed.is_filler:
-            for _, run in self._parts[first:]:
+            for _, run in parts:
                 self._run_weights.pop(run, None)  # type: ignore[arg-type]
-            self._parts[first:] = [(replace(p, weights=None), None) for p, _ in self._parts[first:]]
+            parts = [(replace(part, weights=None), None) for part, _ in parts]
+        self._parts[first:] = [(replace(part, **unfilled), run) for part, run in parts]
 
     def _add(self, batch: Batch) -> None:
         span = batch.span
@@ -102,7 +101,7 @@ class Collector:
             met=self._met(source, notes),
             weights=self._weights(run_factors(runs, source), notes),
             index=np.concatenate([part.numbers for part in parts]),
-            **{name: self._truth(name) for name in _TRUTH},
+            **{name: self._truth(name) for name in TRUTH},
         )
         if (
             events.weights is not None

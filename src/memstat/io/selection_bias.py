@@ -34,11 +34,8 @@ def selection_notes(
     for (label, ours), (_, theirs) in pairs if len(kept) else ():
         distance = _distance(ours, theirs)
         evidence = distance / math.sqrt(1 / len(ours) + 1 / len(theirs))
-        if (
-            evidence > _LIKELY
-            if suspects
-            else evidence > _CERTAIN and distance * share > _NOTICEABLE
-        ):
+        is_certain = evidence > _CERTAIN and distance * share > _NOTICEABLE
+        if is_certain or (suspects and evidence > _LIKELY):
             shown = shown or label
     if not (shown or len(suspects) == len(names)):
         return []

@@ -40,11 +40,8 @@ class GuessedWeights:
         name = self._name
         if self._filler is not None:
             return f"{name} is {self._filler:g} in every event, so it is not taken as a weight"
-        return (
-            f"{name} is taken as the event weight"
-            if name not in ("", "the column 'weight'")
-            else None
-        )
+        is_obvious = name in ("", "the column 'weight'")
+        return None if is_obvious else f"{name} is taken as the event weight"
 
 
 def run_factors(weights: Mapping[Run, Floats], source: str) -> dict[Run, float] | None:
@@ -101,9 +98,10 @@ def weight_notes(weights: "Floats | None") -> list[str]:
     zeros = int(np.sum(weights == 0))
     if not (negative or zeros) and effective > len(weights) / 2:
         return []
-    what = f"{negative} of the {len(weights)} events have negative weights"
-    if not negative:
-        what = f"the {len(weights)} events have very uneven weights"
-    if zeros and not negative:
+    if negative:
+        what = f"{negative} of the {len(weights)} events have negative weights"
+    elif zeros:
         what = f"{zeros} of the {len(weights)} events have the weight 0, and do not count"
+    else:
+        what = f"the {len(weights)} events have very uneven weights"
     return [f"{what}; the effective sample size is {effective:.1f}"]

@@ -27,9 +27,9 @@ def _ending(path: Path) -> str:
     raise UsageError(f"cannot write events to {path}: its name must end in {', '.join(ENDINGS)}")
 
 
-def check_event_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+def check_event_output(path: Path) -> None:
     """Refuse an unknown ending or an unusable path before the work starts."""
-    check_output(path, inputs)
+    check_output(path)
     _ending(path)
 
 

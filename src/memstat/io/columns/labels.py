@@ -37,9 +37,9 @@ def _mapped(
 def labelled_leptons(groups: list[Group], names: Names, request: ReadRequest) -> list[Group]:
     wanted = request.wanted
     flavours = {lepton.flavour for lepton in wanted.leptons}
-    keys = {"charge": "lepton_charge" if "lepton_charge" in request.columns else "charge"}
-    for quantity in ("charge", "id"):
-        columns = _mapped(groups, names, keys.get(quantity, "lepton_id"), request) or [
+    charge_key = "lepton_charge" if "lepton_charge" in request.columns else "charge"
+    for quantity, key in (("charge", charge_key), ("id", "lepton_id")):
+        columns = _mapped(groups, names, key, request) or [
             group.columns.get(quantity) or _elsewhere(group, quantity, groups, names)
             for group in groups
         ]
@@ -50,7 +50,7 @@ def labelled_leptons(groups: list[Group], names: Names, request: ReadRequest) ->
             for g in groups
         ]
         groups = [_with(g, "flavour", column) for g, column in zip(groups, columns, strict=True)]
-    if any(wanted.charges) and request.columns.keys().isdisjoint([*keys.values(), "lepton_id"]):
+    if any(wanted.charges) and request.columns.keys().isdisjoint([charge_key, "lepton_id"]):
         # Only its values can tell whether lep_id has signs.
         codes = [None if g.signed else names.beside(g.momentum, "code") for g in groups]
         codes = [code if code and key_of(code) != "id" else None for code in codes]

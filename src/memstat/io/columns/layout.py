@@ -14,19 +14,16 @@ from memstat.io.selecting import own_names
 from memstat.io.tables import lepton_stems
 
 _MISSING = ("met", "missinget", "etmiss", "ptmiss", "missingpt", "miss", "missing")
+
+
+def _met_component(axis: str) -> list[str]:
+    by_stem = [stem + end for stem in _MISSING for end in (f"p{axis}", axis)]
+    return [*by_stem, f"p{axis}miss", f"me{axis}", f"metmp{axis}"]
+
+
 _MET_KEYS = {
-    "met_px": [
-        *(stem + end for stem in _MISSING for end in ("px", "x")),
-        "pxmiss",
-        "mex",
-        "metmpx",
-    ],
-    "met_py": [
-        *(stem + end for stem in _MISSING for end in ("py", "y")),
-        "pymiss",
-        "mey",
-        "metmpy",
-    ],
+    "met_px": _met_component("x"),
+    "met_py": _met_component("y"),
     "met": [*_MISSING[:5], "metpt", "metet", "metmet", "missingetmet", "pfmetpt"],
     "met_phi": [*(stem + "phi" for stem in _MISSING), "phimet", "phimiss", "pfmetphi"],
 }
@@ -41,6 +38,7 @@ _MET_SYSTEMS = (("met_px", "met_py"), ("met", "met_phi"))
 #: NanoAOD and PHYSLITE list each lepton as a jet too, and each electron as a photon.
 _UNCLEANED = re.compile(r"Jet_(jetId|puId)|(Muon|Electron|Photon)_jetIdx|AnalysisJetsAux.*")
 _JET_RADIUS = 0.4
+_TRUE_STEMS = ("lepton", "lepton_plus", "lepton_minus", "met")
 
 
 def _true_keys(stem: str) -> list[list[str]]:
@@ -53,21 +51,14 @@ def _true_keys(stem: str) -> list[list[str]]:
 COLUMN_KEYS = (
     *(f"{stem}_{quantity}" for stem in OWN_STEMS for quantity in CARTESIAN + POLAR),
     *_MET_KEYS,
-    *(
-        "charge",
-        "lepton_charge",
-        "lepton_id",
-        "lepton_flavour",
-        "jet_btag",
-        "weight",
-        "true_jet_pt",
-    ),
-    *(
-        key
-        for s in ("lepton", *lepton_stems((1, -1)), "met")
-        for keys in _true_keys(s)
-        for key in keys
-    ),
+    "charge",
+    "lepton_charge",
+    "lepton_id",
+    "lepton_flavour",
+    "jet_btag",
+    "weight",
+    "true_jet_pt",
+    *(key for stem in _TRUE_STEMS for keys in _true_keys(stem) for key in keys),
 )
 
 

@@ -99,10 +99,11 @@ def _seen(event: Any, request: ReadRequest, where: str) -> _Seen:
     visible = final.copy()
     visible[final] = is_visible(ids[final], request)
     decayed = (status == _DECAYED) & (hadrons | (ids == TAU))
-    is_prompt, left = _Ancestry(event, decayed.tolist()).is_prompt, visible.copy()
+    particles, is_decayed, left = event.particles, decayed.tolist(), visible.copy()
 
     def take_prompt(chosen: Mask) -> list[int]:
-        rows = [row for row in np.flatnonzero(left & chosen).tolist() if is_prompt(row)]
+        candidates = np.flatnonzero(left & chosen).tolist()
+        rows = [row for row in candidates if _is_prompt(particles[row], is_decayed)]
         left[rows] = False
         return rows
 
@@ -126,23 +127,18 @@ def _seen(event: Any, request: ReadRequest, where: str) -> _Seen:
     return _Seen(next(found), next(found), met, bool((final & ~visible).any()))
 
 
-class _Ancestry:
+def _is_prompt(particle: Any, decayed: list[bool]) -> bool:
     """A particle is prompt unless it descends from the decay of a hadron or a τ."""
-
-    def __init__(self, event: Any, decayed: list[bool]) -> None:
-        self._particles, self._decayed = event.particles, decayed
-
-    def is_prompt(self, row: int) -> bool:
-        waiting, visited = [self._particles[row]], set()
-        while waiting:
-            for parent in waiting.pop().parents:
-                if parent.id > 0 and parent.id not in visited:
-                    # Some generators mark their beams as decayed.
-                    if self._decayed[parent.id - 1] and not _is_beam(parent):
-                        return False
-                    visited.add(parent.id)
-                    waiting.append(parent)
-        return True
+    waiting, visited = [particle], set()
+    while waiting:
+        for parent in waiting.pop().parents:
+            if parent.id > 0 and parent.id not in visited:
+                # Some generators mark their beams as decayed.
+                if decayed[parent.id - 1] and not _is_beam(parent):
+                    return False
+                visited.add(parent.id)
+                waiting.append(parent)
+    return True
 
 
 def _is_beam(particle: Any) -> bool:

@@ -30,6 +30,7 @@ _WEIGHT = re.compile(r"""<wgt\b[^<>]*?\bid\s*=\s*(["'])(.*?)\1[^<>]*>([^<]*)""",
 class _Pending:
     """The events of the next batch."""
 
+    source: str
     first: int
     lines: list[int] = field(default_factory=list)
     heads: list[str] = field(default_factory=list)
@@ -43,9 +44,9 @@ class _Pending:
     #: The first rows and the particles of the events before those in `heads`.
     parsed: list[tuple[Floats, Floats]] = field(default_factory=list)
 
-    def parse(self, source: str) -> None:
+    def parse(self) -> None:
         done = len(self.lines) - len(self.heads)
-        span = Span(source, self.first + done, len(self.heads), np.array(self.lines[done:]))
+        span = Span(self.source, self.first + done, len(self.heads), np.array(self.lines[done:]))
         owners = np.repeat(np.arange(span.size), np.array(self.counts[done:], dtype=int))
         heads = number_rows(self.heads, 6, span.where)
         rows = number_rows(self.particles, 13, lambda row: span.where(owners[row]))
@@ -61,21 +62,23 @@ class _Pending:
 
 
 def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
-    source, pending, run = str(path), _Pending(0), LheRun(0, np.empty((0, 4)))
+    source = str(path)
+    pending, run = _Pending(source, 0), LheRun(0, np.empty((0, 4)))
     notes = request.columns_notes("an LHE file")
     weight = request.columns.get("weight")
     scanner, patience = Scanner(path), sys.maxsize if weight else _BEFORE_KERNEL
     for tag, line, attributes, content in scanner:
         full = tag == "event" and pending.size >= _BATCH_PARTICLES
         if pending.lines and (tag == "init" or full):
-            yield _batch(source, pending, run, notes, request, last=not full)
-            pending, notes = _Pending(pending.end), []
+            yield _batch(pending, run, notes, request, last=not full)
+            pending, notes = _Pending(source, pending.end), []
         if tag == "init":
             run = _run(content, f"{source}, line {line}", request, notes)
         elif tag == "eventgroup":
             notes.append("the events of an <eventgroup> are read as if they were independent")
         else:
-            head, particles = rows_of(content, 0, place(source, pending.end, line))
+            where = place(source, pending.end, line)
+            head, particles = rows_of(content, 0, where)
             pending.lines.append(line)
             pending.heads.append(head)
             pending.counts.append(len(particles))
@@ -83,15 +86,13 @@ def read(path: Path, request: ReadRequest) -> Iterator[Batch]:
             trials = attributes and _TRIALS.search(attributes)
             pending.trials.append(int(trials[1]) if trials else 1)
             if weight:
-                pending.weights.append(
-                    _weight(content, weight, place(source, pending.end - 1, line))
-                )
+                pending.weights.append(_weight(content, weight, where))
             if pending.end == request.max_events:
                 break
-            if (patience := patience - 1) < 0 and not _add_plain(scanner, pending, source, request):
+            if (patience := patience - 1) < 0 and not _add_plain(scanner, pending, request):
                 patience = _AFTER_FAILURE
     if pending.lines:
-        yield _batch(source, pending, run, notes, request, last=True)
+        yield _batch(pending, run, notes, request, last=True)
 
 
 def _weight(content: str, wanted: str, where: str) -> float:
@@ -104,11 +105,11 @@ def _weight(content: str, wanted: str, where: str) -> float:
     return value
 
 
-def _add_plain(scanner: Scanner, pending: _Pending, source: str, request: ReadRequest) -> bool:
+def _add_plain(scanner: Scanner, pending: _Pending, request: ReadRequest) -> bool:
     """The last event that is asked for is left to the general reader."""
     found = scanner.plain_events((request.max_events or sys.maxsize) - pending.end - 1)
     if found:
-        pending.parse(source)
+        pending.parse()
         pending.parsed.append((found.heads, found.particles))
         pending.lines += found.lines.tolist()
         pending.counts += found.heads[:, 0].astype(int).tolist()
@@ -169,17 +170,11 @@ def _run(content: str, where: str, request: ReadRequest, notes: list[str]) -> Lh
 
 
 def _batch(
-    source: str,
-    pending: _Pending,
-    run: LheRun,
-    notes: list[str],
-    request: ReadRequest,
-    *,
-    last: bool,
+    pending: _Pending, run: LheRun, notes: list[str], request: ReadRequest, *, last: bool
 ) -> Batch:
-    span = Span(source, pending.first, len(pending.lines), np.array(pending.lines))
+    span = Span(pending.source, pending.first, len(pending.lines), np.array(pending.lines))
     owners = np.repeat(np.arange(span.size), pending.counts)
-    pending.parse(source)
+    pending.parse()
     heads, particles = (np.concatenate(parts) for parts in zip(*pending.parsed, strict=True))
     final = particles[:, 1] == 1
     owners, particles = owners[final], particles[final]
@@ -192,7 +187,7 @@ def _batch(
     if run.is_own:
         seen &= particles[:, 12] != RECOIL_SPIN
     ids = np.where(seen, ids, 0)
-    objects = objects_of(owners, ids, momenta, request, source, {"pdgid": np.abs(ids)})
+    objects = objects_of(owners, ids, momenta, request, span.source, {"pdgid": np.abs(ids)})
     columns = {"process": heads[:, 1], "scale": heads[:, 3]}
     weights = np.array(pending.weights) if pending.weights else heads[:, 2]
     run.add(heads[:, 2], heads[:, 1], np.array(pending.trials), weights)
