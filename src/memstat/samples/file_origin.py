@@ -55,6 +55,9 @@ class FileOrigin:
     beam_energy: float = np.inf
     mass_factor: MassFactor | None = None
 
+    parents = 0
+    linear = None
+
     def with_masses_of(self, events: Events, bandwidth: float) -> "FileOrigin":
         """With a `mass_factor`, if there are more objects than the density follows in full."""
         if len(objects := self.density.objects) <= 2:
@@ -64,14 +67,6 @@ class FileOrigin:
         if min(len(events), len(draws)) < _FEWEST_FOR_MASSES or events.weights_or_ones.sum() <= 0:
             return self
         return replace(self, mass_factor=MassFactor.fit(events, draws, objects, bandwidth))
-
-    @property
-    def parents(self) -> int:
-        return 0
-
-    @property
-    def linear(self) -> None:
-        return None
 
     @property
     def names(self) -> frozenset[str]:

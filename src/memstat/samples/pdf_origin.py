@@ -113,7 +113,7 @@ class PdfOrigin(ProcessOrigin):
     def _with_pulls(self, pulls: Floats) -> ProcessOrigin:
         collider, own = self.reaction.luminosity.collider, self.reactions
         moved = replace(collider, pdf=collider.pdf.moved(pulls))
-        reactions = _MovedClasses(_under(own.reaction, moved), own.radiative, own)
+        reactions = _MovedClasses(_under(own.reaction, moved), own.radiative, central=own)
         return _MovedOrigin(**_fields_of(self, reactions=reactions), central=self.central)
 
 
@@ -132,10 +132,9 @@ def _under(reaction: Reaction, collider: Collider) -> Reaction:
 
 @dataclass(eq=False)
 class _MovedClasses(RecoilClasses):
-    central: RecoilClasses | None = None
+    central: RecoilClasses = field(kw_only=True)
 
     def __getitem__(self, number: int) -> Reaction:
-        assert self.central is not None
         if number == 0 or not self.radiative:
             return self.reaction
         if number not in self._reactions:
@@ -149,9 +148,8 @@ class _MovedClasses(RecoilClasses):
 class _MovedOrigin(ProcessOrigin):
     """It keeps the points of `central`, so that their difference has no noise of its own."""
 
-    central: ProcessOrigin | None = None
+    central: ProcessOrigin = field(kw_only=True)
 
     def _generator(self, point: Point, detector: Detector) -> Generator:
-        assert self.central is not None
         generator = self.central._generator(point, detector)
         return self._generators.get(generator, partial(generator.reweighted, self.reactions))

@@ -150,10 +150,8 @@ class ProcessOrigin:
         events = Events.from_collisions(collisions, self.reaction.final_state, weighted=True)
         if self.outliers is None:
             return events
-        strays, share = (
-            self.outliers.origin.weighted({}, max(count // 8, 1), stream),
-            coordinates[_OUTLIERS],
-        )
+        strays = self.outliers.origin.weighted({}, max(count // 8, 1), stream)
+        share = coordinates[_OUTLIERS]
         own, theirs = events.weights_or_ones, strays.weights_or_ones
         return Events.concatenate(
             [

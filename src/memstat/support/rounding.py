@@ -14,5 +14,5 @@ def to_error(number: float | None, error: float | None, *, sign: str = "") -> st
     """Rounded to where the error shows two significant digits, or three if it starts below 3.5."""
     if number is None or not (math.isfinite(number) and error and 1e-6 < error < 1e9):
         return general(number, 4)
-    decimals = max(1 - math.floor(math.log10(error / 3.5)) - 1, -1) + 1
+    decimals = max(1 - math.floor(math.log10(error / 3.5)), 0)
     return f"{number:{sign}z.{decimals}f}"

@@ -50,10 +50,9 @@ class ShowerOutput(NamedTuple):
     failed: int
 
 
-def shower_jobs(source: int, events: int, seed: Sequence[int], first: int = 0) -> list[ShowerJob]:
-    """`first` counts the jobs that this source has had before."""
+def shower_jobs(source: int, events: int, seed: Sequence[int]) -> list[ShowerJob]:
     sizes = [min(JOB_EVENTS, events - start) for start in range(0, events, JOB_EVENTS)]
-    return [ShowerJob(source, size, (*seed, first + k)) for k, size in enumerate(sizes)]
+    return [ShowerJob(source, size, (*seed, k)) for k, size in enumerate(sizes)]
 
 
 def run_job(sources: Sequence[ShowerSource], job: ShowerJob) -> ShowerOutput:

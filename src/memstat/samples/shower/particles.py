@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.io.readers.clustering import JET_RADIUS, can_tag
-from memstat.physics.constants import FLAVOURS, GLUON, PHOTON
+from memstat.physics.constants import FLAVOURS, GLUON, NEUTRINOS, PHOTON
 from memstat.physics.final_state import FinalState
 from memstat.support.types import Floats, Mask
 
@@ -18,7 +18,6 @@ MOST_JETS, _LEAST_PT, _MOST_ETA = 12, 5.0, 6.0
 _MATCH = 0.75 * JET_RADIUS
 #: Pythia's status of what leaves the hard process, and of a copy that has only been kicked.
 _OUTGOING, _KICKED = 23, (44, 62)
-_NEUTRINOS = (12, 14, 16)
 _HEAVIEST_QUARK, _LIGHTEST_B_HADRON = 5, 500
 
 
@@ -70,7 +69,7 @@ class EventReader:
         if self._clustering:
             for particle in (*own["invisible"], *own["photon"], *(p for ps in dressed for p in ps)):
                 particle.statusNeg()
-            neutrinos = where(np.isin(ids, _NEUTRINOS) & (status > 0))
+            neutrinos = where(np.isin(ids, NEUTRINOS) & (status > 0))
             lost = _momenta([p for p in neutrinos if p.isFinal()]).sum(axis=0)
             partons = [_before_radiating(p, particles) for p in hard["parton"]]
             # Only the hadrons: a quark is listed once for each step of the shower.
