@@ -81,7 +81,9 @@ def test_the_density_does_not_vanish_beyond_the_sample(count):
     for seed in range(5):
         sample = draw(count, seed=seed)
         beyond = events_at(sample.pt.max() * np.array([1.2, 2, 5]), 0.0)
-        assert np.all(EstimatedDensity.fit(sample, ABOVE_EDGE).density(beyond) > exact(beyond) / 20)
+        density = EstimatedDensity.fit(sample, ABOVE_EDGE).density(beyond)
+        assert np.all(density > exact(beyond) / 20)
+        assert np.all(np.diff(density) < 0)
 
 
 def test_normalised_inside_cuts_with_a_gap_and_zero_outside():

@@ -64,6 +64,10 @@ def test_an_impossible_event_stops_a_fit_only_without_them():
         for p in (leptons, beyond)
     ]
     clean, spoilt = (memstat.fit(memstat.load(spec, data=table)) for table in tables)
+    assert clean.valid
+    assert spoilt.valid
+    # The fits start from the truth, where a likelihood without a slope would leave both.
+    assert abs(clean.values["two_mu"] - 750) > 0.05
     assert spoilt.values["two_mu"] == pytest.approx(clean.values["two_mu"], abs=0.05)
     del spec["channels"][0]["detector"]
     with pytest.raises(DataError, match=r"detector\.outliers"):
