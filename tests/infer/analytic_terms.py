@@ -72,10 +72,6 @@ class Scored(Term):
 
     method = "analytic"
 
-    def twice_nll(self, values):
-        observations = self.observations(values)
-        return math.inf if observations is None else observations.twice_nll
-
 
 @dataclass
 class Normal(Scored):

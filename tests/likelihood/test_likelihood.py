@@ -27,7 +27,7 @@ def test_derived_parameters_follow_their_roots():
     assert parameters.resolve({"k": 1.0, "twice": 99.0})["twice"] == 6
     assert parameters.roots(["twice"]) == {"k", "yield_"}
     assert parameters.fixing({"k": 4.0}).free == ()
-    assert parameters.bounding("k", (3.0, 5.0))["k"].init == 3
+    assert parameters.bounding({"k": (3.0, 5.0)})["k"].init == 3
 
 
 @pytest.mark.parametrize(

@@ -114,9 +114,8 @@ def _unbounded(optimum: Optimum, poi: str, found: Estimate) -> Optimum:
             bounds[name] = (low - room, high) if x - low < high - x else (low, high + room)
     if not bounds or optimum.failure is not None:
         return optimum
-    likelihood, parameters = objective.likelihood, objective.likelihood.parameters
-    for name, ends in bounds.items():
-        parameters = parameters.bounding(name, ends)
+    likelihood = objective.likelihood
+    parameters = likelihood.parameters.bounding(bounds)
     # The model's own values beyond the bound, if it has any; else their continuation.
     for candidate in (replace(likelihood, parameters=parameters), likelihood.widened(bounds)):
         wider = locate(*objective_at(candidate, optimum.values))

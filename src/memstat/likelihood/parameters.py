@@ -1,6 +1,6 @@
 """The named parameters of a likelihood, and those derived from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
@@ -74,14 +74,13 @@ class ParameterSet:
     def fixing(self, values: Values) -> "ParameterSet":
         return self._changed(values, fix=True)
 
-    def bounding(self, name: str, bounds: tuple[float, float]) -> "ParameterSet":
-        """With other bounds for one parameter, whose start value moves inside them."""
-        low, high = bounds
-        independent = (
-            replace(p, bounds=bounds, init=min(max(p.init, low), high)) if p.name == name else p
-            for p in self.independent
-        )
-        return replace(self, independent=tuple(independent))
+    def bounding(self, bounds: Mapping[str, tuple[float, float]]) -> "ParameterSet":
+        """With other bounds for these parameters, whose start values move inside them."""
+        independent = {p.name: p for p in self.independent}
+        for name, (low, high) in bounds.items():
+            init = min(max(independent[name].init, low), high)
+            independent[name] = replace(independent[name], bounds=(low, high), init=init)
+        return replace(self, independent=tuple(independent.values()))
 
     def _changed(self, values: Values, *, fix: bool) -> "ParameterSet":
         changed = {}

@@ -54,10 +54,8 @@ class Stencil:
         for row, axis in enumerate(np.eye(count)):
             if (moved := term.observations(self.values(axis))) is None:
                 return None
-            gradient[row], scores[row] = (
-                moved.twice_nll - twice_nll,
-                moved.log_rates - base.log_rates,
-            )
+            gradient[row] = moved.twice_nll - twice_nll
+            scores[row] = moved.log_rates - base.log_rates
         if not np.isfinite(gradient).all():
             return None
         # einsum, unlike BLAS, sums in an order that no thread count changes.

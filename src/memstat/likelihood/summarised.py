@@ -66,10 +66,6 @@ class SummarisedTerm(WrappedTerm):
     level: int = 0
     match: _Match | None = None
 
-    def twice_nll(self, values: Values) -> float:
-        part = self.observations(values)
-        return math.inf if part is None else part.twice_nll
-
     def observations(self, values: Values) -> Observations | None:
         part = self.brief.observations(values)
         return self.match.corrected(part, values) if part and self.match else part

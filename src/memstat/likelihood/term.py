@@ -1,18 +1,26 @@
 """One term of −2 ln L: a channel's data, or a constraint."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from memstat.errors import UsageError
 from memstat.support.types import Floats, Integers, Values
 
-#: Parameters; Fisher information on them; the share of all information up to which that does no
-#: harm; and words for a simulation so many times as large.
-Noise = tuple[tuple[str, ...], Floats, float, Callable[[float], str]]
+
+class FalseInformation(NamedTuple):
+    """Fisher information on some parameters that is only the noise of a simulation."""
+
+    names: tuple[str, ...]
+    matrix: Floats
+    #: Intervals cover while it is no more than this share of all the information.
+    tolerated: float
+    #: Says what a simulation so many times as large is.
+    remedy: Callable[[float], str]
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,8 @@ class Projection:
 class Term(ABC):
     """Terms do not change, apart from caches, and can be pickled without the files behind them.
 
-    `values` always holds every parameter, derived ones too.
+    `values` always holds every parameter, derived ones too. A term defines `observations`,
+    `twice_nll`, or both.
     """
 
     name: str
@@ -93,9 +102,10 @@ class Term(ABC):
         """The predicted total, or None if the term does not predict one."""
         return None
 
-    @abstractmethod
     def twice_nll(self, values: Values) -> float:
         """−2 ln L up to a constant; +inf at an unphysical point or one that rules the data out."""
+        part = self.observations(values)
+        return math.inf if part is None else part.twice_nll
 
     def observations(self, values: Values) -> Observations | None:
         """The same, entry by entry; None if the term has no such form, or where it is +inf."""
@@ -150,7 +160,7 @@ class Term(ABC):
         """The change of −2 ln L if what all events share were integrated on other points."""
         return 0.0
 
-    def false_information(self, values: Values) -> Sequence[Noise]:
+    def false_information(self, values: Values) -> Sequence[FalseInformation]:
         """For each simulated sample, the part of the information that is only its noise."""
         return ()
 

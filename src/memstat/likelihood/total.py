@@ -128,11 +128,8 @@ class Likelihood:
 
     def widened(self, bounds: Mapping[str, tuple[float, float]]) -> "Likelihood":
         """Continued beyond the parameters' own bounds to these."""
-        parameters = self.parameters
-        terms = tuple(ContinuedTerm(term, parameters) for term in self.in_full().terms)
-        for name, ends in bounds.items():
-            parameters = parameters.bounding(name, ends)
-        return replace(self, terms=terms, parameters=parameters)
+        terms = tuple(ContinuedTerm(term, self.parameters) for term in self.in_full().terms)
+        return replace(self, terms=terms, parameters=self.parameters.bounding(bounds))
 
     def starting_at(self, values: Values) -> "Likelihood":
         return replace(self.in_full(), parameters=self.parameters.starting_at(values))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from memstat.likelihood.term import GoodnessOfFit, Noise, Projection, Term
+from memstat.likelihood.term import FalseInformation, GoodnessOfFit, Projection, Term
 from memstat.support.types import Integers, Values
 
 
@@ -42,7 +42,7 @@ class WrappedTerm(Term):
     def sampling_error(self, values: Values) -> float:
         return self.inner.sampling_error(self._inside(values))
 
-    def false_information(self, values: Values) -> Sequence[Noise]:
+    def false_information(self, values: Values) -> Sequence[FalseInformation]:
         return self.inner.false_information(self._inside(values))
 
     def check(self, values: Values) -> None:

@@ -17,11 +17,11 @@ from memstat.errors import DataError, UnphysicalError, UsageError
 from memstat.events.histogram import bin_numbers, full_shape
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
+from memstat.likelihood.term import FalseInformation
 from memstat.support.types import Floats, Integers, Values
 from memstat.templates.counts import Counts
 from memstat.templates.expectation import Expectation
 from memstat.templates.goodness import saturated_test
-from memstat.templates.kinds.template import FalseInformation
 
 #: An event in a bin with a smaller share of the expectation is reported.
 _IMPLAUSIBLE = 1e-10
@@ -60,10 +60,6 @@ class BinnedTerm(Term):
 
     def expected_events(self, values: Values) -> float | None:
         return float(self.rates(values).sum()) if self.expectation.extended else None
-
-    def twice_nll(self, values: Values) -> float:
-        observations = self.observations(values)
-        return math.inf if observations is None else observations.twice_nll
 
     def observations(self, values: Values) -> Observations | None:
         data = self.observed

@@ -92,7 +92,7 @@ def _asymptotic_within_reach(
     name, (low, bound) = request.parameter.name, request.parameter.bounds
     stated, low = low, 0.0 if request.test_statistic == "qtilde" else low
     for raises in range(MOST_RAISES + 1):
-        bounded = likelihood.parameters.bounding(name, (low, high := bound * 10**raises))
+        bounded = likelihood.parameters.bounding({name: (low, high := bound * 10**raises)})
         optimum = best_fit(replace(likelihood, parameters=bounded))
         formulae, result = at_lowest(optimum, lambda best: _asymptotic(best, request))[1]
         limits = (result.observed, *(result.expected or ()))

@@ -1,22 +1,10 @@
 """What a sample's histogram offers, however it is made."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from memstat.likelihood.term import FalseInformation
 from memstat.support.types import Floats, Values
-
-
-class FalseInformation(NamedTuple):
-    """Fisher information on some parameters that is only the noise of a simulation."""
-
-    names: tuple[str, ...]
-    matrix: Floats
-    #: Intervals cover while it is no more than this share of all the information.
-    tolerated: float
-    #: Says what a simulation so many times as large is.
-    remedy: Callable[[float], str]
 
 
 class Template(ABC):

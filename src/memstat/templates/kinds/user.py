@@ -8,9 +8,10 @@ import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
 from memstat.events.observables import Observable
+from memstat.likelihood.term import FalseInformation
 from memstat.support.types import Floats, Integers, Values
 from memstat.templates.building.sources import Source, tabulate
-from memstat.templates.kinds.template import FalseInformation, Template
+from memstat.templates.kinds.template import Template
 from memstat.templates.morphing.morph import FLOOR
 from memstat.templates.morphing.quantiles import QuantileTable
 from memstat.templates.morphing.scattered import Interpolation
