@@ -90,9 +90,8 @@ def _to_apparent(objective: Objective) -> Floats:
     matrix, correction = np.eye(len(objective.names)), objective.likelihood.correction
     if correction is None:
         return matrix
-    columns = dict(zip(correction.names, correction.jacobian.T, strict=True)) | {
-        **correction.shifts
-    }
+    columns = dict(zip(correction.names, correction.jacobian.T, strict=True))
+    columns.update(correction.shifts)
     free = [k for k, name in enumerate(correction.names) if name in objective.names]
     rows = [objective.names.index(correction.names[k]) for k in free]
     for place, name in enumerate(objective.names):

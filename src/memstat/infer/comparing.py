@@ -104,10 +104,10 @@ def _sensitivity(asimov: Likelihood) -> tuple[Sensitivity, list[str]]:
             alone[name] = _expected(objective, fisher, roots).error(gradient)
     covariance = together.of(gradients)
     for row, name in enumerate(names):
-        covariance[row, row] = np.nan if errors[name] is None else covariance[row, row]
-    for name, span, stuck in zip(
-        objective.names, objective.spans, objective.on_bound(point.x), strict=True
-    ):
+        if errors[name] is None or together.error(gradients[row]) is None:
+            covariance[row, row] = np.nan
+    on_bound = objective.on_bound(point.x)
+    for name, span, stuck in zip(objective.names, objective.spans, on_bound, strict=True):
         if (error := errors.get(name)) is not None and stuck:
             notes.append(f"{name} is at a bound: its error is the length of a one-sided interval")
         elif error is not None and error > span:

@@ -67,11 +67,8 @@ def _from_profile(
 ) -> tuple[Estimate, list[str]]:
     (low, high), value = found.ends, known.value
     known = replace(known, interval=found.ends, interval_method="profile")
-    warnings = (
-        []
-        if found.converged
-        else [f"the interval of {name} may be too short: a fit along its profile did not converge"]
-    )
+    unsure = f"the interval of {name} may be too short: a fit along its profile did not converge"
+    warnings = [] if found.converged else [unsure]
     if low == high and not any(found.closed):  # derived, but the same at every point
         return replace(known, error=0.0), warnings
     if adrift or not any(found.closed):
@@ -94,10 +91,9 @@ def _from_profile(
         warnings.append(f"{name} is at its bound {bound:g}: the interval is one-sided")
         return replace(known, error=high - low, at_bound=True), warnings
     warnings.append(f"the interval of {name} ends at its bound {bound:g}")
-    error = (
-        hesse if hesse and abs(other - value) / 2 < hesse < 2 * (high - low) else abs(other - value)
-    )
-    return replace(known, error=error), warnings
+    if hesse and abs(other - value) / 2 < hesse < 2 * (high - low):
+        return replace(known, error=hesse), warnings
+    return replace(known, error=abs(other - value)), warnings
 
 
 def fitted(likelihood: Likelihood, estimates: Mapping[str, Estimate]) -> Collection[str]:

@@ -90,9 +90,9 @@ def toys(
     `fingerprint` names the model, so that a store of another one is refused. A store that
     has one of the `earlier_fingerprints` keeps it.
     """
-    for option, value, least in (("toys", toys, 1), ("events", events, 1)):
+    for option, value in (("toys", toys), ("events", events)):
         if value is not None:
-            require_count(option, value, least)
+            require_count(option, value, 1)
     require_count("seed", seed, 0)
     require_count("first", first, 0)
     events = None if events is None else int(events)

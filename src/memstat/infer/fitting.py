@@ -142,8 +142,7 @@ def _correlation(optimum: Optimum, estimates: Mapping[str, Estimate]) -> Correla
     """A parameter on a bound is held there, and so is uncorrelated with the others."""
     objective = optimum.objective
     names = tuple(name for name in varying(objective.likelihood) if name in objective.names)
-    gradients, covariance = optimum.gradients(names), optimum.covariance
-    matrix = gradients @ (covariance.matrix + covariance.flat @ covariance.flat.T) @ gradients.T
+    matrix = optimum.covariance.of(optimum.gradients(names))
     for row, name in enumerate(names):
         matrix[row, row] = np.nan if estimates[name].error is None else matrix[row, row] or 1.0
     return Correlation.from_covariance(names, matrix)

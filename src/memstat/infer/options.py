@@ -20,9 +20,7 @@ def require_count(option: str, value: object, least: int) -> None:
 def varying(likelihood: Likelihood) -> tuple[str, ...]:
     """The free parameters and those derived from them, the parameters of interest first."""
     parameters = likelihood.parameters
-    free = {
-        parameter.name for parameter in parameters.free if parameter.bounds[0] < parameter.bounds[1]
-    }
+    free = {p.name for p in parameters.free if p.bounds[0] < p.bounds[1]}
     return tuple(name for name in poi_first(likelihood) if parameters.roots([name]) & free)
 
 

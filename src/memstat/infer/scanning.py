@@ -150,9 +150,8 @@ def _default_range(optimum: Optimum, name: str) -> tuple[float, float]:
     ends = []
     for end in found.ends:
         target = centre + stretch * (end - centre)
-        ends.append(
-            optimum.objective.values(along_valley(optimum, {name: target}, optimum.x))[name]
-        )
+        x = along_valley(optimum, {name: target}, optimum.x)
+        ends.append(optimum.objective.values(x)[name])
     if not ends[0] < ends[1]:
         raise UsageError(f"the fit suggests no range for {name}: give one")
     return ends[0], ends[1]

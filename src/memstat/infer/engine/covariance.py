@@ -81,9 +81,5 @@ class Covariance:
         return mean if mean > 0 else 1.0
 
     def of(self, gradients: Floats) -> Floats:
-        """The covariance of several quantities; NaN on the diagonal for the unconstrained."""
-        matrix = gradients @ (self.matrix + self.flat @ self.flat.T) @ gradients.T
-        for row, gradient in enumerate(gradients):
-            if self.error(gradient) is None:
-                matrix[row, row] = np.nan
-        return matrix
+        """The covariance of several quantities, with what the flat directions add."""
+        return gradients @ (self.matrix + self.flat @ self.flat.T) @ gradients.T

@@ -25,6 +25,8 @@ HESSIAN_STEP = 0.1
 _TOLERATED, _NOISES = 0.2, 7.0
 #: A valley is narrow if its curvature is below this share of that across it.
 _NARROW = 5e-4
+#: The multiples of a step that are tried in turn: for a probe, and for a third point on its line.
+_PROBES, _PARTNERS = (1, -1, 0.03, -0.03), (-1, 0.5)
 
 
 @dataclass(frozen=True)
@@ -124,13 +126,11 @@ def curvature(objective: Objective, point: Evaluation, steps: Floats, wanted: Ma
     information = stencil.scores.information() + opaque
     if lost := _is_lost_in_a_valley(hessian, information):
         hessian, scaled = information, scaled + information - hessian
-    scatter = (
-        scaled + stencil.scores.excess()
-        if objective.weighted or objective.inexact.any()
-        else hessian
-    )
+    scatter = hessian
     if objective.likelihood.correction:
         scatter = stencil.scores.scatter() + opaque / objective.unit
+    elif objective.weighted or objective.inexact.any():
+        scatter = scaled + stencil.scores.excess()
     disagreements = stencil.scores.disagreements(hessian, information)
     return Curvature(stencil.gradient, hessian, information, opaque, scatter, disagreements, lost)
 
@@ -156,24 +156,6 @@ def information(objective: Objective, point: Evaluation, steps: Floats) -> Float
     return stencil.scores.information() + opaque_hessian(objective, point, steps)
 
 
-def _stepped(
-    surface: Surface,
-    point: Evaluation,
-    index: int,
-    step: float,
-    only: Mask | None = None,
-    around: Floats | None = None,
-) -> Evaluation | None:
-    """The point one step away, unless it is out of bounds or infinitely high."""
-    x = point.x.copy()
-    x[index] += step
-    inside = surface.objective.lower[index] <= x[index] <= surface.objective.upper[index]
-    if not inside or x[index] == point.x[index]:
-        return None
-    moved = surface.at(x, point, only, around)
-    return moved if math.isfinite(moved.deviance) else None
-
-
 def _probe(
     surface: Surface,
     point: Evaluation,
@@ -181,10 +163,17 @@ def _probe(
     step: float,
     only: Mask | None = None,
     around: Floats | None = None,
+    factors: Sequence[float] = _PROBES,
 ) -> Evaluation | None:
-    for factor in (1, -1, 0.03, -0.03):
-        if probe := _stepped(surface, point, index, factor * step, only, around):
-            return probe
+    """The first of these multiples of a step that is neither out of bounds nor infinitely high."""
+    for factor in factors:
+        x = point.x.copy()
+        x[index] += factor * step
+        inside = surface.objective.lower[index] <= x[index] <= surface.objective.upper[index]
+        if inside and x[index] != point.x[index]:
+            moved = surface.at(x, point, only, around)
+            if math.isfinite(moved.deviance):
+                return moved
     return None
 
 
@@ -192,20 +181,14 @@ def _partner(
     surface: Surface, point: Evaluation, probe: Evaluation, index: int, only: Mask | None
 ) -> Evaluation | None:
     """A third point on the line: opposite to the probe if possible."""
-    step = probe.x[index] - point.x[index]
-    for factor in (-1, 0.5):
-        if partner := _stepped(surface, point, index, factor * step, only):
-            return partner
-    return None
+    return _probe(surface, point, index, probe.x[index] - point.x[index], only, factors=_PARTNERS)
 
 
 def _parabola(point: Evaluation, ends: Sequence[Evaluation], index: int) -> tuple[Floats, Floats]:
     """Each term's first and second derivative."""
     a, b = (end.x[index] - point.x[index] for end in ends)
-    over_a, over_b = (
-        (ends[0].deviances - point.deviances) / a,
-        (ends[1].deviances - point.deviances) / b,
-    )
+    over_a = (ends[0].deviances - point.deviances) / a
+    over_b = (ends[1].deviances - point.deviances) / b
     bends = 2 * (over_a - over_b) / (a - b)
     return over_a - bends * a / 2, bends
 
@@ -257,10 +240,8 @@ class Scores:
 
     def scatter(self) -> Floats:
         """2 Σ w² s sᵀ, in the units of the scatter."""
-        return (
-            self._moments({t: part.variances for t, part in self.parts.items()})
-            / self.objective.unit
-        )
+        variances = {term: part.variances for term, part in self.parts.items()}
+        return self._moments(variances) / self.objective.unit
 
     def disagreements(self, hessian: Floats, information: Floats) -> Floats:
         """The information matrix test, for the direction in which each parameter errs."""

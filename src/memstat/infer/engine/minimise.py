@@ -40,12 +40,10 @@ class Descent:
         return cls(point, point.x, point.deviance, converged, guide)
 
 
-def minimise(
-    surface: Surface, point: Evaluation, guide: Guide, tolerance: float, enough: float = -math.inf
-) -> Descent:
-    """Stop once the predicted fall is below `tolerance`, or the deviance below `enough`."""
+def minimise(surface: Surface, point: Evaluation, guide: Guide, tolerance: float) -> Descent:
+    """Stop once the predicted fall is below `tolerance`."""
     if not surface.objective.migrad:
-        descent = descend(surface, point, guide, tolerance, enough)
+        descent = descend(surface, point, guide, tolerance)
         if descent.converged:
             return descent
         point, guide = descent.point, descent.guide
@@ -55,7 +53,8 @@ def minimise(
 def descend(
     surface: Surface, point: Evaluation, guide: Guide, tolerance: float, enough: float = -math.inf
 ) -> Descent:
-    """Bounded Newton steps on the information, corrected by the secants of recent steps."""
+    """Bounded Newton steps on the information, corrected by the secants of recent steps.
+    They also stop at a deviance below `enough`."""
     objective, moving = surface.objective, surface.moving
     secants: list[tuple[Floats, Floats]] = []
     last: tuple[Floats, Slope] | None = None
@@ -90,10 +89,8 @@ def descend(
                     # A profile stays in the minimum that the fit has chosen.
                     point = lower
                     lower = lowest_across(surface, point, across) if surface.is_whole else point
-                    if (
-                        len(moving) == 1
-                        or point.deviance - lower.deviance < objective.tolerances.lower
-                    ):
+                    gain = point.deviance - lower.deviance
+                    if len(moving) == 1 or gain < objective.tolerances.lower:
                         return Descent.ending_at(lower, True, guide)
             point, last = lower, None
             continue

@@ -11,19 +11,12 @@ from memstat.errors import DataError
 from memstat.infer.engine.algebra import positive
 from memstat.infer.engine.covariance import Covariance
 from memstat.infer.engine.derivatives import Curvature, curvature, first_steps, slope
-from memstat.infer.engine.minimise import (
-    Descent,
-    Guide,
-    line_search,
-    minimise,
-    onto_bounds,
-)
+from memstat.infer.engine.minimise import Descent, Guide, line_search, minimise, onto_bounds
 from memstat.infer.engine.noise import drowned
 from memstat.infer.engine.objective import Evaluation, Objective, Tally
 from memstat.infer.engine.starts import other_starts
 from memstat.infer.engine.strides import scored_curvature, wide_curvature
 from memstat.infer.engine.surface import Surface
-from memstat.infer.engine.tolerances import Tolerances
 from memstat.likelihood import GoodnessOfFit, Likelihood
 from memstat.support.types import Floats, Values
 
@@ -110,7 +103,7 @@ def locate(
 ) -> Optimum:
     """The minimum from this point and, if it fails or `doubt` asks for them, from other starts."""
     guide = Guide(first_steps(objective))
-    optimum = _confirmed(*_adapted_minimum(objective, point, guide))
+    optimum = _confirmed_minimum(objective, point, guide)
     count = doubt(optimum) if doubt else 0
     if optimum.failure is not None:
         optimum, count = replace(optimum, retries=optimum.retries + 1), max(count, 3)
@@ -120,7 +113,7 @@ def locate(
         rival = minimise(Surface.whole(objective), objective.at(start), guide, RIVAL_TOLERANCE)
         rescues = optimum.failure is not None and rival.converged
         if rival.deviance < optimum.deviance + (RIVAL_TOLERANCE if rescues else -RIVAL_TOLERANCE):
-            better = _confirmed(*_adapted_minimum(objective, rival.point, rival.guide))
+            better = _confirmed_minimum(objective, rival.point, rival.guide)
             optimum = replace(better, retries=better.retries + optimum.retries)
     noise = drowned(optimum.objective, optimum.x, optimum.guide.steps)
     return replace(optimum, failure=noise) if noise else optimum
@@ -207,28 +200,15 @@ def _adapted_minimum(
 
 @dataclass(frozen=True)
 class _Inspection:
-    """The curvature at `point`, the lowest point that it leads to, and the fall it predicts."""
+    """The curvature at `point`, and the lowest point that it leads to."""
 
     point: Evaluation
     bends: Curvature
-    finite: bool
     covariance: Covariance
     lower: Evaluation
-    fall: float
-    tolerances: Tolerances
-
-    @property
-    def final(self) -> bool:
-        return self.finite and self.point.deviance - self.lower.deviance < self.tolerances.final
-
-    def failure(self, converged: bool) -> str | None:
-        if not self.finite:
-            return "the likelihood is not finite around the minimum, so it has no errors"
-        if not (self.final and converged and self.fall < self.tolerances.unrealised):
-            return "the minimiser did not converge"
-        if np.any(np.diag(self.covariance.matrix) < 0):
-            return "the weights give a negative variance"
-        return None
+    #: Whether going on downhill would gain nothing.
+    final: bool
+    failure: str | None
 
 
 def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection:
@@ -250,11 +230,20 @@ def _inspected(surface: Surface, descent: Descent, shrink: float) -> _Inspection
     covariance = Covariance.from_curvature(bends, objective.spans, inside)
     covariance = covariance.plus(objective.simulation_spread(point.x, inside))
     lower, fall = _lower_nearby(surface, point, bends.gradient, covariance)
-    return _Inspection(point, bends, finite, covariance, lower, fall, objective.tolerances)
+    final = finite and point.deviance - lower.deviance < objective.tolerances.final
+    failure = None
+    if not finite:
+        failure = "the likelihood is not finite around the minimum, so it has no errors"
+    elif not (final and descent.converged and fall < objective.tolerances.unrealised):
+        failure = "the minimiser did not converge"
+    elif np.any(np.diag(covariance.matrix) < 0):
+        failure = "the weights give a negative variance"
+    return _Inspection(point, bends, covariance, lower, final, failure)
 
 
-def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum:
-    """Take the Hessian, and go on downhill if it shows that this is no minimum yet."""
+def _confirmed_minimum(objective: Objective, point: Evaluation, guide: Guide) -> Optimum:
+    """Minimise, take the Hessian, and go on downhill if it shows that this is no minimum yet."""
+    objective, descent, settled = _adapted_minimum(objective, point, guide)
     surface = Surface.whole(objective)
     seen, retries = _inspected(surface, descent, 1.0), 0
     while not seen.final and retries < MOST_RETRIES:
@@ -276,7 +265,7 @@ def _confirmed(objective: Objective, descent: Descent, settled: bool) -> Optimum
         metric=metric,
         push=push,
         mismatch=float(np.max(np.abs(ratios), initial=0.0)),
-        failure=seen.failure(descent.converged),
+        failure=seen.failure,
         retries=retries,
         settled=settled,
         information=bends.information,

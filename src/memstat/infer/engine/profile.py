@@ -1,8 +1,9 @@
 """The profile likelihood of any parameter or derived quantity."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -148,13 +149,11 @@ def profiled(
         if math.isinf(point.deviance):
             continue
         if objective.migrad:
-            best = surface, migrad(surface, point, optimum.guide)
+            descent = migrad(surface, point, optimum.guide)
         else:
-            best = (
-                surface,
-                descend(surface, point, optimum.guide, tolerance, optimum.deviance + enough),
-            )
-        if best[1].converged:
+            descent = descend(surface, point, optimum.guide, tolerance, optimum.deviance + enough)
+        best = surface, descent
+        if descent.converged:
             break
     if best is None:
         return nowhere
@@ -165,12 +164,11 @@ def profiled(
 
 
 def _finite_start(optimum: Optimum, surface: Surface, held: Values, x: Floats) -> Evaluation:
-    def others() -> Iterator[Floats]:
-        yield optimum.x
-        yield from scattered(optimum.objective, optimum.x, 12 if len(surface.moving) else 0)
-
-    point, candidates = surface.at(x, around=x), others()
-    while math.isinf(point.deviance) and (other := next(candidates, None)) is not None:
+    point = surface.at(x, around=x)
+    others = scattered(optimum.objective, optimum.x, 12 if len(surface.moving) else 0)
+    for other in chain([optimum.x], others):
+        if math.isfinite(point.deviance):
+            break
         point = surface.at(_with_held(optimum, held, other))
     return point
 
@@ -229,24 +227,23 @@ def guessed_width(optimum: Optimum, gradient: Floats) -> float:
     return float(np.linalg.norm(gradient * widths)) or 1.0
 
 
+@dataclass
 class _Side:
     """√(rise / level) against the distance from the best value, each start warm from the last."""
 
-    def __init__(
-        self,
-        optimum: Optimum,
-        name: str,
-        sign: int,
-        level: float,
-        slices: list[Slice],
-        precision: float,
-    ) -> None:
-        self.optimum, self.name, self.sign, self.level = optimum, name, sign, level
-        self.slices, self.start, self.precision = slices, optimum.x, precision
-        self.centre = self.furthest = optimum.values[name]
-        self.bounded = False
-        #: Rises by distance.
-        self.known: dict[float, float] = {}
+    optimum: Optimum
+    name: str
+    sign: int
+    level: float
+    slices: list[Slice]
+    precision: float
+    bounded: bool = False
+    #: Rises by distance.
+    known: dict[float, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.start = self.optimum.x
+        self.centre = self.furthest = self.optimum.values[self.name]
 
     def __call__(self, distance: float) -> tuple[float, float]:
         optimum, name = self.optimum, self.name

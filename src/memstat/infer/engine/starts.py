@@ -32,13 +32,10 @@ def other_starts(objective: Objective, start: Floats, found: Floats, count: int)
     if len(starts) < count:
         axes = np.flatnonzero(box[0] != box[1])[:8]
         sweeps = [[np.where(np.arange(len(x)) == axis, x, start) for x in box] for axis in axes]
-        swept = _finite_by_deviance(objective, [_lowest(objective, sweep) for sweep in sweeps])
+        lowest = [min(sweep, key=lambda x: objective.at(x).deviance) for sweep in sweeps]
+        swept = _finite_by_deviance(objective, lowest)
         starts += swept[: (count - len(starts) + 1) // 2] + _finite_by_deviance(objective, box)
     return starts[:count]
-
-
-def _lowest(objective: Objective, candidates: list[Floats]) -> Floats:
-    return min(candidates, key=lambda x: objective.at(x).deviance)
 
 
 def _finite_by_deviance(objective: Objective, candidates: list[Floats]) -> list[Floats]:
