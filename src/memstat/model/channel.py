@@ -47,7 +47,8 @@ class EventChannel:
     def __post_init__(self) -> None:
         self.name = self.channel.name
         self._read: list[Dataset] = []
-        self._dataset: Dataset | None = None
+        #: `dataset`, if something has needed it.
+        self.dataset_so_far: Dataset | None = None
         #: The histogram files that its templates were made of.
         self.histogram_files: tuple[Path, ...] = ()
 
@@ -78,22 +79,15 @@ class EventChannel:
     @property
     def dataset(self) -> Dataset | None:
         """None where the channel has no data, or only bin counts."""
-        data = self.channel.data
-        if self._dataset is None and self.is_observed:
-            self._dataset = self._observed(build_cuts(self.channel))
-            self._read.append(self._dataset)
-        elif self._dataset is None and isinstance(data, types.Simulate) and self.generates_events:
+        if self.dataset_so_far is not None:
+            return self.dataset_so_far
+        if self.is_observed:
+            self.dataset_so_far = self._observed(build_cuts(self.channel))
+            self._read.append(self.dataset_so_far)
+        elif isinstance(data := self.channel.data, types.Simulate) and self.generates_events:
             events = self.mixture.generate(self.truth(data), self.rng(data), data.events)
-            self._dataset = Dataset(events, CutFlow(read=len(events), used=len(events)))
-        return self._dataset
-
-    @property
-    def dataset_so_far(self) -> Dataset | None:
-        """The same, if something has needed it."""
-        return self._dataset
-
-    def take_data_of(self, other: "EventChannel") -> None:
-        self._dataset = other.dataset
+            self.dataset_so_far = Dataset(events, CutFlow(read=len(events), used=len(events)))
+        return self.dataset_so_far
 
     @property
     def events(self) -> Events | None:
@@ -140,9 +134,9 @@ class EventChannel:
             raise UsageError(f"channel {self.name!r} has samples that exist only as histograms")
         modifiers: dict[str, Formula] = {}
         if any(sample.modifiers for sample in self.channel.samples):
-            from memstat.model.binned.modifiers import rate_modifiers
+            from memstat.model.binned.modifiers import rate_factors
 
-            modifiers = dict(rate_modifiers(self.channel, self.spec)[0])
+            modifiers = rate_factors(self.channel, self.spec)
         samples = []
         for sample in self.channel.samples:
             origin, luminosity = self.origins[sample.name], self.channel.luminosity

@@ -18,19 +18,15 @@ _NOTICEABLE_RECOIL = 0.01
 #: An edge may let this share of the events through. It counts if the model expects this many
 #: times as many beyond it, and so many more.
 _LEAKS, _DEFICIT, _MISSING = (0.0, 0.002, 0.01), 5.0, 16.0
+#: As many events as a quantile needs.
 _ENOUGH = 50_000
-
-
-def _thinned(events: Events) -> Events:
-    """As many as a quantile needs."""
-    return events.take(slice(None, None, len(events) // _ENOUGH + 1))
 
 
 def shows_recoil(events: Events) -> bool:
     """Across the objects, since what one of them lost goes along it."""
     if events.met is None or not len(events):
         return False
-    events = _thinned(events)
+    events = events.take(slice(None, None, len(events) // _ENOUGH + 1))
     recoil, pt = events.recoil[:, None], transverse(seen := events.visible.momenta)
     across = np.abs(recoil[..., 0] * seen[..., 1] - recoil[..., 1] * seen[..., 0]) / pt
     return bool(np.quantile(across.min(axis=1), 0.9) > _NOTICEABLE_RECOIL * np.median(pt))
@@ -70,9 +66,8 @@ def edge_notes(source: EventChannel, values: Values) -> Iterator[str]:
     assert model.weights is not None
     weights = model.weights * len(data) / model.weights.sum()
     found = []
-    for cut, observed in _quantities(
-        data, channel.objects, recoils=channel.detector.recoil
-    ).items():
+    quantities = _quantities(data, channel.objects, recoils=channel.detector.recoil)
+    for cut, observed in quantities.items():
         predicted = _quantities(model, channel.objects, recoils=True, only=cut)[cut]
         for side, sign in (("below", 1), ("above", -1)):
             # An event is lost if any of its objects is beyond the edge.

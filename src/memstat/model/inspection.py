@@ -48,18 +48,12 @@ def _parameter(model: Model, name: str, values: Values) -> dict[str, Any]:
 
 
 def _channel(model: Model, term: Term, values: Values) -> dict[str, Any]:
+    common = {"method": term.method, "events": term.events}
     if (source := model.channels.get(term.name)) is None:
-        expected = term.expected_events(values)
-        return {
-            "method": term.method,
-            "events": term.events,
-            "expected_events": expected,
-            "samples": {},
-        }
-    dataset = source.dataset
-    return {
-        "method": term.method,
-        "events": term.events if dataset is None else len(dataset.events),
+        return common | {"expected_events": term.expected_events(values), "samples": {}}
+    if (dataset := source.dataset) is not None:
+        common["events"] = len(dataset.events)
+    return common | {
         "extended": source.channel.extended,
         "cut_flow": asdict(dataset.cut_flow) if dataset else {},
         "observables": [observable.name for observable in source.channel.observables],
@@ -78,21 +72,16 @@ def _sample(source: EventChannel, sample: types.SampleSpec, values: Values) -> d
         "expected_events": sum(sample.counts) if sample.counts else None,
     }
     if isinstance(origin, ProcessOrigin):
+        point, reaction = origin.point(values), origin.reaction
         # At fixed couplings σ grows without limit as the width goes to 0.
-        key = "cross_section" if origin.point(values).width else "cross_section_times_width"
+        key = "cross_section" if point.width else "cross_section_times_width"
         found[key] = origin.cross_section(values)
         if sample.process and sample.process.ufo:
-            point = origin.point(values)
             found["subprocesses"] = sample.process.ufo.described()
+            parents = point.sides[: len(reaction.masses(point)) - len(reaction.final_state)]
             found["parents"] = [
-                {
-                    "mass": side.parent_mass,
-                    "width": side.width,
-                    "invisible_mass": side.invisible_mass,
-                }
-                for side in point.sides[
-                    : len(origin.reaction.masses(point)) - len(origin.reaction.final_state)
-                ]
+                {"mass": own.parent_mass, "width": own.width, "invisible_mass": own.invisible_mass}
+                for own in parents
             ]
     if sample.yield_:
         found["expected_events"] = sample.yield_(values)

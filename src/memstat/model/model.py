@@ -25,7 +25,7 @@ from memstat.spec import types
 from memstat.support.types import Values
 
 if TYPE_CHECKING:
-    from memstat.model.binned.built import Built
+    from memstat.model.binned.workspace import Built
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,7 @@ class Model:
         collider = build_collider(self.spec.collider) if self.spec.collider else None
         if not (collider and self.spec.theory and (profiled := self.spec.theory.profiled)):
             return collider
-        channels = [c for c in self.spec.channels if isinstance(c, types.Channel)]
-        if not any(sample.process for channel in channels for sample in channel.samples):
+        if not any(sample.process for sample in self._samples):
             raise SpecError("theory.pdf_members: profiling needs a sample that is a process")
         pdf_set, _ = find_set(profiled.pdf or DEFAULT_SET)
         return replace(collider, pdf=with_directions(collider.pdf, pdf_set))
@@ -58,7 +57,7 @@ class Model:
     @cached_property
     def parameters(self) -> ParameterSet:
         brought = [p for built in self._workspaces.values() for p in built.parameters]
-        if self._has_modifiers:
+        if any(sample.modifiers or sample.anchors for sample in self._samples):
             from memstat.model.binned.modifiers import modifier_parameters
 
             brought += modifier_parameters(self.spec)
@@ -128,9 +127,8 @@ class Model:
         """The data and workspace files that have been read."""
         files = [file for channel in self.channels.values() for file in channel.files]
         files += [file for process in self.spec.processes.values() for file in process.files]
-        return list(
-            dict.fromkeys([*files, *(f for b in self._workspaces.values() for f in b.files)])
-        )
+        files += [file for built in self._workspaces.values() for file in built.files]
+        return list(dict.fromkeys(files))
 
     def channel(self, name: str | None) -> EventChannel:
         """The channel of this name, or the only one."""
@@ -142,9 +140,9 @@ class Model:
         return self.channels[name]
 
     @property
-    def _has_modifiers(self) -> bool:
+    def _samples(self) -> list[types.SampleSpec]:
         channels = [c for c in self.spec.channels if isinstance(c, types.Channel)]
-        return any(s.modifiers or s.anchors for c in channels for s in c.samples)
+        return [sample for channel in channels for sample in channel.samples]
 
     @property
     def declared_poi(self) -> tuple[str, ...]:
@@ -158,7 +156,7 @@ class Model:
             return {}
         from memstat.model.binned.workspace import histfactory_channel
 
-        return {channel.name: histfactory_channel(channel, self.spec) for channel in channels}
+        return {channel.name: histfactory_channel(channel) for channel in channels}
 
     def _terms(
         self, channel: types.Channel | types.WorkspaceChannel
@@ -167,23 +165,18 @@ class Model:
         if isinstance(channel, types.WorkspaceChannel):
             built = self._workspaces[channel.name]
             return built.term, built.constraints
-        source = self.channels[channel.name]
-        if channel.method == "mem":
-            if not any(sample.modifiers for sample in channel.samples):
-                return unbinned_term(source), ()
-            from memstat.model.binned.modifiers import rate_modifiers
+        source, modifiers = self.channels[channel.name], None
+        if channel.method != "mem":
+            from memstat.model.binned.channel import binned_term
 
-            return unbinned_term(source), tuple(rate_modifiers(channel, self.spec)[2])
-        from memstat.model.binned.channel import template_channel
+            term = binned_term(source, channel)
+            modifiers = term.expectation.modifiers
+            return term, modifiers.constraints() if modifiers else ()
+        if any(sample.modifiers for sample in channel.samples):
+            from memstat.model.binned.modifiers import channel_modifiers
 
-        built = template_channel(
-            channel, self.spec, source.origins, self.parameters, source.events, source.read
-        )
-        term, source.histogram_files = built.term, built.files
-        if source.events is None and isinstance(simulate := channel.data, types.Simulate):
-            counts = term.draw(source.truth(simulate), source.rng(simulate), simulate.events)
-            term = term.with_data(counts)
-        return term, built.constraints
+            modifiers = channel_modifiers(channel, self.spec)
+        return unbinned_term(source), modifiers.constraints() if modifiers else ()
 
     def _truncations(self) -> list[str]:
         """Whoever passes other data may not have the spec's `max_events` in mind."""
@@ -213,5 +206,5 @@ class Model:
         """The same data, described with other PDFs or scales."""
         varied = replace(self, spec=replace(self.spec, collider=collider))
         for name, channel in self.channels.items():
-            varied.channels[name].take_data_of(channel)
+            varied.channels[name].dataset_so_far = channel.dataset
         return varied

@@ -68,9 +68,8 @@ def run_showers(mapper: Mapper, orders: Sequence[Order]) -> tuple[list[ShowerOut
         for k in range(len(orders))
     ]
     failed, total = (sum(getattr(o, name) for o in outputs) for name in ("failed", "generated"))
-    return outputs, [f"Pythia gave up on {failed} of {total} events, which are left out"] * bool(
-        failed
-    )
+    note = f"Pythia gave up on {failed} of {total} events, which are left out"
+    return outputs, [note] if failed else []
 
 
 def shower_channel(

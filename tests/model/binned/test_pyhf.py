@@ -15,7 +15,7 @@ from memstat.errors import SpecError, UsageError
 from memstat.infer import fit
 from memstat.model import load
 from memstat.model.binned.export import export_workspace
-from memstat.model.binned.modifiers import rate_modifiers
+from memstat.model.binned.modifiers import channel_modifiers, rate_factors
 
 SIGNAL, BACKGROUND, OBSERVED = [5.0, 12.0, 7.0], [50.0, 41.0, 30.0], [58.0, 49.0, 41.0]
 LUMI = {"name": "lumi", "auxdata": [1], "sigmas": [0.03], "inits": [1], "bounds": [[0.7, 1.3]]}
@@ -116,7 +116,8 @@ def test_rate_modifiers_of_a_mem_channel():
     channel |= {"method": "mem", "samples": channel["samples"][:1]}
     del channel["data"]
     loaded = load(spec).spec
-    factors, _, constraints = rate_modifiers(loaded.channels[0], loaded)
+    factors = rate_factors(loaded.channels[0], loaded)
+    constraints = channel_modifiers(loaded.channels[0], loaded).constraints()
     assert factors["s"]({"normfactor": 2, "normsys": -2, "lumi": 1.1}) == pytest.approx(2.2 * 0.81)
     assert {term.name for term in constraints} == {"constraint:lumi", "constraint:normsys"}
 

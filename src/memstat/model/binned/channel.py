@@ -1,16 +1,14 @@
 """A `template` channel of a spec, as a binned term."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
-from memstat.events.table import Events
 from memstat.likelihood import ParameterSet
-from memstat.model.binned.anchors import Reader, anchor_template, counts_in_picobarn
-from memstat.model.binned.built import Built
+from memstat.model.binned.anchors import anchor_template, counts_in_picobarn
 from memstat.model.binned.modifiers import ABSOLUTE, bin_count, channel_modifiers
+from memstat.model.channel import EventChannel
 from memstat.model.observables import channel_observables
 from memstat.physics.constants import FEMTOBARNS_PER_PICOBARN
 from memstat.samples.origin import Origin
@@ -28,15 +26,12 @@ from memstat.templates.kinds.tied import TiedTemplate, common_axis
 from memstat.templates.term import BinnedTerm
 
 
-def template_channel(
-    channel: types.Channel,
-    spec: types.Spec,
-    origins: Mapping[str, Origin],
-    parameters: ParameterSet,
-    data: Events | None,
-    read: Reader,
-) -> Built:
-    """The templates of processes are built on first use, unless a modifier's data need them."""
+def binned_term(source: EventChannel, channel: types.Channel) -> BinnedTerm:
+    """`channel` is that of `source`, or a variant of it with other observables.
+
+    The templates of processes are built on first use, unless a modifier's data need them.
+    """
+    origins, parameters, data = source.origins, source.parameters, source.events
     observables = channel_observables(channel)
     binning = ObservableBins(observables) if observables else None
     components = []
@@ -45,7 +40,7 @@ def template_channel(
         if sample.counts is not None:
             template = _fixed_counts(sample, binning)
         elif sample.anchors:
-            template = anchor_template(sample, channel, parameters, read)
+            template = anchor_template(sample, channel, parameters, source.read)
         else:
             template = _process_template(origins[sample.name], channel, parameters)
         components.append(_component(sample, channel, template))
@@ -54,15 +49,16 @@ def template_channel(
     counts = None if data is None else Counts.of(data, layout)
     if data is None and isinstance(channel.data, types.CountsSpec):
         counts = Counts(np.array(channel.data.values))
-    stated = parameters.resolve({parameter.name: parameter.init for parameter in spec.parameters})
-    modifiers = channel_modifiers(channel, spec, _references(channel, expectation, counts, stated))
+    references = _references(channel, expectation, counts, source.truth())
+    modifiers = channel_modifiers(channel, source.spec, references)
     expectation = replace(expectation, modifiers=modifiers)
     term = BinnedTerm(channel.name, expectation, counts, parameters.resolve())
-    sources = [anchor.source for sample in channel.samples for anchor in sample.anchors]
-    files = [f for s in sources if isinstance(s, types.RootHistogram) for f in s.path.files()]
-    if modifiers is None:
-        return Built(term, files=tuple(files))
-    return Built(term, modifiers.parameters(), modifiers.constraints(), tuple(files))
+    given = [anchor.source for sample in channel.samples for anchor in sample.anchors]
+    files = [f for own in given if isinstance(own, types.RootHistogram) for f in own.path.files()]
+    source.histogram_files = tuple(files)
+    if data is None and isinstance(asked := channel.data, types.Simulate):
+        return term.with_data(term.draw(source.truth(asked), source.rng(asked), asked.events))
+    return term
 
 
 def _process_template(origin: Origin, channel: types.Channel, parameters: ParameterSet) -> Template:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from memstat.likelihood import Parameter, Term
+from memstat.likelihood import Parameter
 from memstat.spec import types
 from memstat.support.types import Floats, Formula
 from memstat.templates.modifiers import Modifiers, RateFactor
@@ -59,18 +59,14 @@ def modifier_parameters(spec: types.Spec) -> list[Parameter]:
     return [parameter for modifiers in found for parameter in modifiers.parameters()]
 
 
-def rate_modifiers(
-    channel: types.Channel, spec: types.Spec
-) -> tuple[dict[str, Formula], tuple[Parameter, ...], tuple[Term, ...]]:
-    """For normfactor, normsys and lumi: each sample's factor, the parameters, the constraints."""
-    if (modifiers := channel_modifiers(channel, spec)) is None:
-        return {}, (), ()
-    factors: dict[str, Formula] = {
+def rate_factors(channel: types.Channel, spec: types.Spec) -> dict[str, Formula]:
+    """For normfactor, normsys and lumi: the factor of each sample that has any."""
+    modifiers = channel_modifiers(channel, spec)
+    return {
         sample.name: RateFactor(modifiers, row)
         for row, sample in enumerate(channel.samples)
-        if sample.modifiers
+        if modifiers and sample.modifiers
     }
-    return factors, modifiers.parameters(), modifiers.constraints()
 
 
 def _names_of(kind: str, channel: types.Channel) -> list[str]:

@@ -1,11 +1,13 @@
 """A `histfactory` channel: a whole pyhf workspace as one binned term."""
 
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from memstat.errors import SpecError
-from memstat.model.binned.built import Built
+from memstat.likelihood import Parameter, Term
 from memstat.spec import types
 from memstat.spec.workspaces import check_form, measurement_of, read_workspace
 from memstat.templates.binning import RegionBins
@@ -16,7 +18,23 @@ from memstat.templates.modifiers import Modifiers
 from memstat.templates.term import BinnedTerm
 
 
-def histfactory_channel(channel: types.WorkspaceChannel, spec: types.Spec) -> Built:
+@dataclass(frozen=True)
+class Built:
+    """What a workspace brings to a model."""
+
+    term: BinnedTerm
+    #: Those of its modifiers, with pyhf's start values and bounds.
+    parameters: tuple[Parameter, ...]
+    #: One per constrained parameter, to be merged by name with those of other channels.
+    constraints: tuple[Term, ...]
+    #: The workspace and its patches.
+    files: tuple[Path, ...]
+    #: Its parameter of interest. One without its signal does not have it.
+    poi: str | None
+    notes: tuple[str, ...]
+
+
+def histfactory_channel(channel: types.WorkspaceChannel) -> Built:
     document = read_workspace(channel)
     check_form(document, channel.workspace)
     try:
