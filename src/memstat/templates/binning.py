@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,27 +13,10 @@ from memstat.events.observables import Observable
 from memstat.support.types import Floats, Integers
 
 
-@dataclass(frozen=True, eq=False)
-class Axis:
+class Axis(NamedTuple):
     name: str
     label: str
     edges: Floats
-
-
-class Binning(Protocol):
-    @property
-    def observables(self) -> tuple[Observable, ...]:
-        """Empty if events cannot be binned."""
-
-    @property
-    def kept(self) -> Integers:
-        """The fitted bins among those of a template."""
-
-    def describe(self, index: int) -> str:
-        """A fitted bin, for a message."""
-
-    def project(self, contents: Floats) -> Iterator[tuple[Axis, Floats]]:
-        """Rows of fitted bins along each axis, as rows of underflow, the bins and overflow."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +27,7 @@ class ObservableBins:
 
     @cached_property
     def kept(self) -> Integers:
+        """The fitted bins among those of a template."""
         shape = full_shape(self.observables)
         return np.arange(math.prod(shape)).reshape(shape)[fitted_bins(self.observables)].ravel()
 
@@ -62,6 +46,7 @@ class ObservableBins:
         return f"bin {index} ({', '.join(ranges)})"
 
     def project(self, contents: Floats) -> Iterator[tuple[Axis, Floats]]:
+        """Rows of fitted bins along each axis, as rows of underflow, the bins and overflow."""
         full = self.padded(contents).reshape(-1, *full_shape(self.observables))
         for place, observable in enumerate(self.observables, start=1):
             others = tuple(axis for axis in range(1, full.ndim) if axis != place)
@@ -75,6 +60,7 @@ class RegionBins:
 
     #: The name and the number of bins of each.
     regions: tuple[tuple[str, int], ...]
+    #: Empty, since events cannot be binned.
     observables: tuple[Observable, ...] = ()
 
     @cached_property
@@ -90,3 +76,6 @@ class RegionBins:
             rows = np.pad(contents[:, start : start + size], ((0, 0), (1, 1)))
             yield Axis(name, f"bin of {name}", np.arange(size + 1.0)), rows
             start += size
+
+
+Binning = ObservableBins | RegionBins

@@ -226,18 +226,11 @@ class BinnedTerm(Term):
         data = self.data or Counts(np.zeros(rates.shape[1]))
         names = [component.name for component in self.expectation.components]
         projected = self.expectation.binning.project(np.vstack([data.sums, data.variances, rates]))
-        return [
-            Projection(
-                self.name,
-                axis.name,
-                axis.label,
-                axis.edges,
-                observed,
-                variances,
-                dict(zip(names, expected, strict=True)),
-            )
-            for axis, (observed, variances, *expected) in projected
-        ]
+        found = []
+        for axis, (sums, variances, *rows) in projected:
+            expected = dict(zip(names, rows, strict=True))
+            found.append(Projection(self.name, *axis, sums, variances, expected))
+        return found
 
     def _drawable(self, values: Values, events: float | None) -> Floats:
         """The expectation of each bin, or an error that says why there is none."""

@@ -83,7 +83,7 @@ class _Builder:
             with progress("template anchors", count - done) as advance:
                 anchors += self._anchors(table, done, count, advance)
             if len(anchors) >= _FEWEST_ANCHORS:
-                morph = self._morph(table, anchors, self.origin.parents)
+                morph = self._morph(table, anchors)
                 if morph.error() * _EVENTS**0.5 < _SHIFT:
                     break
             done, count = count, round(_GROWTH * count)
@@ -143,7 +143,7 @@ class _Builder:
         lowest = np.array([column.min() for column in columns])
         return _Anchor(units, side, entries, first + second, first - second, lowest)
 
-    def _morph(self, table: QuantileTable, anchors: list[_Anchor], parents: int) -> Morph:
+    def _morph(self, table: QuantileTable, anchors: list[_Anchor]) -> Morph:
         units, rates = np.array([a.units for a in anchors]), np.array([a.rates for a in anchors])
         places = units
         if self.box.linear:
@@ -163,7 +163,7 @@ class _Builder:
             unchecked,
             unchecked,
             self.points,
-            parents,
+            self.origin.parents,
         )
         # A few points' worth on both sides leaves alone the bins that the anchors hardly reach.
         prior = 3 / self.points

@@ -17,6 +17,8 @@ from memstat.templates.morphing.series import Series, fit_series
 
 def smooth(units: Floats, tables: Floats) -> Series:
     """`tables` has a row per anchor: ln σ, then the quantiles."""
+    from scipy.linalg import block_diag
+
     mean = tables.mean(axis=0)
     total, x, y = np.split(tables, [1, 1 + len(X_LEVELS)], axis=1)
     blocks = [fit_series(units, total - total.mean()), _fit_marginal(units, x)]
@@ -25,11 +27,11 @@ def smooth(units: Floats, tables: Floats) -> Series:
     constant = np.zeros((1, units.shape[1]), dtype=int)
     every = np.vstack([constant, *(block.degrees for block in blocks)])
     degrees, rows = np.unique(every, axis=0, return_inverse=True)
-    mixing = _side_by_side([np.ones((1, 1)), *(block.mixing for block in blocks)])
+    mixing = block_diag(np.ones((1, 1)), *(block.mixing for block in blocks))
     series = Series(
         degrees,
         (rows.ravel() == np.arange(len(degrees))[:, None]) @ mixing,
-        np.vstack([mean, _side_by_side([block.patterns for block in blocks])]),
+        np.vstack([mean, block_diag(*(block.patterns for block in blocks))]),
         mean + np.hstack([block.held_out for block in blocks]),
     )
     series = _denoised(series, tables, slice(1, 1 + len(X_LEVELS)), 1)
@@ -88,12 +90,3 @@ def _mapped(series: Series, linear: Callable[[Floats], Floats]) -> Series:
 def _principal_axes(rows: Floats) -> Floats:
     axes: Floats = np.linalg.eigh(rows.T @ rows)[1]
     return axes
-
-
-def _side_by_side(blocks: list[Floats]) -> Floats:
-    """A block-diagonal matrix."""
-    ends = np.cumsum([block.shape[1] for block in blocks])
-    margins = [
-        (end - block.shape[1], ends[-1] - end) for block, end in zip(blocks, ends, strict=True)
-    ]
-    return np.vstack([np.pad(b, ((0, 0), m)) for b, m in zip(blocks, margins, strict=True)])

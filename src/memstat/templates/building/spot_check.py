@@ -8,6 +8,7 @@ import numpy as np
 from memstat.events.histogram import bin_sums
 from memstat.samples.origin import Origin
 from memstat.support.cache import Arrays, cached_arrays
+from memstat.support.digests import digest_of
 from memstat.support.progress import progress
 from memstat.support.types import Floats
 from memstat.templates.building.box import Box
@@ -88,7 +89,7 @@ def spot_check_near(
                 advance(1)
         return {"exact": exact}
 
-    key = morph.key((units.tolist(), mix, batches))
+    key = digest_of(morph.digest, (units.tolist(), mix, batches))
     exact = cached_arrays("templates", key, build)["exact"]
     shifts, before, after = _matching_shifts(morph, units, mix, exact)
     miss = math.sqrt(max(before - noise**2, 0.0))

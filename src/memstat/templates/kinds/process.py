@@ -40,9 +40,8 @@ class ProcessTemplate(Template):
         if box.least_gamma and (morph := self.library.morph(box)):
             # σ Γᵏ, for k parents, has a limit at Γ = 0, which then stands for σ.
             stated = Point.from_coordinates(self.library.origin.coordinates(values)).width
-            rates = (
-                rates * (Point.from_coordinates(coordinates).width / (stated or 1)) ** morph.parents
-            )
+            softened = Point.from_coordinates(coordinates).width
+            rates = rates * (softened / (stated or 1)) ** morph.parents
         if not 0 < (total := float(rates.sum())) < math.inf:
             raise UnphysicalError("no events of the process pass the cuts")
         return rates / total, total * self.library.origin.factor(values)
@@ -99,11 +98,10 @@ class ProcessTemplate(Template):
     def _checked(self, box: Box, coordinates: Values, events: float) -> "ProcessTemplate":
         if (morph := self.library.morph(box)) is None or self._check_at(box, coordinates):
             return self
-        found = spot_check_near(
-            self.library.origin, box, morph, *self._place(box, coordinates), events
-        )
+        place = self._place(box, coordinates)
+        found = spot_check_near(self.library.origin, box, morph, *place, events)
         # A point outside the box cannot be served, and must not ask again and again.
-        if found is None or not found.serves(box, *self._place(box, coordinates)):
+        if found is None or not found.serves(box, *place):
             return self
         return replace(self, check=found)
 
@@ -124,11 +122,7 @@ class ProcessTemplate(Template):
         (units, mix), factor = self._place(box, coordinates), 1.0
         if self.check and self.check.box == box:
             shifts = self.check.shifts
-            factor, mix, units = (
-                math.exp(shifts[0]),
-                mix + shifts[1],
-                units + shifts[2:],
-            )
+            factor, mix, units = math.exp(shifts[0]), mix + shifts[1], units + shifts[2:]
         return factor * mixed(self.library.rates(morph, units), mix)
 
     @staticmethod
@@ -142,8 +136,5 @@ class ProcessTemplate(Template):
 
     def _finest(self, outer: Box, coordinates: Values) -> tuple[Box, float]:
         box = next(b for b in self._inside(outer) if b.presence(coordinates, outer) > 0.9)
-        return box, self._error(box, coordinates)
-
-    def _error(self, box: Box, coordinates: Values) -> float:
         morph = self.library.morph(box)
-        return morph.error(box.units(coordinates)) if morph else math.inf
+        return box, morph.error(box.units(coordinates)) if morph else math.inf

@@ -7,7 +7,6 @@ import numpy as np
 
 from memstat.events.observables import Observable
 from memstat.support.cache import Arrays
-from memstat.support.digests import digest_of
 from memstat.support.types import Floats, Integers
 from memstat.templates.morphing.quantiles import QuantileTable
 from memstat.templates.morphing.series import sum_series
@@ -59,10 +58,6 @@ class Morph:
         shapes = shapes * self.correction + FLOOR
         rates: Floats = shapes * (np.exp(tables[:, :1]) / shapes.sum(axis=1, keepdims=True))
         return rates
-
-    def key(self, extra: object) -> str:
-        """For caching something that is derived from this morph."""
-        return digest_of(self.digest, extra)
 
     def noise(self, units: Floats | None = None) -> float:
         """Like `error`, from the noise of a single anchor."""
