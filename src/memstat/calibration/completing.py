@@ -41,12 +41,10 @@ def with_learned_detectors(
         fixed = source.channel.method == "template" or not source.is_observed
         if fixed and detector.recoil and not detector.recoil_spectrum:
             pooled = Events.concatenate([batch.uncut or batch.events for batch in batches])
-            if spectrum := (
-                source if source.is_observed else replace(source, in_memory=pooled)
-            ).spectrum:
-                spectra[name] = {
-                    "recoil_spectrum": {"edges": [*spectrum.edges], "weights": [*spectrum.weights]}
-                }
+            source = source if source.is_observed else replace(source, in_memory=pooled)
+            if spectrum := source.spectrum:
+                written = {"edges": [*spectrum.edges], "weights": [*spectrum.weights]}
+                spectra[name] = {"recoil_spectrum": written}
     model = _with_keys(model, spectra)
     outliers = _outliers(model, simulations, truths)
     result.learned = {name: keys | outliers.get(name, {}) for name, keys in learned.items()}
@@ -76,16 +74,15 @@ def _showers_jets(source: EventChannel) -> bool:
 
 def _with_showers_detectors(model: Model) -> Model:
     """A shower of jets keeps the detector that was written, since the channel's is to change."""
-    showered = {name for name, source in model.channels.items() if _showers_jets(source)}
+    if not (showered := {name for name, own in model.channels.items() if _showers_jets(own)}):
+        return model
     channels = [
         entry | {"simulation": {"detector": entry.get("detector", {})} | entry["simulation"]}
         if entry["name"] in showered
         else entry
         for entry in model.spec.document["channels"]
     ]
-    return (
-        with_document(model, {**model.spec.document, "channels": channels}) if showered else model
-    )
+    return with_document(model, {**model.spec.document, "channels": channels})
 
 
 def _outliers(

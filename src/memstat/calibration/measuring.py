@@ -130,13 +130,11 @@ def _by_fitting(likelihood: Likelihood, trial: Trial) -> tuple[Optimum, Mapping[
     where = f"the fit of the simulation at {described(trial.point)}"
     try:
         optimum = lowest(likelihood)
-        stuck = np.flatnonzero(optimum.objective.on_bound(optimum.x))
-        if len(stuck):
-            objective = optimum.objective
-            room = np.isin(np.arange(len(optimum.x)), stuck) * _WIDENING * objective.extents
-            ends = zip(
-                (objective.lower - room).tolist(), (objective.upper + room).tolist(), strict=True
-            )
+        objective = optimum.objective
+        if optimum.is_stuck:
+            room = objective.on_bound(optimum.x) * _WIDENING * objective.extents
+            lower, upper = objective.lower - room, objective.upper + room
+            ends = zip(lower.tolist(), upper.tolist(), strict=True)
             wider = objective.likelihood.widened(dict(zip(objective.names, ends, strict=True)))
             optimum = locate(*objective_at(wider, optimum.values))
     except DataError as error:

@@ -13,7 +13,7 @@ from memstat.calibration.completing import with_learned_detectors, with_pilot_de
 from memstat.calibration.measuring import Part, Trial, TrialFit, measure
 from memstat.calibration.points import Roles, listed, listed_points, points_around, varied_names
 from memstat.calibration.simulated import Simulations
-from memstat.calibration.variations import read_varied, shifts_of
+from memstat.calibration.variations import Batches, read_varied, shifts_of
 from memstat.errors import DataError, SpecError, UsageError
 from memstat.infer.parallel import Workers
 from memstat.likelihood import Correction
@@ -81,7 +81,7 @@ def calibrate(model: Model, pool: Workers, seed: int) -> CalibratedSpec:
     ]
     fits = pool.map("calibrating", measure, model.uncalibrated_likelihood, [*trials, *others])
     measurements = fits[: len(trials)]
-    biases = _biases(model, along, trials, measurements, simulations)
+    biases = _biases(_free(model), along, trials, measurements, simulations)
     line = fit_line(biases)
     result.variations, remarks = shifts_of(
         biases.names,
@@ -114,13 +114,9 @@ def _stated_document(model: Model) -> dict[str, Any]:
     for entry in document["channels"]:
         source = model.channels.get(entry["name"])
         # A shower always recoils, and the first fit should know of it as much as the last.
-        if source and isinstance(source.channel.simulation, types.Shower):
-            recoils = source.events is not None and shows_recoil(source.events)
-            entry = (
-                entry | {"detector": {"recoil": True} | entry.get("detector", {})}
-                if recoils
-                else entry
-            )
+        showered = source and isinstance(source.channel.simulation, types.Shower)
+        if source and showered and source.events is not None and shows_recoil(source.events):
+            entry = entry | {"detector": {"recoil": True} | entry.get("detector", {})}
         channels.append(entry)
     version = max(document["version"], "1.1.0", key=VERSIONS.index)
     return document | {"version": version, "parameters": [*entries.values()], "channels": channels}
@@ -150,12 +146,7 @@ def _sizes(model: Model, channel: str, truth: Values, usual: float) -> dict[str,
     return {source.mixture.samples[0].name: size}
 
 
-def _trial(
-    model: Model,
-    point: Values,
-    truth: Values,
-    batches: Mapping[tuple[str, str], simulated.SimulatedSet],
-) -> Trial:
+def _trial(model: Model, point: Values, truth: Values, batches: Batches) -> Trial:
     parts: dict[str, list[Part]] = {}
     for (channel, sample), batch in batches.items():
         size = _sizes(model, channel, truth, len(batch.events))[sample]
@@ -169,13 +160,12 @@ def _free(model: Model) -> tuple[str, ...]:
 
 
 def _biases(
-    model: Model,
+    names: tuple[str, ...],
     along: tuple[str, ...],
     trials: Sequence[Trial],
     measurements: Sequence[TrialFit],
     simulations: Simulations,
 ) -> Biases:
-    names = _free(model)
     truths = np.array([[trial.truth[name] for name in names] for trial in trials])
     influences: list[Mapping[object, Floats]] = [
         {batches[key]: pulls for key, pulls in measurement.influences.items()}
@@ -295,10 +285,7 @@ def _as_json(
 
 
 def _points(
-    model: Model,
-    correction: Correction,
-    trials: Sequence[Trial],
-    measurements: Sequence[TrialFit],
+    model: Model, correction: Correction, trials: Sequence[Trial], measurements: Sequence[TrialFit]
 ) -> tuple[CalibrationPoint, ...]:
     names, points = _free(model), []
     for trial, measurement in zip(trials, measurements, strict=True):

@@ -88,6 +88,5 @@ def _comparisons(misses: Floats, variances: Floats, sizes: Floats) -> Iterator[C
         expected = np.diff([ndtr(edge / sigmas).sum() for edge in edges])
         title = f"true recoil ≈ {np.median(sizes[rows]):.0f} GeV"
         label = "measured − scale × true recoil [GeV]"
-        yield Comparison(
-            title, label, edges, np.histogram(misses[rows], edges)[0].astype(float), expected
-        )
+        observed = np.histogram(misses[rows], edges)[0].astype(float)
+        yield Comparison(title, label, edges, observed, expected)

@@ -90,10 +90,8 @@ class _Cells:
         """The counts between these edges, which span each cell's window."""
         from scipy.special import ndtr
 
-        smearing, pt = (
-            detector.smearing(self.abs_eta[:, None, None, None]),
-            self.pts[..., None, None],
-        )
+        smearing = detector.smearing(self.abs_eta[:, None, None, None])
+        pt = self.pts[..., None, None]
         kept, chances, spreads = np.ones((1, 1)), np.ones((1, 1)), np.zeros((1, 1))
         if detector.radiator:
             low, high = _LOSS_EDGES[:-1, None], _LOSS_EDGES[1:, None]
@@ -189,9 +187,8 @@ def fit_leptons(
             fit = _with_radiation(fit, cells, flavour)
     keys = _as_keys(fit, "lepton")
     if "qed_radiation" in wanted and (radiator := fit.detector.radiator):
-        keys = {
-            "qed_radiation": {"flavour": radiator.flavour, "cone": round(radiator.cone, 4)}
-        } | keys
+        radiation = {"flavour": radiator.flavour, "cone": round(radiator.cone, 4)}
+        keys = {"qed_radiation": radiation} | keys
     return keys, list(_comparisons(fit.detector, cells, "lepton"))
 
 

@@ -108,9 +108,8 @@ def _breakdowns(result: CompareResult, names: Sequence[str]) -> Figure:
         if known := [total for total in totals.tolist() if total]:
             axes.set_xlim(0, 1.1 * _largest_comparable(known, 2 * _WIDEST))
         axes.set_xlabel(_label(result, name, "Error of ", 2.8))
-    figure.suptitle(
-        literal(", ".join(filter(None, [caption, share_shown(len(panels), len(names))])), 4.8)
-    )
+    notes = [caption, share_shown(len(panels), len(names))]
+    figure.suptitle(literal(", ".join(filter(None, notes)), 4.8))
     legend_below(figure, [(artist, text) for text, artist in entries.items()])
     return figure
 

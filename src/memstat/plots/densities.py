@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from memstat.model.unbinned.weights import SampleWeights, Weights
@@ -24,9 +23,8 @@ def weights_figures(weights: Weights) -> Drawn:
         yield f"weights_errors_{channel}", _errors(channel, samples)
         shares = {literal(s.sample): s.discriminant for s in samples if s.discriminant is not None}
         if shares:
-            figure, axes = single(f"{channel}: the discriminant")
-            _histograms(figure, axes, channel, shares, (0, 1))
-            axes.set_xlabel(r"Discriminant $n\,p\,/\,\Sigma\,n\,p$")
+            label = r"Discriminant $n\,p\,/\,\Sigma\,n\,p$"
+            figure = _histograms(channel, "the discriminant", label, shares, (0, 1))
             yield f"weights_discriminant_{channel}", figure
 
 
@@ -39,23 +37,19 @@ def _errors(channel: str, samples: list[SampleWeights]) -> Figure:
         exponents[text] = np.log10((found.error[usable] / found.density[usable]).clip(_EXACT))
     known = np.concatenate(list(exponents.values()))
     span = (np.floor(known.min()), np.floor(known.max()) + 1) if len(known) else (-8, 0)
-    figure, axes = single(f"{channel}: integration errors")
-    _histograms(figure, axes, channel, exponents, span)
-    axes.set_xlabel(r"$\log_{10}$(integration error / density)")
-    return figure
+    label = r"$\log_{10}$(integration error / density)"
+    return _histograms(channel, "integration errors", label, exponents, span)
 
 
 def _histograms(
-    figure: Figure,
-    axes: Axes,
-    channel: str,
-    columns: Mapping[str, Floats],
-    span: tuple[float, float],
-) -> None:
+    channel: str, title: str, label: str, columns: Mapping[str, Floats], span: tuple[float, float]
+) -> Figure:
+    figure, axes = single(f"{channel}: {title}")
     counts = {text: np.histogram(column, _BINS, span) for text, column in columns.items()}
     entries = [(axes.stairs(*counts[text], **line(i)), text) for i, text in enumerate(counts)]
-    axes.set(xlim=span, ylabel="Events / bin")
+    axes.set(xlim=span, xlabel=label, ylabel="Events / bin")
     heights = np.concatenate([heights for heights, _ in counts.values()])
     set_heights(axes, heights, heights, 0)
     axes.set_title(literal(channel, 4.0), loc="left")
     legend_below(figure, entries)
+    return figure

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from memstat.errors import UsageError
-from memstat.infer.results import Estimate, FitResult, Goodness, Variation, budget
+from memstat.infer.results import Estimate, FitResult, Variation, budget
 from memstat.model import Model
 from memstat.plots.catalogue import figures
 from memstat.plots.style import as_png
@@ -100,11 +100,8 @@ def _warnings(result: FitResult) -> str:
 
 
 def _parameters(result: FitResult) -> str:
-    header = ["parameter", "value", "error", "68% interval", "unit"]
-    return _table(
-        [*header, "notes"],
-        (_row(*entry, result.covariance_method) for entry in result.parameters.items()),
-    )
+    rows = (_row(*entry, result.covariance_method) for entry in result.parameters.items())
+    return _table(["parameter", "value", "error", "68% interval", "unit", "notes"], rows)
 
 
 def _row(name: str, estimate: Estimate, method: str) -> list[str]:
@@ -119,12 +116,8 @@ def _row(name: str, estimate: Estimate, method: str) -> list[str]:
         value, error, *ends = (to_error(size, estimate.error) for size in sizes)
         interval = f"[{', '.join(ends)}] ({estimate.interval_method})" if ends else "-"
         numbers = [value, error + _source_of_error(estimate, method), interval]
-    return [
-        f"{name} ({estimate.label})" if estimate.label else name,
-        *numbers,
-        estimate.unit,
-        notes,
-    ]
+    title = f"{name} ({estimate.label})" if estimate.label else name
+    return [title, *numbers, estimate.unit, notes]
 
 
 def _source_of_error(estimate: Estimate, method: str) -> str:
@@ -187,9 +180,7 @@ def _cut_flow(result: FitResult) -> str:
 
 
 def _goodness(result: FitResult) -> str:
-    tests: list[tuple[str, Goodness | None]] = [
-        (name, found.goodness_of_fit) for name, found in result.channels.items()
-    ]
+    tests = [(name, found.goodness_of_fit) for name, found in result.channels.items()]
     if len(tests) > 1 or result.pulls:
         tests.append(("all terms together", result.goodness_of_fit))
     rows = (
@@ -202,10 +193,8 @@ def _goodness(result: FitResult) -> str:
 
 def _plots(drawn: Mapping[str, Figure]) -> Iterator[str]:
     for figure in drawn.values():
-        image, caption = (
-            base64.b64encode(as_png(figure, 120)).decode(),
-            _escaped(figure.get_label()),
-        )
+        image = base64.b64encode(as_png(figure, 120)).decode()
+        caption = _escaped(figure.get_label())
         yield (
             f'<figure><img alt="{caption}" src="data:image/png;base64,{image}">'
             f"<figcaption>{caption}</figcaption></figure>"
