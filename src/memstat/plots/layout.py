@@ -155,9 +155,9 @@ def _legend_shape(entries: Entries, inches: float) -> tuple[int, float]:
     return math.ceil(len(entries) / down), down * _LEGEND_ROW + 0.1
 
 
-def share_shown(shown: int, total: int, what: str = "parameters") -> str:
+def share_shown(shown: int, total: int) -> str:
     """A title for a figure that leaves some out; empty if it does not."""
-    return f"{shown} of {total} {what}" if shown < total else ""
+    return f"{shown} of {total} parameters" if shown < total else ""
 
 
 def as_array(numbers: Any) -> Any:
