@@ -65,7 +65,7 @@ def test_at_each_limit_pyhf_gives_the_test_size(counts, level):
 
 def test_qtilde_ignores_a_negative_bound():
     limits = [limit(counting([30, 35], bounds=(low, 10.0))).observed for low in (0.0, -3.0)]
-    assert limits[0] == limits[1]
+    assert limits[0] == limits[1] > 0
 
 
 def test_the_significance_equals_its_closed_form():
@@ -127,6 +127,7 @@ def test_toys_give_the_exact_poisson_limit():
         optimize.brentq(lambda mu: exact(mu) - 0.2, 0, 20), rel=0.3
     )
     assert list(result.expected) == sorted(result.expected)
+    assert result.expected[0] < result.expected[2] < result.expected[4]
 
 
 @pytest.mark.parametrize(

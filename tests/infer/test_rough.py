@@ -48,9 +48,13 @@ def test_wiggles_leave_values_and_errors_alone(intervals):
         assert result.parameters[name].error == pytest.approx(error, rel=0.05)
 
 
-def test_weights_on_a_rough_likelihood_give_the_sandwich():
-    weights = np.random.default_rng(4).exponential(3, len(X))
+@pytest.mark.parametrize("trend", [1.0, 0.3 + np.abs(X - 5)], ids=["independent", "following x"])
+def test_weights_on_a_rough_likelihood_give_the_sandwich(trend):
+    """Only weights that follow x tell it from the Hesse error of the effective number of events."""
+    weights = trend * np.random.default_rng(4).exponential(3, len(X))
     rough, smooth = (fit(model(kind(X, weights), **RANGES)) for kind in (Wiggly, Normal))
+    sandwich = np.linalg.norm(weights * (X - np.average(X, weights=weights))) / weights.sum()
+    assert rough.parameters["mean"].error == pytest.approx(sandwich, rel=0.05)
     for name in RANGES:
         assert rough.parameters[name].error == pytest.approx(
             smooth.parameters[name].error, rel=0.05
