@@ -13,7 +13,7 @@ import memstat
 from memstat.mem.chain import ChainReadings, density
 from memstat.mem.chain.integrator import ChainIntegrator
 from memstat.mem.chain.sheets import Sheets
-from memstat.mem.chain.variables import EVEN, SheetVariables, Variable
+from memstat.mem.chain.variables import EVEN, Dimension, SheetVariables
 from memstat.mem.integrator import Precision, Seen
 from memstat.numerics.graph import Graph, Number
 from memstat.numerics.program import in_lanes
@@ -79,7 +79,7 @@ def per_event(events: int = 300) -> Iterator[Row]:
 class _GivenPoints(SheetVariables):
     """Reads its uniform numbers from rows, in place of a lattice."""
 
-    def even(self, axis: Variable = EVEN) -> Number:
+    def even(self, axis: Dimension = EVEN) -> Number:
         self.axes.append(axis)
         return self._graph.input("row", len(self.axes) - 1)
 

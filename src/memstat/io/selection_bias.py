@@ -7,7 +7,7 @@ import numpy as np
 
 from memstat.events.table import Events
 from memstat.physics.kinematics import length, pseudorapidity, transverse
-from memstat.physics.masses import dilepton_mass, transverse_mass
+from memstat.physics.masses import invariant_mass, transverse_mass
 from memstat.support.types import Floats
 
 #: About so many of the events kept, and of those left out, are compared.
@@ -61,7 +61,7 @@ def _quantities(events: Events) -> Iterator[tuple[str, Floats]]:
         yield f"the {kind.replace('_', ' ')}'s pT", transverse(seen[kind]).min(axis=1)
         yield f"the {kind.replace('_', ' ')}'s |η|", np.abs(pseudorapidity(seen[kind])).max(axis=1)
     if events.leptons.shape[1] == 2:
-        yield "the leptons' mass", dilepton_mass(events.leptons)
+        yield "the leptons' mass", invariant_mass(events.leptons)
     if events.met is not None:
         yield "the missing momentum", length(events.met)
         yield "the transverse mass", transverse_mass(seen.momenta[:, 0], events.met)

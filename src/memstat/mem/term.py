@@ -81,10 +81,6 @@ class UnbinnedTerm(Term):
             np.multiply(shape.probabilities(values, base), size, out=rate)
         return rates
 
-    def twice_nll(self, values: Values) -> float:
-        observations = self.observations(values)
-        return math.inf if observations is None else observations.twice_nll
-
     def observations(self, values: Values) -> Observations | None:
         return self.linearised(values, None)
 

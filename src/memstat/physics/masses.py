@@ -36,9 +36,6 @@ def invariant_mass(objects: Floats) -> Floats:
     return _root(square)
 
 
-dilepton_mass = invariant_mass
-
-
 def minimax_mass(first: Floats, second: Floats) -> Floats:
     """Give each object of the shorter set a partner in the other: the largest mass of a pair,
     in the pairing that makes it smallest."""

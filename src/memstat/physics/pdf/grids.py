@@ -4,7 +4,6 @@ Anything that cannot be read is a ValueError.
 """
 
 import re
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 
@@ -15,11 +14,6 @@ from memstat.physics.pdf.member import EXTRAPOLATORS, FLOORS, INTERPOLATORS, Rul
 
 _KEY = re.compile(r"""^([ \t]*)["']?(\w+)["']?[ \t]*:[ \t]*(\[[^\]]*\]|.*)""", re.MULTILINE)
 _TRUTHS = {"false": "0", "no": "0", "true": "1", "yes": "1"}
-
-
-def as_text(content: bytes) -> str:
-    encoding = "utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
-    return content.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_keys(text: str) -> dict[str, str]:

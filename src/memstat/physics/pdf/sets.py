@@ -17,8 +17,9 @@ from statistics import NormalDist
 
 from memstat.errors import DataError, SpecError, UsageError
 from memstat.physics.pdf.coupling import StrongCoupling
-from memstat.physics.pdf.grids import as_text, parse_keys, parse_member, rules_of
+from memstat.physics.pdf.grids import parse_keys, parse_member, rules_of
 from memstat.physics.pdf.member import Pdf
+from memstat.support.files import as_text
 
 DEFAULT_SET = "NNPDF23_lo_as_0130_qed"
 _ERROR_KINDS = ("replicas", "hessian", "symmhessian")

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from memstat.errors import SpecError
-from memstat.physics.ufo.files import MOST_BYTES, as_text
+from memstat.physics.ufo.files import MOST_BYTES
 from memstat.physics.ufo.model import CardKey, UfoModel
+from memstat.support.files import as_text
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from memstat.errors import SpecError
+from memstat.support.files import as_text
 
 SOURCES = ("particles", "parameters", "couplings", "lorentz", "vertices")
 OPTIONAL_SOURCES = ("coupling_orders", "function_library")
@@ -120,8 +121,3 @@ def _members(home: Path) -> Iterator[tuple[str, Callable[[], IO[bytes] | None]]]
             for member in tape:
                 if member.isfile():
                     yield member.name, lambda member=member: tape.extractfile(member)  # type: ignore[misc]
-
-
-def as_text(content: bytes) -> str:
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return re.sub("\r\n?", "\n", content.decode(encoding, errors="replace"))
