@@ -1,0 +1,27 @@
+import parameters as Param
+from object_library import Particle
+
+# PDG id, name, antiparticle, 2s + 1, colour, mass, width, two TeX names, charge
+d = Particle(1, "d", "d~", 2, 3, Param.ZERO, Param.ZERO, "d", "d~", -1 / 3)
+u = Particle(2, "u", "u~", 2, 3, Param.ZERO, Param.ZERO, "u", "u~", 2 / 3)
+s = Particle(3, "s", "s~", 2, 3, Param.ZERO, Param.ZERO, "s", "s~", -1 / 3)
+c = Particle(4, "c", "c~", 2, 3, Param.ZERO, Param.ZERO, "c", "c~", 2 / 3)
+b = Particle(5, "b", "b~", 2, 3, Param.MB, Param.ZERO, "b", "b~", -1 / 3)
+t = Particle(6, "t", "t~", 2, 3, Param.MT, Param.WT, "t", "t~", 2 / 3)
+e = Particle(11, "e-", "e+", 2, 1, Param.ZERO, Param.ZERO, "e-", "e+", -1)
+ve = Particle(12, "ve", "ve~", 2, 1, Param.ZERO, Param.ZERO, "ve", "ve~", 0)
+mu = Particle(13, "mu-", "mu+", 2, 1, Param.ZERO, Param.ZERO, "mu-", "mu+", -1)
+vm = Particle(14, "vm", "vm~", 2, 1, Param.ZERO, Param.ZERO, "vm", "vm~", 0)
+g = Particle(21, "g", "g", 3, 8, Param.ZERO, Param.ZERO, "g", "g", 0)
+wp = Particle(24, "w+", "w-", 3, 1, Param.MW, Param.WW, "W+", "W-", 1)
+dbar = d.anti()
+ubar = u.anti()
+sbar = s.anti()
+cbar = c.anti()
+bbar = b.anti()
+tbar = t.anti()
+ebar = e.anti()
+vebar = ve.anti()
+mubar = mu.anti()
+vmbar = vm.anti()
+wm = wp.anti()
