@@ -12,8 +12,9 @@ from memstat.errors import DataError
 from memstat.events.table import Events
 from memstat.infer.engine.derivatives import Slope, slope
 from memstat.infer.engine.objective import Objective
-from memstat.infer.engine.optimum import PLENTY, Optimum, locate, lowest, objective_at
+from memstat.infer.engine.optimum import Optimum, locate, lowest, objective_at
 from memstat.infer.engine.surface import Surface
+from memstat.infer.engine.tolerances import HURRIED
 from memstat.infer.goodness import goodness
 from memstat.likelihood import Likelihood
 from memstat.support.types import Floats, Values
@@ -112,7 +113,7 @@ def _by_one_step(likelihood: Likelihood) -> tuple[Optimum, Mapping[int, Floats]]
     if all(brief is term for brief, term in zip(terms, likelihood.terms, strict=True)):
         return None
     with suppress(DataError):
-        found = locate(*objective_at(replace(likelihood, terms=terms), {}, plenty=PLENTY))
+        found = locate(*objective_at(replace(likelihood, terms=terms), {}, pace=HURRIED))
         if found.failure is None and not (found.is_stuck or found.is_idle):
             likelihood.check(found.values)
             whole, here = _slope_in_full(found, likelihood.adapted(found.values))

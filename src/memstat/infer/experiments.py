@@ -12,6 +12,7 @@ import numpy as np
 from memstat.errors import DataError, UnphysicalError, UsageError
 from memstat.infer.engine.optimum import Optimum, lowest
 from memstat.infer.engine.profile import at_lowest, insist_on_lowest, profiled
+from memstat.infer.engine.tolerances import HURRIED
 from memstat.infer.estimates import estimate, worth_profiling
 from memstat.infer.options import ignored_events, require_count, units_and_labels, varying
 from memstat.infer.parallel import Workers, workers
@@ -23,8 +24,6 @@ from memstat.infer.toy_summary import summarised
 from memstat.likelihood import Likelihood
 
 DEFAULT_TOYS = 100
-#: Toys are many, so their fits are brisk from fewer events on than others.
-_PLENTY = 800
 #: What can go wrong with the fit of one toy and leave the others alone.
 MISHAPS = (DataError, UnphysicalError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -152,7 +151,7 @@ def _toy(experiment: Experiment, order: Order) -> Toy:
         try:
             likelihood = experiment.likelihood.with_data(data)
             doubt = (lambda _: 4) if again else None
-            search = partial(lowest, doubt=doubt, summarise=not again, migrad=again, plenty=_PLENTY)
+            search = partial(lowest, doubt=doubt, summarise=not again, migrad=again, pace=HURRIED)
             optimum = lowest_with_shifts(likelihood, search)
             optimum, found = at_lowest(optimum, lambda best: _measured(best, toy))
         except MISHAPS as error:

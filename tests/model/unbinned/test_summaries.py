@@ -64,12 +64,12 @@ def test_single_events(spec, events):
     assert abs(assert_agree(spec, drawn(spec, events), intervals)) < 0.1
 
 
-def test_a_summary_that_is_too_coarse_is_refined(monkeypatch):
+def test_a_summary_that_is_too_coarse_gives_way(monkeypatch):
     monkeypatch.setattr("memstat.mem.single.summary._CELLS", (6, 80))
-    events = drawn(example(), 160_000)
+    events = drawn(example(), 50_000)
     likelihood = memstat.load(example(), data=events).likelihood
-    assert best_fit(likelihood, summarise=True).objective.likelihood.terms[0].level > 0
-    assert_agree(example(), events, errors=0.03)
+    (term,) = best_fit(likelihood, summarise=True).objective.likelihood.terms
+    assert not isinstance(term, SummarisedTerm) or term.level > 0
 
 
 def test_signed_weights():

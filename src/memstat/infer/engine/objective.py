@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memstat.infer.engine.tolerances import BRISK, ROUGH, SMOOTH
+from memstat.infer.engine.tolerances import CAREFUL, ROUGH, SMOOTH, Pace
 from memstat.likelihood import Likelihood, Observations, Term
 from memstat.support.progress import Advance
 from memstat.support.types import Floats, Mask, Values
@@ -44,7 +44,7 @@ class Objective:
     standard deviation whatever the scale of the weights.
 
     A term is *opaque* if it gives no observations, and so no scores. `migrad` hands every
-    minimisation to Minuit. With `plenty` of costly events, a fit is *brisk*: it spares calls.
+    minimisation to Minuit. A *brisk* fit takes its curvature from the scores.
     """
 
     def __init__(
@@ -54,10 +54,10 @@ class Objective:
         *,
         migrad: bool,
         tally: Tally | None = None,
-        plenty: float = math.inf,
+        pace: Pace = CAREFUL,
     ) -> None:
         self.likelihood = likelihood
-        self.migrad, self.plenty = migrad, plenty
+        self.migrad, self.pace = migrad, pace
         self.tally = tally or Tally()
         free = likelihood.parameters.free
         self.names = tuple(parameter.name for parameter in free)
@@ -82,8 +82,8 @@ class Objective:
         self.rough = any(part is not None and part.rough for part in parts)
         self.unit = _mean_weight(parts)
         costly = sum(float(part.weights.sum()) for part in parts if part and part.costly)
-        self.brisk = costly / self.unit > plenty - 0.5 and not migrad
-        self.tolerances = ROUGH if self.rough else BRISK if self.brisk else SMOOTH
+        self.brisk = costly / self.unit > pace.events - 0.5 and not migrad
+        self.tolerances = ROUGH if self.rough else pace.tolerances if self.brisk else SMOOTH
         #: The curvature of constraints that sit in the remainder of a term with observations.
         self.inner_constraints = np.zeros(len(free))
         for term, part in zip(likelihood.terms, parts, strict=True):
@@ -93,9 +93,7 @@ class Objective:
 
     def of(self, likelihood: Likelihood, start: Values) -> "Objective":
         """For another form of the same likelihood, with this one's options and tally."""
-        return Objective(
-            likelihood, start, migrad=self.migrad, tally=self.tally, plenty=self.plenty
-        )
+        return Objective(likelihood, start, migrad=self.migrad, tally=self.tally, pace=self.pace)
 
     def roots(self, names: Sequence[str] | frozenset[str]) -> Mask:
         """The free parameters that these names stand on."""

@@ -17,14 +17,13 @@ from memstat.infer.engine.objective import Evaluation, Objective, Tally
 from memstat.infer.engine.starts import other_starts
 from memstat.infer.engine.strides import scored_curvature, wide_curvature
 from memstat.infer.engine.surface import Surface
+from memstat.infer.engine.tolerances import BRISK, CAREFUL, Pace
 from memstat.likelihood import GoodnessOfFit, Likelihood
 from memstat.support.types import Floats, Values
 
 RIVAL_TOLERANCE = 0.05
 MOST_ADAPTATIONS = 7
 MOST_RETRIES = 3
-#: From so many events on, a fit is brisk.
-PLENTY = 2000
 
 
 @dataclass(frozen=True)
@@ -84,13 +83,11 @@ def objective_at(
     *,
     migrad: bool = False,
     tally: Tally | None = None,
-    plenty: float = math.inf,
+    pace: Pace = CAREFUL,
 ) -> tuple[Objective, Evaluation]:
     """The objective, checked and adapted at the start, and its first point."""
     likelihood.check(start)
-    objective = Objective(
-        likelihood.adapted(start), start, migrad=migrad, tally=tally, plenty=plenty
-    )
+    objective = Objective(likelihood.adapted(start), start, migrad=migrad, tally=tally, pace=pace)
     point = objective.at(objective.start, around=objective.start)
     for term, deviance in zip(likelihood.terms, point.deviances, strict=True):
         if math.isinf(deviance):
@@ -126,12 +123,10 @@ def lowest(
     summarise: bool = True,
     migrad: bool = False,
     tally: Tally | None = None,
-    plenty: float = PLENTY,
+    pace: Pace = BRISK,
 ) -> Optimum:
     """The minimum from the start values. With summaries, it is right within a few σ."""
-    begin = partial(
-        objective_at, migrad=migrad, tally=tally, plenty=plenty if summarise else math.inf
-    )
+    begin = partial(objective_at, migrad=migrad, tally=tally, pace=pace if summarise else CAREFUL)
     if summarise and (brief := likelihood.summarised({})) is not likelihood:
         optimum = locate(*begin(brief, {}), doubt)
         # A summary may have lost a small signal. With none, its shape is flat and checks pass.

@@ -33,8 +33,6 @@ SMOOTH = Tolerances(
     profile=0.0,
     end=0.003,
 )
-#: Where each call is costly. The step that follows the descent ends within about 0.04σ.
-BRISK = SMOOTH._replace(descent=0.15, final=0.05, lower=0.05)
 #: Sampled integrals and the edges of narrow resonances put wiggles of about 0.1 on −2 ln L, and
 #: more on its gradient. So a descent stops early, and strides take the last step.
 ROUGH = Tolerances(
@@ -47,3 +45,15 @@ ROUGH = Tolerances(
     profile=0.03,
     end=0.03,
 )
+
+
+class Pace(NamedTuple):
+    """From so many costly `events` on, a fit is brisk, and if smooth has these `tolerances`."""
+
+    events: float
+    tolerances: Tolerances
+
+
+CAREFUL, BRISK = Pace(math.inf, SMOOTH), Pace(2000, SMOOTH)
+#: For fits of which only an average counts. Each ends about 0.02σ from its minimum, at random.
+HURRIED = Pace(800, SMOOTH._replace(descent=0.15, final=0.05, lower=0.05))
