@@ -1,6 +1,6 @@
 """How far the approximations of an acceptance move a fit. It prints a table of docs/validation.md.
 
-The slopes of ln σ that normalise the events are compared with those from two to eight times the
+The slopes of ln σ that normalise the events are compared with those from up to eight times the
 points and, for pairs, edges that are 30% narrower. Each figure includes the reference's noise.
 """
 

@@ -1,5 +1,8 @@
 """Pairs behind a full detector: densities, cross sections and the generator agree."""
 
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from real_events import (
@@ -96,6 +99,13 @@ def test_events_can_be_generated_in_a_tail():
     events = memstat.simulate(memstat.load(spec, start=PAIR_POINT), events=30)
     found = memstat.inspect(memstat.load(spec, data=events))["channels"]["dilepton"]
     assert found["cut_flow"]["used"] == 30
+
+
+def test_a_cut_just_below_the_endpoint_does_not_move_a_fit(monkeypatch):
+    """There, an edge that is wide enough to move 5000 events' fit by 4σ still leaves σ right."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    row = importlib.import_module("acceptance").shifts("showered_pairs", {}, {"m_t2": [340, None]})
+    assert float(row["largest shift (σ)"]) < 0.5
 
 
 def test_the_acceptance_states_its_own_noise():

@@ -5,9 +5,9 @@ points, and the width of each cut's soft edge, which must act on this spectrum a
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import count
 from typing import Any
 
@@ -27,10 +27,16 @@ from memstat.support.types import Floats
 _BATCH = 1 << 12
 _PILOT_POINTS, _FEWEST_POINTS, _MOST_POINTS = 1 << 15, _BATCH, 1 << 23
 #: Soft edges start so wide, in η or ln(value), and narrow by this factor down to the last.
-_WIDEST, _NARROWING, _NARROWEST = 0.17, 3.0, 0.002
+_WIDEST, _NARROWING, _NARROWEST = 0.17, 2.0, 0.002
+#: Fewer points lie on a narrower edge, and they carry σ's slope. So it gets more, by the square of
+#: its narrowing, up to this factor.
+_MOST_EXTRA = 8
 _WIDTH = "layout width "
 #: A soft edge is too wide if it changes σ by so many of the pilot's errors, and by this share.
 _SIGNIFICANT, _NEGLIGIBLE = 3.5, 2e-4
+#: Or if it moves this share of σ across the cut. On so steep a spectrum it can leave σ right, and
+#: still bias its slopes.
+_CROWDED = 0.15
 _PILOT_PARTS = 16
 
 
@@ -105,15 +111,24 @@ class Quadrature:
             return []
         soft = self._pilot(inputs).sum(axis=0)
 
-        def matters(sharpened: Sequence[str]) -> bool:
+        @cache
+        def changes(*sharpened: str) -> Floats:
             sharp = replace(self, numbers={**self.numbers, **dict.fromkeys(sharpened, 1e-9)})
-            parts = (sharp._pilot(inputs).sum(axis=0) - soft).reshape(_PILOT_PARTS, -1).mean(axis=1)
+            return np.asarray(sharp._pilot(inputs).sum(axis=0) - soft)
+
+        def is_biased(*sharpened: str) -> bool:
+            parts = changes(*sharpened).reshape(_PILOT_PARTS, -1).mean(axis=1)
             noise = _SIGNIFICANT * parts.std(ddof=1) / math.sqrt(_PILOT_PARTS)
             return bool(abs(parts.mean()) > margin * max(noise, _NEGLIGIBLE * abs(soft.mean())))
 
-        if not matters(names):
+        def is_crowded(*sharpened: str) -> bool:
+            return bool(np.abs(changes(*sharpened)).mean() > margin * _CROWDED * abs(soft.mean()))
+
+        if is_crowded(*names) and (crowded := [name for name in names if is_crowded(name)]):
+            return crowded
+        if not is_biased(*names):
             return []
-        return (names[1:] and [name for name in names if matters([name])]) or names
+        return [name for name in names if is_biased(name)] or names
 
     def _adapted(self, inputs: Inputs) -> "Quadrature":
         def adapted(number: int) -> ImportanceMap:
@@ -140,6 +155,8 @@ class Quadrature:
 
     def _summed(self, inputs: Inputs, worth: float, stream: int, *, slopes: bool) -> dict[Any, Any]:
         """Over all batches, in an order that no count of threads changes."""
+        widths = [width for name, width in self.numbers.items() if name.startswith(_WIDTH)]
+        worth *= min((_WIDEST / min(widths, default=_WIDEST)) ** 2, _MOST_EXTRA)
         batches = []
         for number, spread in enumerate(self.spreads):
             wanted = max(worth * spread * sum(self.spreads), _FEWEST_POINTS)
