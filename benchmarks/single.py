@@ -2,20 +2,21 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import mul
 from typing import Any
 
-import numba
 import numpy as np
 from common import EVERY_EFFECT, MADWEIGHT, TRUTH, USUAL_CUTS, Row, example, seconds
 
 import memstat
 from memstat.mem.integrator import Integrator, Precision, Seen
 from memstat.mem.single import SingleReadings
+from memstat.numerics.graph import Graph, Symbol
+from memstat.numerics.program import Program, in_lanes
 from memstat.physics.constants import PICOBARN
 from memstat.physics.kinematics import pseudorapidity, transverse
-from memstat.physics.pdf.luminosity import look_up
-from memstat.physics.single.amplitude import numerator
+from memstat.physics.pdf.luminosity import recorded_luminosities
 from memstat.physics.visible import Visible
 from memstat.support.threads import limit_threads
 from memstat.support.types import Floats
@@ -67,6 +68,9 @@ def per_event(events: int = 10_000) -> Iterator[Row]:
         found = integrator.densities(*case.state)
         taken = seconds(lambda i=integrator, c=case: i.densities(*c.state), 15)
         yield _row(name, taken / events, found, case.exact())
+        if name == "vector":
+            taken = seconds(lambda i=integrator, c=case: i.expansion(*c.state, 0.0), 15)
+            yield _row("vector, with its scores", taken / events, found, case.exact())
     yield _with_every_effect(events)
     yield _by_vegas()
 
@@ -89,44 +93,39 @@ def _with_every_effect(events: int) -> Row:
     return _row("vector, every effect", taken / events, found, exact)
 
 
-@numba.njit(fastmath=True, error_model="numpy")
-def _integrand(y, table, spin_sum, pt, eta, sqrt_s, mass, invisible, width):
-    """The density's integrand in the invisible particle's rapidity, from memstat's kernels."""
-    mt, growing = math.hypot(pt, invisible), np.exp(y)
-    forward = (pt * math.exp(eta) + mt * growing) / sqrt_s
-    backward = (pt * math.exp(-eta) + mt / growing) / sqrt_s
-    s, t = forward * backward * sqrt_s**2, forward * sqrt_s * pt * math.exp(-eta)
-    _floor(table, spin_sum, forward, backward, s, t, mass, invisible, width)
-    return forward * (PICOBARN * pt / (16 * math.pi**2)) / s**2
+def _compiled(case: Case, integrand: Callable[..., Symbol]) -> Callable[..., Floats]:
+    """`integrand` takes luminosity × |M|² as a function of (x₁, x₂, ŝ, t), and the graph."""
+    point, reaction, graph = case.state[0], case.origin.reaction, Graph()
+
+    def weighed(x1: Symbol, x2: Symbol, s: Symbol, t: Symbol) -> Symbol:
+        luminosities = recorded_luminosities(x1, x2, ["0 forward", "0 backward"])
+        return graph.total(map(mul, luminosities, reaction.amplitude.at_invariants(s, t)))
+
+    program, tables = Program([integrand(weighed, graph)]), reaction.luminosity.tables
+    numbers = reaction.luminosity.numbers | reaction.amplitude.numbers(point)
+    numbers |= reaction.peaks(point)[0].numbers
+    return lambda rows, **more: program(numbers | more, rows, tables)[0]
 
 
-@numba.njit(fastmath=True, error_model="numpy")
-def _floor(table, spin_sum, first, second, s, t, mass, invisible, width):
-    """Luminosity times |M|², in place of x₁."""
-    look_up(table, first, second, first, second)
-    for n in range(len(s)):
-        ahead = numerator(spin_sum, invisible**2, s[n], t[n])
-        behind = numerator(spin_sum, invisible**2, s[n], s[n] - invisible**2 - t[n])
-        propagator = (s[n] - mass**2) ** 2 + (mass * width) ** 2
-        first[n] = (first[n] * ahead + second[n] * behind) / propagator
-
-
-def _kernel_inputs(case: Case) -> tuple[tuple[Any, ...], tuple[float, ...]]:
-    point, reaction = case.state[0], case.origin.reaction
-    masses = (point.parent_mass, point.invisible_mass, point.width)
-    return (reaction.luminosity.table, reaction.amplitude.spin_sum(point, 1)), masses
+def _in_rapidity(weighed: Callable[..., Symbol], graph: Graph) -> Symbol:
+    """The density's integrand in the invisible particle's rapidity."""
+    names = "pt", "exp_eta", "invisible_mass", "collider sqrt_s"
+    pt, exp_eta, invisible, sqrt_s = (graph.input("number", name) for name in names)
+    mt, growing = np.sqrt(pt**2 + invisible**2), np.exp(graph.input("row", 0))
+    x1, x2 = (pt * exp_eta + mt * growing) / sqrt_s, (pt / exp_eta + mt / growing) / sqrt_s
+    s, t = x1 * x2 * sqrt_s**2, x1 * sqrt_s * pt / exp_eta
+    return weighed(x1, x2, s, t) * PICOBARN * pt / (16 * math.pi**2 * s**2)
 
 
 def _by_vegas(events: int = 100) -> Row:
     import vegas
 
     case = Case(CASES["vector"], events)
-    process, masses = _kernel_inputs(case)
-    rng, found = np.random.default_rng(0), []
+    compiled, rng, found = _compiled(case, _in_rapidity), np.random.default_rng(0), []
 
     def integrate(lepton: Floats) -> float:
-        event = float(transverse(lepton)), float(pseudorapidity(lepton)), 13000.0
-        integrand = vegas.lbatchintegrand(lambda y: _integrand(y[:, 0], *process, *event, *masses))
+        event = {"pt": float(transverse(lepton)), "exp_eta": math.exp(pseudorapidity(lepton))}
+        integrand = vegas.lbatchintegrand(lambda y: compiled(in_lanes(y), **event)[: len(y)])
         integrator = vegas.Integrator([[-3.3, 3.3]], ran_array_generator=rng.random)
         return float(integrator(integrand, nitn=50, neval=300, rtol=0.005).mean)
 
@@ -136,10 +135,13 @@ def _by_vegas(events: int = 100) -> Row:
 
 
 def floor(points: int = 10_000) -> Iterator[Row]:
-    process, masses = _kernel_inputs(Case(CASES["vector"], 1))
+    compiled = _compiled(
+        Case(CASES["vector"], 1), lambda of, graph: of(*(graph.input("row", k) for k in range(4)))
+    )
     x = np.exp(np.random.default_rng(0).uniform(-4, -1, (2, points)))
     s = x.prod(axis=0) * 13000.0**2
-    taken = seconds(lambda: _floor(*process, *x.copy(), s, s / 3, *masses), 200, time.perf_counter)
+    rows = np.array([*x, s, s / 3])
+    taken = seconds(lambda: compiled(rows), 200, time.perf_counter)
     yield {"case": "single vector", "ns per point": 1e9 * taken / points}
 
 

@@ -2,18 +2,15 @@ import numba
 import numpy as np
 from scipy.stats import qmc
 
-from memstat.numerics.elementary import exp_both, log
+from memstat.numerics.elementary import exp
 from memstat.numerics.importance import ImportanceMap
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.kinematics import add_recoil, dot, on_shell
 
 
-def test_log_and_exp_equal_the_library():
-    x = np.exp(np.random.default_rng(0).uniform(-60, 6, 2000))
-    compiled = numba.njit(lambda value: (log(value), *exp_both(value)))
-    logs, growing, shrinking = np.array([compiled(value) for value in x]).T
-    np.testing.assert_allclose(logs, np.log(x), rtol=0, atol=2e-12)
-    np.testing.assert_allclose([growing, shrinking], np.exp([x, -x]), rtol=1e-12)
+def test_exp_equals_the_library():
+    x, compiled = np.random.default_rng(0).uniform(-400, 400, 2000), numba.njit(lambda x: exp(x))
+    np.testing.assert_allclose([compiled(value) for value in x], np.exp(x), rtol=1e-12)
 
 
 def test_sobol_points_are_as_even_as_scipys():

@@ -1,18 +1,17 @@
 """Data and expectations as `hist.Hist`."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from memstat.api.common import announce, as_model
-from memstat.errors import UnphysicalError, UsageError
+from memstat.errors import UsageError
 from memstat.infer import FitResult
 from memstat.likelihood import ParameterSet, Projection
 from memstat.model import Model
 from memstat.model.histograms import Histograms, as_hist, expectations, has_data, without_data
+from memstat.numerics.differences import difference
 from memstat.spec.loading import Source
 from memstat.support.types import Floats, Values
 
@@ -87,25 +86,18 @@ def _with_variances(
     project: _Project, parameters: ParameterSet, values: Values, moves: list[dict[str, float]]
 ) -> Iterator[tuple[Projection, Floats]]:
     projections = project(values)
-    bounds = {parameter.name: parameter.bounds for parameter in parameters.free}
-    start = {name: values[name] for name in bounds}
+    names = [parameter.name for parameter in parameters.free]
+    lower, upper = np.array([parameter.bounds for parameter in parameters.free]).reshape(-1, 2).T
 
-    def moved(move: Values, sign: int) -> tuple[float, list[Projection]]:
-        """How far along the move the bounds let it go, and the projections there."""
-        rooms = (
-            (bounds[name][sign * step > 0] - values[name]) / (sign * step)
-            for name, step in move.items()
-            if step
-        )
-        if (share := sign * min([1.0, *rooms])) * sign > 0.01:
-            point = {name: values[name] + share * step for name, step in move.items()}
-            with suppress(UnphysicalError):
-                return share, project(parameters.resolve(start | point))
-        return 0.0, projections
+    def all_rows(x: Floats) -> Floats:
+        found = project(parameters.resolve(dict(zip(names, x.tolist(), strict=True))))
+        return np.concatenate([_rows(projection).ravel() for projection in found])
 
-    variances: list[Any] = [np.zeros_like(_rows(projection)) for projection in projections]
-    for move in moves:
-        (up, above), (down, below) = moved(move, 1), moved(move, -1)
-        for variance, high, low in zip(variances, above, below, strict=True):
-            variance += ((_rows(high) - _rows(low)) / (up - down or 1)) ** 2
-    return zip(projections, variances, strict=True)
+    x, shapes = np.array([values[name] for name in names]), [_rows(own) for own in projections]
+    variances = np.zeros(sum(rows.size for rows in shapes))
+    for move in moves if projections else ():
+        step = np.array([move.get(name, 0.0) for name in names])
+        variances += difference(all_rows, x, step, (lower, upper)) ** 2
+    parts = np.split(variances, np.cumsum([rows.size for rows in shapes]))
+    for projection, rows, part in zip(projections, shapes, parts, strict=False):
+        yield projection, part.reshape(rows.shape)

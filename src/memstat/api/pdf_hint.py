@@ -13,6 +13,7 @@ import numpy as np
 from memstat.errors import DataError, UnphysicalError
 from memstat.events.table import Events
 from memstat.infer import FitResult
+from memstat.infer.engine.derivatives import Alone
 from memstat.infer.engine.optimum import Optimum
 from memstat.infer.results.fit import STATISTICAL
 from memstat.likelihood import Term
@@ -109,18 +110,10 @@ def _reweighted(
 
 def _push(optimum: Optimum, term: Term, events: Events, changes: Floats) -> Floats:
     """Σ change of weight × score."""
-    objective, push = optimum.objective, np.zeros(len(optimum.x))
+    objective, weights = optimum.objective, events.weights_or_ones
     # No parameter can move by more than the root of this, in σ.
-    if events.weights_or_ones @ changes**2 < _TELLING**2 * objective.unit:
-        return push
-    probe, values = term.with_data(events), optimum.values
-    entries, moved = probe.entries(), events.weights_or_ones * changes
-    base = probe.linearised(values, values)
-    for index in np.flatnonzero(objective.roots(term.names) & ~objective.on_bound(optimum.x)):
-        x = optimum.x.copy()
-        step = optimum.guide.steps[index]
-        x[index] += (step := step if x[index] + step < objective.upper[index] else -step)
-        if base and (part := probe.linearised(objective.values(x), values)):
-            # An event outside all bins has the entry −1, and no score.
-            push[index] = moved @ np.append(part.log_rates - base.log_rates, 0)[entries] / step
-    return push
+    if weights @ changes**2 >= _TELLING**2 * objective.unit:
+        probe = Alone(objective, term.with_data(events), optimum.x, optimum.guide.steps)
+        if probe.is_finite:
+            return np.asarray((weights * changes) @ probe.by_event())
+    return np.zeros(len(optimum.x))

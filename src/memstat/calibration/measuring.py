@@ -1,7 +1,6 @@
 """The fit of the simulated events at one point, and how each of those events pulls it."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,19 +9,16 @@ import numpy as np
 from memstat.calibration.points import described
 from memstat.errors import DataError
 from memstat.events.table import Events
-from memstat.infer.engine.derivatives import Slope, slope
-from memstat.infer.engine.objective import Objective
+from memstat.infer.engine.derivatives import Alone
 from memstat.infer.engine.optimum import Optimum, locate, lowest, objective_at
-from memstat.infer.engine.surface import Surface
-from memstat.infer.engine.tolerances import HURRIED
+from memstat.infer.engine.tolerances import IN_FULL
 from memstat.infer.goodness import goodness
-from memstat.likelihood import Likelihood
+from memstat.likelihood import Likelihood, Term
+from memstat.likelihood.summarised import SummarisedTerm
 from memstat.support.types import Floats, Values
 
 #: Of its range: how far a parameter may go beyond a bound that stops the fit.
 _WIDENING = 0.3
-#: If a summary has all events' errors to this share, a step of so many σ is right to 0.1σ.
-_ALIKE, _LONGEST_STEP = 0.02, 3.0
 
 
 class Part(NamedTuple):
@@ -66,16 +62,15 @@ def measure(likelihood: Likelihood, trial: Trial) -> TrialFit:
     )
     start = {p.name: trial.truth[p.name] for p in likelihood.parameters.independent}
     likelihood = replace(likelihood, terms=terms).starting_at(start)
-    optimum, scores = _by_one_step(likelihood) or _by_fitting(likelihood, trial)
+    optimum = _fitted(likelihood, trial)
     objective = optimum.objective
     inverse = optimum.covariance.inverse / objective.unit
     influences, responses = {}, {}
-    for number, term in enumerate(objective.likelihood.terms):
+    for term in objective.likelihood.terms:
         if (events := data.get(term.name)) is None:
             continue
         assert events.weights is not None
-        # An event outside all bins has the entry −1, and no score.
-        own = np.pad(scores[number], ((0, 0), (0, 1))).T[term.entries()]
+        own = _scores(optimum, term)
         ends = np.cumsum([len(part.events) for part in trial.parts[term.name]])[:-1]
         pieces = zip(np.split(own @ inverse, ends), np.split(events.weights, ends), strict=True)
         for part, (pulls, weights) in zip(trial.parts[term.name], pieces, strict=True):
@@ -100,37 +95,21 @@ def _weighted(parts: list[Part]) -> Events:
     return Events.concatenate(scaled)
 
 
-def _slope_in_full(optimum: Optimum, likelihood: Likelihood) -> tuple[Objective, Slope]:
-    whole = optimum.objective.of(likelihood, optimum.values)
-    return whole, slope(Surface.whole(whole), whole.at(optimum.x), optimum.guide.steps)
+def _scores(optimum: Optimum, term: Term) -> Floats:
+    """Of each event. Those of a summarised term are at hand where it was matched."""
+    objective, x = optimum.objective, optimum.x
+    if isinstance(term, SummarisedTerm):
+        assert term.match is not None
+        values = optimum.values | dict(zip(term.match.names, term.match.centre, strict=True))
+        term, x = term.inner, np.array([values[name] for name in objective.names])
+    return Alone(objective, term, x, optimum.guide.steps).by_event()
 
 
-def _by_one_step(likelihood: Likelihood) -> tuple[Optimum, Mapping[int, Floats]] | None:
-    """Every event's score is needed anyway, and their sum corrects the fit of a summary. None if
-    there is no summary, or it is too far off."""
-    start = likelihood.parameters.resolve()
-    terms = tuple(term.summary(start) for term in likelihood.terms)
-    if all(brief is term for brief, term in zip(terms, likelihood.terms, strict=True)):
-        return None
-    with suppress(DataError):
-        found = locate(*objective_at(replace(likelihood, terms=terms), {}, pace=HURRIED))
-        if found.failure is None and not (found.is_stuck or found.is_idle):
-            likelihood.check(found.values)
-            whole, here = _slope_in_full(found, likelihood.adapted(found.values))
-            step, opaque = -found.covariance.inverse @ here.gradient / 2, found.guide.opaque
-            information = here.information + (0.0 if opaque is None else opaque)
-            ratios = np.diag(np.linalg.inv(information)) / np.diag(np.linalg.inv(found.information))
-            is_near = -step @ here.gradient / 2 < _LONGEST_STEP**2 and whole.holds(found.x + step)
-            if is_near and np.abs(np.sqrt(ratios) - 1).max() < _ALIKE:
-                return replace(found, objective=whole, x=found.x + step), here.scores
-    return None
-
-
-def _by_fitting(likelihood: Likelihood, trial: Trial) -> tuple[Optimum, Mapping[int, Floats]]:
+def _fitted(likelihood: Likelihood, trial: Trial) -> Optimum:
     """A fit that a bound stops would hide the bias, so it goes on beyond."""
     where = f"the fit of the simulation at {described(trial.point)}"
     try:
-        optimum = lowest(likelihood)
+        optimum = lowest(likelihood, pace=IN_FULL)
         objective = optimum.objective
         if optimum.is_stuck:
             room = objective.on_bound(optimum.x) * _WIDENING * objective.extents
@@ -149,7 +128,7 @@ def _by_fitting(likelihood: Likelihood, trial: Trial) -> tuple[Optimum, Mapping[
             raise DataError(f"{where} ends far beyond a bound of {name}; check `at`, or widen it")
         if optimum.covariance.error(axis) is None:
             raise DataError(f"{where} does not constrain {name}; fix it, or simulate more events")
-    return optimum, _slope_in_full(optimum, objective.likelihood.in_full())[1].scores
+    return optimum
 
 
 def _misfit(optimum: Optimum, data: Mapping[str, Events]) -> dict[str, float]:

@@ -1,16 +1,15 @@
 """Reasons to doubt a fit: other minima, a poor description, open directions and integration."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 
 import numpy as np
 
-from memstat.errors import UnphysicalError
 from memstat.infer.engine.optimum import Optimum
 from memstat.infer.engine.profile import agrees
 from memstat.infer.goodness import POOR, chi_squared_tail, goodness, is_poor
 from memstat.infer.results import Estimate, Goodness
 from memstat.likelihood import Likelihood
+from memstat.numerics.differences import difference
 from memstat.support.types import Floats
 
 #: χ² above its degrees of freedom, per event, from which on other starts are tried.
@@ -99,12 +98,9 @@ def sampling(optimum: Optimum) -> Iterator[str]:
 
     if optimum.failure is not None or not (here := error(optimum.x)):
         return
-    gradient = np.zeros(len(optimum.x))
-    for index, step in enumerate(np.diag(optimum.guide.steps)):
-        x = objective.clipped(optimum.x + step)
-        with suppress(UnphysicalError):
-            if moved := x[index] - optimum.x[index]:
-                gradient[index] = (error(x) - here) / (moved * objective.unit)
+    steps, bounds = optimum.guide.steps, (objective.lower, objective.upper)
+    changes = [difference(error, optimum.x, move, bounds, here) for move in np.diag(steps)]
+    gradient = np.divide(changes, steps * objective.unit, out=0 * steps, where=steps > 0)
     # Both sets of points err, so their difference is √2 times the error of one.
     shifts = np.abs(covariance.inverse @ gradient) / 8**0.5
     shifts /= np.sqrt(np.diag(covariance.matrix)) + 1e-300

@@ -56,9 +56,6 @@ class ContinuedTerm(WrappedTerm):
     def adapted(self, values: Values) -> Term:
         return self._around(self.inner.adapted(self._inside(values)))
 
-    def thinned(self) -> Term:
-        return self._around(self.inner.thinned())
-
     def summary(self, values: Values, level: int = 0) -> Term:
         return self._around(self.inner.summary(self._inside(values), level))
 

@@ -11,6 +11,8 @@ import numpy as np
 from memstat.errors import UsageError
 from memstat.support.types import Floats, Integers, Values
 
+SKETCH = -1
+
 
 class FalseInformation(NamedTuple):
     """Fisher information on some parameters that is only the noise of a simulation."""
@@ -147,13 +149,12 @@ class Term(ABC):
         """
         return self
 
-    def thinned(self) -> "Term":
-        """On a weighted part of its events, to find the way to the minimum; else itself."""
-        return self
-
     def summary(self, values: Values, level: int = 0) -> "Term":
         """On a few weighted points that stand for its events around such values. Each level is
-        finer than the last. It is the term itself, once that would cost little more."""
+        finer than the last. It is the term itself, once that would cost little more.
+
+        The level `SKETCH` only has to show the way to the minimum.
+        """
         return self
 
     def sampling_error(self, values: Values) -> float:

@@ -94,30 +94,21 @@ class Likelihood:
     def adapted(self, values: Values) -> "Likelihood":
         """Itself, unless some term retunes its integration at `values`."""
         resolved = self.parameters.resolve(values)
-        return self._with_terms(term.adapted(resolved) for term in self.terms)
-
-    def thinned(self) -> "Likelihood":
-        return self._with_terms(term.thinned() for term in self.terms)
+        return self.with_terms(term.adapted(resolved) for term in self.terms)
 
     def summarised(self, values: Values) -> "Likelihood":
-        """With summaries for the terms that have them. It is right only once `matched`."""
+        """With summaries for the terms that have them. It is right only once they are matched."""
         resolved, terms = self.parameters.resolve(values), []
         for term in self.terms:
             brief = term.summary(resolved)
-            terms.append(term if brief is term else SummarisedTerm(term, brief, self.parameters))
-        return self._with_terms(terms)
-
-    def matched(self, values: Values, steps: Values) -> "Likelihood":
-        """Itself, if its summaries are right at this minimum. `steps` suit forward differences."""
-        resolved = self.parameters.resolve(values)
-        return self._with_terms(
-            t.matched(resolved, steps) if isinstance(t, SummarisedTerm) else t for t in self.terms
-        )
+            terms.append(term if brief is term else SummarisedTerm(term, brief))
+        return self.with_terms(terms)
 
     def in_full(self) -> "Likelihood":
-        return self._with_terms(t.inner if isinstance(t, SummarisedTerm) else t for t in self.terms)
+        return self.with_terms(t.inner if isinstance(t, SummarisedTerm) else t for t in self.terms)
 
-    def _with_terms(self, terms: Iterable[Term]) -> "Likelihood":
+    def with_terms(self, terms: Iterable[Term]) -> "Likelihood":
+        """Itself, if they are its own."""
         terms = tuple(terms)
         unchanged = all(new is old for new, old in zip(terms, self.terms, strict=True))
         return self if unchanged else replace(self, terms=terms)

@@ -1,5 +1,6 @@
 """The integral over what is not measured, for a fixed list of events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -67,6 +68,11 @@ class Integrator(Protocol):
         integral over the leptons is `Reaction.cross_section`. The result is smooth in every number.
         Where a reading's true recoil q is uncertain, each is weighted by exp(tilt (q² − ⟨q²⟩)).
         """
+
+    def expansion(
+        self, point: Point, detector: Detector, tilt: float
+    ) -> Callable[[Point, float, float], Floats]:
+        """`densities` at unit factor, to first order: a share of the way to a point, at a tilt."""
 
     def errors(self, point: Point, detector: Detector) -> Floats:
         """The integration error of each density."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,7 +97,8 @@ class ProcessShape:
         if not len(self._events):
             return np.empty(0)
         point = point.unscaled
-        if base and self._origin.has_derivatives and (start := self._state(base))[1] == detector:
+        expands = self._origin.reaction.has_derivatives
+        if base and expands and (start := self._state(base))[1] == detector:
             return self._to_first_order(point, start[0].unscaled, detector)
         return self._recent.get((point, detector), lambda: self._exactly(point, detector))
 
@@ -195,8 +196,7 @@ class ProcessShape:
         """The probabilities a `_STRETCH` of the way to another point."""
         (readings, groups, cut), expansions = self._tuned(start, detector), []
         for group in groups:
-            reaction: Any = self._origin.reactions[group.recoil_class]
-            integrator: Any = group.integrator
+            reaction, integrator = self._origin.reactions[group.recoil_class], group.integrator
             nodes = enumerate(zip(self._recoils(group, detector), group.nears, strict=True))
             visible = [
                 reaction.expansion(start, detector.given_recoil, recoil, group.events + k, near)

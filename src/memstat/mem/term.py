@@ -16,6 +16,7 @@ from memstat.errors import DataError, UnphysicalError, UsageError
 from memstat.events.observables import Observable
 from memstat.events.table import Events
 from memstat.likelihood import GoodnessOfFit, Observations, Projection, Term
+from memstat.likelihood.term import SKETCH
 from memstat.mem.goodness import goodness_of_fit
 from memstat.mem.process_shape import Settings
 from memstat.mem.projections import projections, usual_observables
@@ -28,8 +29,8 @@ from memstat.support.types import Floats, Integers, Values
 #: Quasi-random points per sample of an Asimov data set, for one object and for more.
 _ASIMOV_POINTS = 1 << 14, 1 << 11
 _PROBES = 1024
-#: A thinned term keeps at least so many events, and at least one in so many.
-_THINNED_EVENTS, _MOST_THINNING = 200, 16
+#: A sketch keeps at least so many events, and at least one in so many.
+_SKETCHED_EVENTS, _MOST_THINNING = 200, 16
 #: A factor on the points of the coarsest summary's cross sections.
 _SUMMARY_EFFORT = 1 / 16
 
@@ -147,8 +148,9 @@ class UnbinnedTerm(Term):
         unchanged &= mixture is self.mixture
         return self if unchanged else replace(self, mixture=mixture, shapes=shapes)
 
-    def thinned(self) -> "UnbinnedTerm":
-        stride = min(round(self.events) // _THINNED_EVENTS, _MOST_THINNING)
+    def _sketch(self) -> "UnbinnedTerm":
+        """Of chains, which have no finer summary: a weighted part of the events."""
+        stride = min(round(self.events) // _SKETCHED_EVENTS, _MOST_THINNING)
         origins = (sample.origin for sample in self.mixture.samples)
         if stride < 4 or not any(isinstance(own, ProcessOrigin) and own.chain for own in origins):
             return self
@@ -157,6 +159,8 @@ class UnbinnedTerm(Term):
         return self.with_data(replace(part, weights=weights))
 
     def summary(self, values: Values, level: int = 0) -> "UnbinnedTerm":
+        if level == SKETCH:
+            return self._sketch()
         data, settings = self.data, self.settings
         origins = [s.origin for s in self.mixture.samples if isinstance(s.origin, ProcessOrigin)]
         if not (data and origins and settings.precision.summarise) or any(o.chain for o in origins):
@@ -266,9 +270,6 @@ class AsimovTerm(UnbinnedTerm):
         if self.mixture.extended:
             return Observations(log_rates, weights, remainder=2 * total, rough=rough)
         return Observations(log_rates - math.log(total), weights, rough=rough)
-
-    def thinned(self) -> "AsimovTerm":
-        return self
 
     def summary(self, values: Values, level: int = 0) -> "AsimovTerm":
         return self

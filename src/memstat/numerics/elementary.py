@@ -7,53 +7,20 @@ import numpy as np
 
 from memstat.numerics.compiled import inlined
 
-_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LOG_2 = math.log(2)
 
 
 @inlined
-def _from_bits(bits: int | np.int64) -> float:
-    return np.int64(bits).view(np.float64)
-
-
-@inlined
-def log(x: float) -> float:
-    """ln x for a positive normal number, to 1e-12: x = 2ᵉ m, and ln m = 2 atanh((m−1)/(m+1))."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = _from_bits(bits - (exponent << 52))
-    z = (mantissa - 1) / (mantissa + 1)
-    z2 = z * z
-    z4 = z2 * z2
-    series = (2 + z2 * (2 / 3)) + z4 * (
-        (2 / 5 + z2 * (2 / 7)) + z4 * ((2 / 9 + z2 * (2 / 11)) + z4 * (2 / 13))
-    )
-    logarithm: float = np.int32(exponent) * _LOG_2 + z * series
-    return logarithm
-
-
-@inlined
-def asinh(x: float) -> float:
-    return math.copysign(log(abs(x) + math.sqrt(x * x + 1)), x)
-
-
-@inlined
-def exp_both(x: float) -> tuple[float, float]:
-    """eˣ and e⁻ˣ for |x| < 700, to 1e-13: x = k ln 2 + r, with series for cosh r and sinh r."""
+def exp(x: float) -> float:
+    """eˣ for |x| < 700, to 1e-13: x = k ln 2 + r, with series for cosh r and sinh r."""
     whole = np.floor(x * (1 / _LOG_2) + 0.5)
     r = x - whole * _LOG_2
     r2 = r * r
     r4 = r2 * r2
     cosh = (1 + r2 / 2) + r4 * ((1 / 24 + r2 / 720) + r4 * (1 / 40320 + r2 / 3628800))
     sinh = r * ((1 + r2 / 6) + r4 * ((1 / 120 + r2 / 5040) + r4 * (1 / 362880 + r2 / 39916800)))
-    k = np.int64(np.int32(whole))
-    power, inverse = _from_bits((1023 + k) << 52), _from_bits((1023 - k) << 52)
-    return (cosh + sinh) * power, (cosh - sinh) * inverse
-
-
-@inlined
-def exp(x: float) -> float:
-    return exp_both(x)[0]
+    power: float = np.int64((1023 + np.int64(np.int32(whole))) << 52).view(np.float64)
+    return float(cosh + sinh) * power
 
 
 def circle(turns: Any) -> tuple[Any, Any]:

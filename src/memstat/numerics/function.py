@@ -1,12 +1,17 @@
 """What some outputs of a `Graph` depend on: to use in other graphs, differentiate or compile."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from memstat.numerics.graph import ZERO, Graph, Operation, Real, Symbol
+from memstat.support.types import Floats
 
 #: When a node is computed: once, for each run, for each point, or after a run's points.
 ONCE, EACH_RUN, EACH_POINT, AFTER_RUN = range(4)
-_INPUTS = {"one": ONCE, "number": ONCE, "run": EACH_RUN, "row": EACH_POINT, "place": EACH_POINT}
+_INPUTS = {"one": ONCE, "number": ONCE, "run": EACH_RUN, "entry": EACH_RUN}
+_INPUTS |= {"row": EACH_POINT, "place": EACH_POINT}
 #: Their derivative is 0.
 _FLAT = ("floor", "positive", "held", "look_up")
 
@@ -46,6 +51,19 @@ def levels(operations: Sequence[Operation]) -> list[int]:
         own = max(found[node] for node in operands) if operands else _INPUTS[name]
         found.append(AFTER_RUN if name == "sum" else own)
     return found
+
+
+class Expansion(NamedTuple):
+    """Sums at some numbers, with their exact derivatives."""
+
+    numbers: Mapping[str, float]
+    sums: Floats
+    slopes: Mapping[str, Floats]
+
+    def towards(self, numbers: Mapping[str, float], share: float) -> Floats:
+        """To first order, at this share of the way to other numbers."""
+        moves = ((own, numbers[name] - self.numbers[name]) for name, own in self.slopes.items())
+        return np.asarray(sum((own * (share * move) for own, move in moves if move), self.sums))
 
 
 def sum_with_slopes(value: Symbol, numbers: Collection[Hashable]) -> dict[Hashable, Symbol]:

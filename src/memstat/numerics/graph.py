@@ -25,8 +25,8 @@ _SMALLEST = 1e-30
 
 
 class Operation(NamedTuple):
-    """Inputs are `number` (one value, by name), `row` (one per point), `run` (the run's number) and
-    `place` (the point's number in its run). The others, on the operands a, b and c:
+    """Inputs are `number` (one value, by name), `row` (one per point), `entry` (one per run), `run`
+    (the run's number) and `place` (the point's number in its run). The others, on a, b and c:
 
         mul     a b             add      a + detail × b     scaled    detail × a
         inverse, sqrt, exp, log, floor                      positive  1 if a > 0, else 0
@@ -243,6 +243,11 @@ _UFUNCS: dict[np.ufunc, Callable[..., Symbol]] = {
 def held(value: Number) -> Number:
     """The same value, taken as a constant in derivatives."""
     return value.apply("held") if isinstance(value, Symbol) else value
+
+
+def finite(value: Symbol) -> Symbol:
+    """0 for what a point outside phase space may have computed."""
+    return (abs(value) < 1e100).apply("select", value, 0.0)
 
 
 def at_least(value: Number, low: Number) -> Number:

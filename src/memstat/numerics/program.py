@@ -20,6 +20,8 @@ from memstat.support.types import Floats, Integers
 
 #: The points of a run are a multiple of this.
 LANES = 8
+#: The most runs that any processor takes abreast.
+_ABREAST = 16
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5, *[ctypes.c_int64] * 4)
 _COMPILING = threading.Lock()
 #: Operations that take about a second to compile.
@@ -27,14 +29,19 @@ _LARGE = 5000
 
 
 class Program(Function):
-    """Its outputs are either all sums over runs, or none. With `whole_rows`, rows are int32."""
+    """Its outputs are either all sums over runs, or none. With `whole_rows`, rows are int32.
+
+    One that reads entries takes them in place of the rows, and needs no sizes: its last output must
+    be the count of each run's points. It may go on beyond that count, as far as its neighbours do.
+    """
 
     def __init__(self, outputs: Sequence[Symbol], *, whole_rows: bool = False) -> None:
         super().__init__(outputs)
         self.whole_rows, self.numbers = whole_rows, self.inputs("number")
         content = repr((list(map(tuple, self.operations)), self.outputs, whole_rows))
         self.digest = hashlib.sha256(content.encode()).hexdigest()
-        self._rows = 1 + max((op.detail for op in self.operations if op.name == "row"), default=-1)
+        given = (op.detail for op in self.operations if op.name in ("row", "entry"))
+        self._rows, self._has_entries = 1 + max(given, default=-1), bool(self.inputs("entry"))
         self._by_run = bool(self.inputs("sum"))
         #: The largest offset in each table.
         self.tables: dict[str, int] = {}
@@ -56,9 +63,27 @@ class Program(Function):
     ) -> Floats:
         """(outputs, points), or (outputs, runs). Without the runs' `sizes`, `rows` are one run."""
         rows = np.empty((0, LANES)) if rows is None else rows
+        if self._has_entries:
+            padded = in_lanes(rows.T, _ABREAST)
+            return self._run(numbers, padded, tables, np.arange(padded.shape[1] + 1))[
+                :, : rows.shape[1]
+            ]
         sizes = np.array([rows.shape[1]]) if sizes is None else sizes
-        starts = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
-        found = np.empty((len(self.outputs), len(sizes) if self._by_run else starts[-1]))
+        if (sizes % LANES).any() or (not sizes.all() and (self._by_run or sizes.any())):
+            raise ValueError("these arrays are not the program's")
+        return self._run(
+            numbers, rows, tables, np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+        )
+
+    def _run(
+        self,
+        numbers: Mapping[Any, float],
+        rows: Any,
+        tables: Mapping[str, Floats] | None,
+        starts: Integers,
+    ) -> Floats:
+        runs = len(starts) - 1
+        found = np.empty((len(self.outputs), runs if self._by_run else starts[-1]))
         if not found.size:
             return found
         rows = np.asarray(rows, np.int32 if self.whole_rows else float)
@@ -66,20 +91,20 @@ class Program(Function):
         arrays = [np.ascontiguousarray((tables or {})[name], float) for name in self.tables]
         lasts = [a.size - 1 - most for a, most in zip(arrays, self.tables.values(), strict=True)]
         short = self._rows and (len(rows) < self._rows or rows.shape[1] != starts[-1])
-        if short or min(lasts, default=0) < 0 or sizes.min() < LANES or (sizes % LANES).any():
+        if short or min(lasts, default=0) < 0:
             raise ValueError("these arrays are not the program's")
         places = np.array([[a.ctypes.data for a in arrays], lasts], np.int64).T.copy()
         values = np.array([numbers[name] for name in self.numbers], float)
         with _COMPILING:
             function, _ = _loaded(self)
         addresses = (array.ctypes.data for array in (values, places, rows, starts, found))
-        function(*addresses, 0, len(sizes), rows.strides[0] // rows.itemsize, found.shape[1])
+        function(*addresses, 0, runs, rows.strides[0] // rows.itemsize, found.shape[1])
         return found
 
 
-def in_lanes(columns: Floats) -> Floats:
+def in_lanes(columns: Floats, lanes: int = LANES) -> Floats:
     """(n, k) as k rows whose length a program takes, filled up with ½."""
-    rows = np.full((columns.shape[1], -(-len(columns) // LANES) * LANES), 0.5)
+    rows = np.full((columns.shape[1], -(-len(columns) // lanes) * lanes), 0.5)
     rows[:, : len(columns)] = columns.T
     return rows
 

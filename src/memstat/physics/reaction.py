@@ -48,6 +48,10 @@ class Reaction(Protocol):
     def follows_cuts(self) -> bool:
         """Whether `sample` keeps to the cuts on pT by itself."""
 
+    @property
+    def has_derivatives(self) -> bool:
+        """Whether it has an `expansion`. A user's function gives none."""
+
     def masses(self, point: Point) -> list[float]:
         """Of the visible particles, and then of the invisible ones."""
 
@@ -84,3 +88,8 @@ class Reaction(Protocol):
         The more `events` σ is to normalise, the more precise it must be. Its points are tuned
         `near`; holding that fixed through a fit makes the slopes of σ more precise.
         """
+
+    def expansion(
+        self, point: Point, detector: Apparatus, recoil: float, events: int, near: Near
+    ) -> Callable[[Point, float], float]:
+        """`cross_section` at unit factor, to first order at a share of the way to another point."""

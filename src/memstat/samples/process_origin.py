@@ -100,10 +100,6 @@ class ProcessOrigin:
         return quarks and (count == 1 or reaction.charges == (1, -1))
 
     @property
-    def has_derivatives(self) -> bool:
-        return self.chain is not None and self.chain.amplitude.outside is None
-
-    @property
     def linear(self) -> str | None:
         return self.kind.linear and OWN + self.kind.linear
 

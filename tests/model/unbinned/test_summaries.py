@@ -1,5 +1,6 @@
-"""Fits through stand-ins against the sum over every event in every call."""
+"""Fits through summaries against the sum over every event in every call."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -28,14 +29,18 @@ def is_summarised(model):
     )
 
 
-def assert_agree(spec, events, intervals="hesse", sigmas=0.05, errors=0.02):
+def wordings(result):
+    """Without their figures, which rest on the errors."""
+    return [re.sub(r"\d[\d.]*", "#", warning) for warning in result.warnings]
+
+
+def assert_agree(spec, events, intervals="hesse", sigmas=0.05, errors=0.02, *, summarised=True):
     model = memstat.load(spec, data=events)
-    assert is_summarised(model)
+    assert not summarised or is_summarised(model)
     fast = memstat.fit(model, intervals=intervals)
     slow = memstat.fit(memstat.load(direct(spec), data=events), intervals=intervals)
     assert fast.valid
-    # What follows the colon may quote errors, which are compared below.
-    assert [w.split(":")[0] for w in fast.warnings] == [w.split(":")[0] for w in slow.warnings]
+    assert wordings(fast) == wordings(slow)
     for name, exact in slow.parameters.items():
         found = fast.parameters[name]
         assert found.error == pytest.approx(exact.error, rel=errors), name
@@ -70,6 +75,7 @@ def test_a_summary_that_is_too_coarse_gives_way(monkeypatch):
     likelihood = memstat.load(example(), data=events).likelihood
     (term,) = best_fit(likelihood, summarise=True).objective.likelihood.terms
     assert not isinstance(term, SummarisedTerm) or term.level > 0
+    assert_agree(example(), events, summarised=False)
 
 
 def test_signed_weights():

@@ -7,7 +7,7 @@ from iminuit import Minuit
 
 import memstat
 from memstat.physics.point import Point
-from memstat.physics.single.spectrum import TrueLeptons
+from memstat.physics.single.nodes import TrueLeptons
 
 PT_EDGES = np.r_[0.5, np.linspace(10, 500, 50), 5000]
 PZ_EDGES = np.r_[-6500, np.linspace(-2000, 2000, 41), 6500]

@@ -7,13 +7,15 @@ of −2 ln L at no cost beyond the gradient's (Berndt, Hall, Hall and Hausman), 
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
+from memstat.infer.engine.algebra import positive
 from memstat.infer.engine.objective import Evaluation, Objective
 from memstat.infer.engine.surface import Surface
+from memstat.likelihood import Term
 from memstat.support.types import Floats, Mask
 
 #: The step of a gradient, in standard deviations, and the most it may be of a parameter's range.
@@ -109,6 +111,30 @@ def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
             if length < 10 and (length > 0.05 or abs(step) > 0.2 * longest):
                 break
     return Slope(gradient, scores.information(), tangents, steps, scores.rows)
+
+
+class Alone:
+    """One term's slope at x, in the free parameters that it reads. Any term will do."""
+
+    def __init__(self, objective: Objective, term: Term, x: Floats, steps: Floats) -> None:
+        own = objective.of(replace(objective.likelihood, terms=(term,)), objective.values(x))
+        self.surface = Surface(own, np.flatnonzero(own.reads[0] & (own.spans > 0)))
+        self.point, self.is_finite = own.at(x, around=x), not own.opaque[0]
+        if self.is_finite:
+            self.slope = slope(self.surface, self.point, steps)
+            # With what the bounds know, which keeps a parameter without effect out of comparisons.
+            ranges = 24 / own.spans[self.surface.moving] ** 2
+            self.information = positive(self.slope.information, ranges)
+            self.covariance = 2 * np.linalg.inv(self.information)
+            self.errors = np.sqrt(np.diag(self.covariance))
+
+    def by_event(self) -> Floats:
+        """The scores, of shape (events, all free parameters)."""
+        (term,), rows = self.surface.objective.likelihood.terms, self.slope.scores[0]
+        scores = np.zeros((rows.shape[1] + 1, len(self.point.x)))
+        scores[:-1, self.surface.moving] = rows.T
+        # An event outside all bins has the entry −1, and no score.
+        return np.asarray(scores[term.entries()])
 
 
 def opaque_hessian(objective: Objective, point: Evaluation, steps: Floats) -> Floats:
@@ -209,7 +235,16 @@ class Scores:
     def __init__(self, objective: Objective, point: Evaluation, count: int) -> None:
         self.objective, self.count = objective, count
         self.parts = {term: part for term, part in enumerate(point.parts) if part is not None}
-        self.rows = {term: np.zeros((count, p.log_rates.size)) for term, p in self.parts.items()}
+        self.rows: dict[int, Floats] = {
+            term: np.zeros((count, p.log_rates.size)) for term, p in self.parts.items()
+        }
+
+    @classmethod
+    def along(cls, surface: Surface, point: Evaluation, here: Slope, axes: Floats) -> "Scores":
+        """Those of a slope, along the columns of `axes`."""
+        scores = cls(surface.objective, point, 0)
+        scores.rows = dict(here.scores)
+        return scores.mixed(axes.T)
 
     def mixed(self, matrix: Floats) -> "Scores":
         """With rows that are these combinations of the present ones."""

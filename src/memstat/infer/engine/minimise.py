@@ -1,7 +1,9 @@
 """Going downhill: scoring steps first, and Minuit's Migrad where they stall."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -40,21 +42,28 @@ class Descent:
         return cls(point, point.x, point.deviance, converged, guide)
 
 
-def minimise(surface: Surface, point: Evaluation, guide: Guide, tolerance: float) -> Descent:
-    """Stop once the predicted fall is below `tolerance`."""
-    if not surface.objective.migrad:
-        descent = descend(surface, point, guide, tolerance)
-        if descent.converged:
-            return descent
-        point, guide = descent.point, descent.guide
-    return migrad(surface, point, guide)
+def minimise(
+    surface: Surface, point: Evaluation, guide: Guide, tolerance: float, *, stalled: bool = False
+) -> Descent:
+    """Each method goes on from where the last one `stalled`. Migrad also gives up on a flat
+    direction, at what may be the minimum, so scoring has the last word."""
+    scoring = partial(descend, tolerance=tolerance)
+    methods: list[Callable[[Surface, Evaluation, Guide], Descent]]
+    methods = (
+        [migrad, scoring] if stalled or surface.objective.migrad else [scoring, migrad, scoring]
+    )
+    for method in methods:
+        if (descent := method(surface, point, guide)).converged:
+            break
+        point, guide = descent.point, replace(descent.guide, opaque=None)
+    return descent
 
 
 def descend(
     surface: Surface, point: Evaluation, guide: Guide, tolerance: float, enough: float = -math.inf
 ) -> Descent:
-    """Bounded Newton steps on the information, corrected by the secants of recent steps.
-    They also stop at a deviance below `enough`."""
+    """Bounded Newton steps on the information, corrected by the secants of recent steps. They
+    stop once the predicted fall is below `tolerance`, or the deviance below `enough`."""
     objective, moving = surface.objective, surface.moving
     secants: list[tuple[Floats, Floats]] = []
     last: tuple[Floats, Slope] | None = None
@@ -176,11 +185,7 @@ def migrad(surface: Surface, point: Evaluation, guide: Guide) -> Descent:
     minuit.errors = np.minimum(steps / GRADIENT_STEP, 0.1 * objective.spans[moving])
     minuit.limits = list(zip(lower, upper, strict=True))
     converged = bool(minuit.migrad().valid)
-    ending = Descent.ending_at(onto_bounds(surface, best, guide.steps), converged, guide)
-    if converged:
-        return ending
-    # Migrad also gives up on a flat direction, at what may be the minimum.
-    return descend(surface, ending.point, replace(guide, opaque=None), objective.tolerances.descent)
+    return Descent.ending_at(onto_bounds(surface, best, guide.steps), converged, guide)
 
 
 def onto_bounds(surface: Surface, point: Evaluation, steps: Floats) -> Evaluation:

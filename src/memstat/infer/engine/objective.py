@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from memstat.infer.engine.tolerances import CAREFUL, ROUGH, SMOOTH, Pace
 from memstat.likelihood import Likelihood, Observations, Term
+from memstat.numerics.differences import difference
 from memstat.support.progress import Advance
 from memstat.support.types import Floats, Mask, Values
 
@@ -121,13 +123,10 @@ class Objective:
     def jacobian(self, names: Sequence[str], x: Floats, steps: Floats) -> Floats:
         """∂ names / ∂ x by central differences, which stop at the bounds."""
         matrix = np.zeros((len(names), len(x)))
-        for index in np.flatnonzero(self.roots(names)).tolist():
-            ends = x.copy(), x.copy()
-            ends[0][index] = min(x[index] + steps[index], self.upper[index])
-            ends[1][index] = max(x[index] - steps[index], self.lower[index])
-            above, below = (self.quantities(names, end) for end in ends)
-            if width := ends[0][index] - ends[1][index]:
-                matrix[:, index] = (above - below) / width
+        function, moves = partial(self.quantities, names), np.diag(steps)
+        for index in np.flatnonzero(self.roots(names) & (steps > 0)).tolist():
+            change = difference(function, x, moves[index], (self.lower, self.upper))
+            matrix[:, index] = change / steps[index]
         return np.where(np.isfinite(matrix), matrix, 0.0)
 
     def clipped(self, x: Floats) -> Floats:

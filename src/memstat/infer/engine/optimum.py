@@ -11,6 +11,7 @@ from memstat.errors import DataError
 from memstat.infer.engine.algebra import positive
 from memstat.infer.engine.covariance import Covariance
 from memstat.infer.engine.derivatives import Curvature, curvature, first_steps, slope
+from memstat.infer.engine.matching import matched
 from memstat.infer.engine.minimise import Descent, Guide, line_search, minimise, onto_bounds
 from memstat.infer.engine.noise import drowned
 from memstat.infer.engine.objective import Evaluation, Objective, Tally
@@ -19,10 +20,12 @@ from memstat.infer.engine.strides import scored_curvature, wide_curvature
 from memstat.infer.engine.surface import Surface
 from memstat.infer.engine.tolerances import BRISK, CAREFUL, Pace
 from memstat.likelihood import GoodnessOfFit, Likelihood
+from memstat.likelihood.term import SKETCH
 from memstat.support.types import Floats, Values
 
 RIVAL_TOLERANCE = 0.05
-MOST_ADAPTATIONS = 7
+#: Each match of a summary counts as one.
+MOST_ADAPTATIONS = 10
 MOST_RETRIES = 3
 
 
@@ -140,7 +143,9 @@ def lowest(
 def _approached(likelihood: Likelihood, tally: Tally | None) -> Values:
     """Start values from a part of the events, where each is costly. A minimum on a bound gives
     none, since a small signal may be missing from that part."""
-    if (thin := likelihood.thinned()) is likelihood:
+    values = likelihood.parameters.resolve()
+    thin = likelihood.with_terms(term.summary(values, SKETCH) for term in likelihood.terms)
+    if thin is likelihood:
         return {}
     objective, point = objective_at(thin, {}, tally=tally)
     objective, descent, _ = _adapted_minimum(objective, point, Guide(first_steps(objective)), 2)
@@ -183,8 +188,7 @@ def _adapted_minimum(
         values = objective.values(descent.point.x)
         adapted = objective.likelihood.adapted(values)
         if adapted is objective.likelihood:
-            steps = dict(zip(objective.names, descent.guide.steps.tolist(), strict=True))
-            adapted = adapted.matched(values, steps)
+            adapted = matched(objective, descent.point.x, descent.guide.steps)
         if adapted is objective.likelihood:
             return objective, descent, True
         if remaining:

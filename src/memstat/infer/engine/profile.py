@@ -11,7 +11,7 @@ import numpy as np
 from memstat.infer.engine.algebra import box_step, solve
 from memstat.infer.engine.crossing import crossing
 from memstat.infer.engine.derivatives import GRADIENT_STEP
-from memstat.infer.engine.minimise import Descent, descend, migrad
+from memstat.infer.engine.minimise import Descent, descend, minimise
 from memstat.infer.engine.objective import Evaluation
 from memstat.infer.engine.optimum import Optimum, locate
 from memstat.infer.engine.starts import scattered
@@ -149,7 +149,7 @@ def profiled(
         if math.isinf(point.deviance):
             continue
         if objective.migrad:
-            descent = migrad(surface, point, optimum.guide)
+            descent = minimise(surface, point, optimum.guide, tolerance)
         else:
             descent = descend(surface, point, optimum.guide, tolerance, optimum.deviance + enough)
         best = surface, descent
@@ -159,7 +159,7 @@ def profiled(
         return nowhere
     surface, descent = best
     if not descent.converged:
-        descent = migrad(surface, descent.point, descent.guide)
+        descent = minimise(surface, descent.point, descent.guide, tolerance, stalled=True)
     return Slice(descent.x, descent.deviance - optimum.deviance, descent.converged)
 
 

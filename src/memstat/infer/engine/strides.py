@@ -56,8 +56,7 @@ def scored_curvature(objective: Objective, point: Evaluation, here: Slope) -> Cu
     surface, priors = Surface.whole(objective), objective.likelihood.priors()
     opaque = opaque_hessian(objective, point, here.steps)
     axes = conjugate_axes(surface, positive(here.information + opaque, objective.least_curvature))
-    along = Scores(objective, point, len(axes))
-    along.rows = {term: axes.T @ rows for term, rows in here.scores.items()}
+    along = Scores.along(surface, point, here, axes)
     # In the coordinates of the axes, a parameter's valley runs along its own gradient.
     valleys = axes / np.linalg.norm(axes, axis=1, keepdims=True)
     strides: dict[int, _Stride] = {}
@@ -96,9 +95,7 @@ def wide_curvature(
     axes = np.zeros((count, len(surface.moving)))
     axes[wanted] = conjugate_axes(surface, model)
     # The scores along the axes, which each stride replaces by its own.
-    along, strides = Scores(objective, point, axes.shape[1]), {}
-    for term, rows in here.scores.items():
-        along.rows[term] = axes[wanted].T @ rows
+    along, strides = Scores.along(surface, point, here, axes[wanted]), {}
     for k, axis in enumerate(axes.T):
         if stride := _Stride.along(objective, point, axis):
             local, strides[k] = {term: rows[k].copy() for term, rows in along.rows.items()}, stride

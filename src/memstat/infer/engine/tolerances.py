@@ -52,8 +52,15 @@ class Pace(NamedTuple):
 
     events: float
     tolerances: Tolerances
+    #: A summary may miss an error by this share, and a minimum may lie so many σ from its match.
+    errors: float = 0.025
+    reach: float = 1.5
+    #: Whether a summary is matched to finer ones first, which may spare the scores of all events.
+    climbs: bool = True
 
 
 CAREFUL, BRISK = Pace(math.inf, SMOOTH), Pace(2000, SMOOTH)
 #: For fits of which only an average counts. Each ends about 0.02σ from its minimum, at random.
 HURRIED = Pace(800, SMOOTH._replace(descent=0.15, final=0.05, lower=0.05))
+#: For such fits where every event's score is wanted anyway.
+IN_FULL = HURRIED._replace(errors=0.04, reach=2.5, climbs=False)

@@ -15,8 +15,9 @@ from memstat.mem.chain.layout import assignments, edge_lag, layout_of, object_ta
 from memstat.mem.chain.radiation import Guesses, recoil_moments
 from memstat.mem.chain.sheets import Runs, Sheets
 from memstat.mem.integrator import Precision, Seen
+from memstat.numerics.function import Expansion
 from memstat.physics.chain.amplitude import SCORE_EDGE
-from memstat.physics.chain.integrand import TUNED, Expansion, Inputs
+from memstat.physics.chain.integrand import TUNED, Inputs
 from memstat.physics.chain.reaction import ChainReaction
 from memstat.physics.chain.unseen import MapChannel
 from memstat.physics.point import Point
@@ -121,7 +122,6 @@ class ChainIntegrator:
     def expansion(
         self, point: Point, detector: Detector, tilt: float
     ) -> Callable[[Point, float, float], Floats]:
-        """`densities` at unit factor, to first order: a share of the way to a point, at a tilt."""
         inputs, sums = self._inputs(point, detector, tilt), dict[str | None, Floats]()
         for sheets, runs in self._runs:
             for name, own in sheets.expanded(runs, inputs).items():

@@ -1,5 +1,6 @@
 """The densities of a list of single events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -14,7 +15,7 @@ from memstat.mem.single.radiation import Bands, SingleEvents
 from memstat.physics.kinematics import pseudorapidity, transverse
 from memstat.physics.point import Point
 from memstat.physics.single.reaction import SingleReaction
-from memstat.physics.single.spectrum import step_for
+from memstat.physics.single.spectrum import Spectrum, step_for
 from memstat.support.recent import Recent
 from memstat.support.threads import in_blocks
 from memstat.support.types import Floats, Integers
@@ -116,6 +117,13 @@ class SingleIntegrator:
     def densities(self, point: Point, detector: Detector, tilt: float = 0.0) -> Floats:
         return self._integrate(point, detector, self.readings.step(detector), tilt)
 
+    def expansion(
+        self, point: Point, detector: Detector, tilt: float
+    ) -> Callable[[Point, float, float], Floats]:
+        measured = partial(self._measured, detector, self.readings.step(detector), tilt)
+        towards = self.reaction.expanded(point, measured)
+        return lambda other, share, _: towards(other, share)
+
     def errors(self, point: Point, detector: Detector) -> Floats:
         """The distance to a rule three times as fine, and that rule's to one twice as fine."""
         step = self.readings.step(detector)
@@ -134,18 +142,16 @@ class SingleIntegrator:
     def _integrate(
         self, point: Point, detector: Detector, step: float, tilt: float = 0.0
     ) -> Floats:
-        spectrum, readings = partial(self.reaction.densities, point), self.readings
+        return self.reaction.integrated(point, partial(self._measured, detector, step, tilt))
+
+    def _measured(self, detector: Detector, step: float, tilt: float, spectrum: Spectrum) -> Floats:
+        readings = self.readings
         events, exp_eta = readings.events, readings.exp_eta
         if not (detector.smears or detector.blurs_recoil):
             rows = self.rows if len(self.rows) < len(exp_eta) else slice(None)
             return direct(spectrum, detector, events.take(rows), exp_eta[rows], step)
-        table, densities = readings.table(detector), np.empty(len(self.rows))
+        table, found = readings.table(detector), dict[int, Floats]()
         first_bands = int(np.searchsorted(self.rows, len(exp_eta)))
-        highest = self.reaction.luminosity.collider.sqrt_s / 2
-        folds = [
-            partial(folded, partial(spectrum, peak=peak), peak.masses, detector)
-            for peak in self.reaction.peaks(point)
-        ]
 
         def work(start: int, stop: int) -> None:
             middle = min(max(first_bands, start), stop)
@@ -154,10 +160,9 @@ class SingleIntegrator:
                 owners = readings.owners[self.rows[low:high]]
                 own = radiation.tilted(table[self.rows[low:high]], tilt)
                 given = events.take(owners), exp_eta[owners], own
-                densities[low:high] = sum(
-                    fold(*given, step=step, highest_pt=highest, first_band=low < first_bands)
-                    for fold in folds
+                found[low] = folded(
+                    spectrum, detector, *given, step=step, first_band=low < first_bands
                 )
 
-        in_blocks(work, len(densities), smallest=400)
-        return densities
+        in_blocks(work, len(self.rows), smallest=400)
+        return np.hstack([found[low] for low in sorted(found)])

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from memstat.numerics.function import Expansion
 from memstat.numerics.graph import Graph, Number
 from memstat.numerics.importance import ImportanceMap, recorded_map
 from memstat.numerics.sobol import BITS, sobol_digits
 from memstat.physics.apparatus import RecordedCuts
 from memstat.physics.chain.amplitude import ChainAmplitude
-from memstat.physics.chain.integrand import Expansion, Inputs, Integrand
+from memstat.physics.chain.integrand import Inputs, Integrand
 from memstat.physics.chain.phase_space import PhaseSpace
 from memstat.physics.chain.tree import Tree
 from memstat.support.threads import in_blocks

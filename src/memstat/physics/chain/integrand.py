@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from memstat.numerics.function import sum_with_slopes
-from memstat.numerics.graph import Graph, Number, Symbol, at_least
+from memstat.numerics.graph import Graph, Number, Symbol, at_least, finite
 from memstat.numerics.program import Program
 from memstat.physics.chain.amplitude import ChainAmplitude, with_token_width
 from memstat.physics.chain.tree import Line
@@ -102,20 +102,6 @@ class Inputs(NamedTuple):
     sizes: Integers | None = None
 
 
-@dataclass(frozen=True)
-class Expansion:
-    """Sums at some numbers, with their exact derivatives."""
-
-    numbers: Mapping[str, float]
-    sums: Floats
-    slopes: Mapping[str, Floats]
-
-    def towards(self, numbers: Mapping[str, float], share: float) -> Floats:
-        """To first order, at this share of the way to other numbers."""
-        steps = (own * (numbers[name] - self.numbers[name]) for name, own in self.slopes.items())
-        return np.asarray(self.sums + share * sum(steps))
-
-
 @dataclass(eq=False)
 class Integrand:
     """dσ in pb at unit `factor`. Each program is compiled when it is first needed."""
@@ -144,7 +130,7 @@ class Integrand:
         for line in sorted(lines):
             square = total(momenta[place] for place in line.places).square
             peaks *= peak_of(self.amplitude, graph, line).sharpness(square) - 1
-        return _sound(self._weighed({"0 both": peaks})[0])
+        return finite(self._weighed({"0 both": peaks})[0])
 
     @property
     def numbers(self) -> list[str]:
@@ -160,7 +146,7 @@ class Integrand:
         """By group and direction. What `completed` needs follows them."""
         squares, count = self._squares, len(self._squares) // 2
         planes = [f"{group} {way}" for group in range(count) for way in ("forward", "backward")]
-        parts = [_sound(part) for part in self._weighed(dict(zip(planes, squares, strict=True)))]
+        parts = [finite(part) for part in self._weighed(dict(zip(planes, squares, strict=True)))]
         if self.amplitude.outside:
             symbol = self.measure.graph.symbol
             parts += [self.frame.root_s, *(symbol(x) for p in self.frame.momenta for x in p)]
@@ -205,7 +191,7 @@ class Integrand:
 
     @cached_property
     def _values(self) -> Program:
-        outputs = self.parts if self.amplitude.outside else [_sound(self._total)]
+        outputs = self.parts if self.amplitude.outside else [finite(self._total)]
         return Program(outputs, whole_rows=self.whole_rows)
 
     @cached_property
@@ -214,8 +200,3 @@ class Integrand:
         found = sum_with_slopes(self._total, moving)
         names = [name if name is None else str(name) for name in found]
         return names, Program(list(found.values()), whole_rows=self.whole_rows)
-
-
-def _sound(value: Symbol) -> Symbol:
-    """A point outside phase space may have computed anything."""
-    return (abs(value) < 1e100).apply("select", value, 0.0)

@@ -111,10 +111,13 @@ class ChainReaction:
         quadrature, inputs = self._prepared(point, detector, recoil, near)
         return self.amplitude.factor(point) * quadrature.value(inputs, _worth(events, near), events)
 
+    @property
+    def has_derivatives(self) -> bool:
+        return self.amplitude.outside is None
+
     def expansion(
         self, point: Point, detector: Apparatus, recoil: float, events: int, near: Near
     ) -> Callable[[Point, float], float]:
-        """`cross_section` at unit factor, to first order at a share of the way to another point."""
         quadrature, inputs = self._prepared(point, detector, recoil, near)
         found = quadrature.expansion(inputs, _worth(events, near), events)
         return lambda other, share: float(found.towards(self.amplitude.numbers(other), share))
@@ -130,7 +133,7 @@ class ChainReaction:
     def _tables(self) -> dict[str, Floats]:
         coupling = self.luminosity.collider.pdf.coupling or self.coupling
         strong = {"strong": coupling.table} if coupling and self.amplitude.is_strong else {}
-        return self.luminosity.planes | strong
+        return self.luminosity.tables | strong
 
     def _prepared(
         self, point: Point, detector: Apparatus, recoil: float, near: Near

@@ -8,13 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise, repeat
+from operator import mul
 
 import numpy as np
 
-from memstat.numerics.compiled import inlined, kernel
-from memstat.numerics.elementary import log
-from memstat.numerics.graph import Number, Symbol, clipped
-from memstat.numerics.patches import weighted_patch
+from memstat.numerics.graph import Graph, Number, Symbol, at_least, clipped
+from memstat.numerics.program import Program, in_lanes
 from memstat.physics.constants import GLUON, PROTON
 from memstat.physics.pdf.jet import jet_emissions
 from memstat.physics.pdf.member import Pdf
@@ -27,7 +26,8 @@ _STRETCH = 5.0
 _XI_RANGE = 25.7
 _CELLS = 448
 _CELLS_WITH_RECOIL = 192
-_BATCH = 264
+#: The quark moves along +z, or along −z.
+WAYS = "forward", "backward"
 
 
 @dataclass(frozen=True)
@@ -92,21 +92,16 @@ class Luminosity:
 
     @cached_property
     def table(self) -> Floats:
-        """What `look_up` reads."""
+        """The spline's coefficients, by x₁, x₂ and the way."""
         if self.collider.pdf.member:  # a set's hundreds of members would fill the disk
             return self._tabulate()
         stored = cached_arrays("luminosity", self.digest, lambda: {"table": self._tabulate()})
         return np.ascontiguousarray(stored["table"])
 
     @cached_property
-    def planes(self) -> dict[str, Floats]:
-        """The tables of `recorded_luminosities`: for each group, by direction and summed."""
-        planes: dict[str, Floats] = {}
-        for group, part in enumerate(self.parts):
-            forward, backward = np.moveaxis(part.table, -1, 0).copy()
-            own = {"forward": forward, "backward": backward, "both": forward + backward}
-            planes |= {f"{group} {way}": plane for way, plane in own.items()}
-        return planes
+    def tables(self) -> dict[str, Floats]:
+        """What `recorded_luminosities` reads."""
+        return {f"luminosity {group}": part.table for group, part in enumerate(self.parts)}
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -122,8 +117,8 @@ class Luminosity:
     def __call__(self, x1: Floats, x2: Floats) -> tuple[Floats, Floats]:
         """The luminosities with the quark along +z (it has x₁) and along −z; 0 where an x ≥ 1."""
         x1, x2 = np.broadcast_arrays(x1, x2)
-        found = np.empty((2, x1.size))
-        look_up(self.table, x1.flatten(), x2.flatten(), *found)
+        rows = in_lanes(np.array([x1.ravel(), x2.ravel()]).T)
+        found = _both_ways()(self.numbers, rows, {"luminosity 0": self.table})[:, : x1.size]
         return found[0].reshape(x1.shape), found[1].reshape(x1.shape)
 
     def by_partons(self, x1: Floats, x2: Floats, *, forward: bool) -> Floats:
@@ -200,72 +195,41 @@ def _spline_matrix(cells: int) -> Floats:
     return np.linalg.inv(system)[:, 1:-1]
 
 
-@inlined
-def _position(table: Floats, x: float) -> float:
-    """Where a momentum fraction lies in the table; 0 for x ≥ 1. Loops over this vectorise."""
-    cells = table.shape[0] - 3
-    place = (_STRETCH * (1 - x) - log(x)) * (cells / _XI_RANGE)
-    place = place if place > 0 else 0.0  # NaN lands here too
-    return place if place < cells - 1e-9 else cells - 1e-9
-
-
-@inlined
-def _cubics(t: Number) -> tuple[Number, Number, Number, Number]:
+def _cubics(t: Symbol) -> tuple[Symbol, ...]:
     """The four cubic B-splines that cover a cell."""
     s = 1 - t
     first, last = s * s * s / 6, t * t * t / 6
     return first, 2 / 3 - t * t + 3 * last, 2 / 3 - s * s + 3 * first, last
 
 
-@inlined
-def _splines(place: float, cell: float) -> tuple[float, float, float, float]:
-    """All 0 at x = 1, where the PDFs end."""
-    (a, b, c, d), on = _cubics(place - cell), (1.0 if place > 0 else 0.0)
-    return on * a, on * b, on * c, d
-
-
 def recorded_luminosities(x1: Symbol, x2: Symbol, planes: Sequence[str]) -> list[Symbol]:
-    """What `look_up` gives, in a graph, for some of `Luminosity.planes`."""
+    """A plane is a group's number, and one of `WAYS` or "both". Negative values count as 0."""
     cells, corners, weights = x1.graph.input("number", "collider cells"), [], []
     for x in (x1, x2):
         place = (_STRETCH * (1 - x) - np.log(x)) * (cells / _XI_RANGE)
         inside = clipped(place, 0, cells - 1e-9)
         corners.append(np.floor(inside))
-        weights.append([(place > 0) * spline for spline in _cubics(inside - corners[-1])])
-    starts = [(corners[0] + row) * (cells + 3) + corners[1] for row in range(4)]
+        weights.append(_cubics(inside - corners[-1]))
+    starts = [len(WAYS) * ((corners[0] + row) * (cells + 3) + corners[1]) for row in range(4)]
 
-    def interpolated(plane: str) -> Symbol:
-        rows = (
-            sum(w * start.looked_up(plane, k) for k, w in enumerate(weights[1])) for start in starts
-        )
-        found: Symbol = np.maximum(sum(w * row for w, row in zip(weights[0], rows, strict=True)), 0)
-        return found
+    def interpolated(group: str, way: str) -> Symbol:
+        sides = [k for k, own in enumerate(WAYS) if way in (own, "both")]
 
-    return [interpolated(plane) for plane in planes]
+        def along_row(start: Symbol) -> Number:
+            entries = (
+                sum(start.looked_up(f"luminosity {group}", len(WAYS) * column + k) for k in sides)
+                for column in range(4)
+            )
+            return sum(map(mul, weights[1], entries))
+
+        found = sum(map(mul, weights[0], map(along_row, starts)))
+        return ((x1 < 1) & (x2 < 1)).apply("select", at_least(found, 0), 0.0)
+
+    return [interpolated(*plane.split()) for plane in planes]
 
 
-@kernel
-def look_up(table: Floats, x1: Floats, x2: Floats, forward: Floats, backward: Floats) -> None:
-    """Write the luminosities with the quark along +z and along −z. Negative ones count as 0.
-
-    Only the third pass is scalar, and it has little left to do.
-    """
-    w, corners = np.empty((8, _BATCH)), np.empty(_BATCH, np.int32)
-    places = np.empty((2, _BATCH))
-    for start in range(0, len(x1), _BATCH):
-        part = slice(start, start + _BATCH)
-        first, second, ahead, behind = x1[part], x2[part], forward[part], backward[part]
-        for n in range(len(first)):
-            places[0, n], places[1, n] = _position(table, first[n]), _position(table, second[n])
-        for n in range(len(first)):
-            row, column = np.floor(places[0, n]), np.floor(places[1, n])
-            corners[n] = np.int32(row * table.shape[1] + column)
-            w[0, n], w[1, n], w[2, n], w[3, n] = _splines(places[0, n], row)
-            w[4, n], w[5, n], w[6, n], w[7, n] = _splines(places[1, n], column)
-        for n in range(len(first)):
-            rows = w[0, n], w[1, n], w[2, n], w[3, n]
-            columns = w[4, n], w[5, n], w[6, n], w[7, n]
-            ahead[n], behind[n] = weighted_patch(table, corners[n], rows, columns)
-        for found in (ahead, behind):
-            for n in range(len(found)):
-                found[n] = found[n] if found[n] > 0 else 0.0
+@cache
+def _both_ways() -> Program:
+    graph = Graph()
+    planes = [f"0 {way}" for way in WAYS]
+    return Program(recorded_luminosities(graph.input("row", 0), graph.input("row", 1), planes))

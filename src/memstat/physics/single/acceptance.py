@@ -9,17 +9,16 @@ where it is smooth, since the Jacobian peak then lies at w = 0 for every φ.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from memstat.numerics.compiled import kernel
+from memstat.numerics.gauss import legendre_rule
 from memstat.physics.apparatus import Apparatus
-from memstat.physics.pdf.luminosity import Luminosity
-from memstat.physics.point import Point
-from memstat.physics.single.cross_section import jacobian_peak, over_eta
-from memstat.physics.single.spectrum import TrueLeptons
+from memstat.physics.single.cross_section import jacobian_peak, on_both_sides
+from memstat.physics.single.nodes import TrueLeptons
+from memstat.physics.single.spectrum import Spectrum, step_for
 from memstat.support.types import Floats, Integers
 
 _AZIMUTHS, _PT_NODES = 4, 32
@@ -29,19 +28,17 @@ _ETA_NODES, _OPEN_ETA_NODES = 7, 14
 _REFINEMENT = 6
 #: This root of the density is interpolated. Unlike its logarithm, it ends where phase space does.
 _ROOT = 6
+_STEP = step_for(1e-4)
 
 
 def accepted_cross_section(
-    densities: Callable[[TrueLeptons], Floats],
-    luminosity: Luminosity,
-    point: Point,
-    detector: Apparatus,
-    recoil: float,
-    events: int,
-) -> float:
-    steps = detector.thresholds(float(recoil), luminosity.collider.sqrt_s, events)
+    spectrum: Spectrum, detector: Apparatus, recoil: float, events: int
+) -> Floats:
+    """For each row of the spectrum."""
+    point, sqrt_s = spectrum.peak.masses, spectrum.luminosity.collider.sqrt_s
+    steps = detector.thresholds(float(recoil), sqrt_s, events)
     if not len(steps.jumps):
-        return 0.0
+        return np.zeros(len(spectrum.rows))
     # Azimuths are even in the angle at rest, so they crowd where the boost sends the leptons.
     speed = math.tanh(math.asinh(recoil / point.parent_mass) / 2)
     at_rest, to_series = _azimuth_rule(_AZIMUTHS if recoil else 1)
@@ -50,40 +47,48 @@ def accepted_cross_section(
     cos = np.cos(steps.azimuths)
     own_peaks = jacobian_peak(point, recoil * cos, np.array(recoil**2))[0]
     places = np.arcsinh((steps.log_pts - np.log(own_peaks)) / width)
-    highest = math.asinh(math.log(luminosity.collider.sqrt_s / 2 / peaks.min()) / width)
+    highest = math.asinh(math.log(sqrt_s / 2 / peaks.min()) / width)
     lowest = min(float(places.min()), highest - 1)
 
     w = np.linspace(lowest, highest, _PT_NODES)
-    pt = np.minimum(peaks[:, None] * np.exp(width * np.sinh(w)), luminosity.collider.sqrt_s)
+    pt = np.minimum(peaks[:, None] * np.exp(width * np.sinh(w)), sqrt_s)
     # Per unit of w and of the azimuth at rest.
     jacobians = pt * width * np.cosh(w) / (1 + speed * at_rest[:, None])
-    rising = _by_cell(densities, luminosity, detector, pt, along, recoil) * jacobians
-    fine = np.maximum(rising ** (1 / _ROOT) @ _interpolation(), 0) ** _ROOT
-    fine = np.einsum("ka,caw->cwk", to_series, fine, order="C")
-    spacing = (highest - lowest) / (fine.shape[1] - 1)
+    rising = _by_cell(spectrum, detector, pt, along, recoil) * jacobians
+    fine = np.ascontiguousarray(_refined(rising).swapaxes(2, 3) @ to_series.T)
+    spacing = (highest - lowest) / (fine.shape[2] - 1)
     turned = (cos - speed) / (1 - speed * cos)
     weights = steps.jumps * (1 + speed * turned)
-    total = _sum_above(fine, steps.cells, (places - lowest) / spacing, turned, weights)
-    return max(2 * math.pi * spacing * total, 0.0)
+    given = steps.cells, (places - lowest) / spacing, turned, weights
+    totals = np.array([_sum_above(row, *given) for row in fine])
+    return np.asarray(2 * math.pi * spacing * totals * (totals[0] > 0))
 
 
 def _by_cell(
-    densities: Callable[[TrueLeptons], Floats],
-    luminosity: Luminosity,
-    detector: Apparatus,
-    pt: Floats,
-    along: Floats,
-    recoil: float,
+    spectrum: Spectrum, detector: Apparatus, pt: Floats, along: Floats, recoil: float
 ) -> Floats:
-    """dσ / (dpT dφ), of shape (|η| cells, azimuths, nodes in pT)."""
+    """dσ / (dpT dφ), of shape (rows, |η| cells, azimuths, nodes in pT)."""
     edges = detector.cells()[1]
     longest = float(np.diff(edges).max())
-    count = _OPEN_ETA_NODES if longest > 2.6 else _ETA_NODES if longest > 1 else 4
-    cells, flat = len(edges) - 1, pt.ravel()
-    columns = flat, flat, along.repeat(pt.shape[1]), np.full(pt.size, float(recoil) ** 2)
-    leptons = TrueLeptons(*(np.tile(column, cells) for column in columns))
-    ends = edges[:-1].repeat(pt.size), edges[1:].repeat(pt.size)
-    return over_eta(densities, luminosity, leptons, ends, count).reshape(cells, *pt.shape)
+    unit, weights = legendre_rule(
+        _OPEN_ETA_NODES if longest > 2.6 else _ETA_NODES if longest > 1 else 4
+    )
+    ends = np.minimum(edges[:, None, None], np.log(spectrum.luminosity.collider.sqrt_s / pt))
+    lengths = np.diff(ends, axis=0)
+    exp_eta = np.exp(ends[:-1, ..., None] + lengths[..., None] * unit)
+    columns = np.broadcast_arrays(pt[..., None], exp_eta, along[:, None, None], float(recoil) ** 2)
+    leptons = TrueLeptons(*(column.ravel() for column in columns))
+    found = on_both_sides(spectrum, leptons, _STEP).reshape(-1, *exp_eta.shape)
+    return np.asarray(found @ weights * lengths)
+
+
+def _refined(rows: Floats) -> Floats:
+    """From the nodes in w to the table. The rows after the first are its derivatives."""
+    roots = rows[0] ** (1 / _ROOT)
+    fine = np.maximum(roots @ _interpolation(), 0)
+    # For the first row this is fine ** _ROOT, and for the others its derivative.
+    relative = rows / np.where(rows[0] > 0, rows[0], 1)
+    return np.asarray(fine ** (_ROOT - 1) * ((roots * relative) @ _interpolation()))
 
 
 @cache

@@ -1,17 +1,20 @@
 """|M|² of single production, as a function of ŝ and t = 2 p_q·p_ℓ."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from memstat.numerics.compiled import inlined
+from memstat.numerics.graph import Number, Symbol
 from memstat.physics.point import Point
 from memstat.physics.process_type import OwnParameter
 from memstat.physics.reaction import MatrixElement
 from memstat.support.types import Floats, Values
+
+#: The numbers of the peak that the nodes follow, named as in a `Point`.
+MASSES = "parent_mass", "invisible_mass", "width"
 
 
 def _strength(keys: Values) -> float:
@@ -25,35 +28,39 @@ class SpinSum(NamedTuple):
     """The coefficients in |M|² × [(ŝ − M²)² + M²Γ²], averaged over spins and colours."""
 
     #: of (p_q·p_ℓ)(p_q̄·p_ν)
-    quark_lepton: float = 0.0
+    quark_lepton: Number = 0.0
     #: of (p_q̄·p_ℓ)(p_q·p_ν)
-    antiquark_lepton: float = 0.0
+    antiquark_lepton: Number = 0.0
     #: of (p_q·p_q̄)(p_ℓ·p_ν)
-    quark_antiquark: float = 0.0
+    quark_antiquark: Number = 0.0
 
 
-@inlined
-def numerator(spin_sum: SpinSum, invisible_sq: float, s: float, t: float) -> float:
-    """With u = 2 p_q̄·p_ℓ = ŝ − M_ν² − t: 2 p_q̄·p_ν = t + M_ν², and 2 p_q·p_ν = u + M_ν²."""
-    u = s - invisible_sq - t
-    return 0.25 * (
-        spin_sum.quark_lepton * t * (t + invisible_sq)
-        + spin_sum.antiquark_lepton * u * (u + invisible_sq)
-        + spin_sum.quark_antiquark * s * (s - invisible_sq)
-    )
+class Amplitude(Hashable, Protocol):
+    @property
+    def planes(self) -> tuple[int, ...]:
+        """For each group of the luminosity, the first that has the same partons and weights."""
 
+    def at_invariants(self, s: Symbol, t: Symbol) -> list[Symbol]:
+        """At unit factor: for each group, with the quark along +z and along −z."""
 
-class Amplitude(Protocol):
+    def numbers(self, point: Point) -> dict[str, float]:
+        """What `at_invariants` reads besides `MASSES`."""
+
     def squares(self, point: Point, s: Floats, t: Floats) -> Floats:
-        """(groups, 2, n): for each group of the luminosity, with the quark along +z and −z."""
+        """The same at the point's factor, of shape (groups, 2, n)."""
 
     def resonances(self, point: Point) -> list[tuple[float, float]]:
         """Masses and widths of peaks in ŝ. The point's own need not be among them."""
 
 
 class _OfOneGroup(ABC):
+    planes = (0,)
+
     @abstractmethod
     def __call__(self, point: Point, s: Floats, t: Floats) -> Floats: ...
+
+    def numbers(self, point: Point) -> dict[str, float]:
+        return {}
 
     def squares(self, point: Point, s: Floats, t: Floats) -> Floats:
         return np.array([[self(point, s, t), self(point, s, s - point.invisible_mass**2 - t)]])
@@ -64,16 +71,34 @@ class _OfOneGroup(ABC):
 
 @dataclass(frozen=True)
 class Resonant(_OfOneGroup):
-    """A spin sum over a Breit-Wigner denominator, which the compiled kernels evaluate."""
+    """A spin sum over a Breit-Wigner denominator."""
 
     spin_sum: Callable[[Point, int], SpinSum]
     charge: int
 
     def __call__(self, point: Point, s: Floats, t: Floats) -> Floats:
-        spin_sum = self.spin_sum(point, self.charge)
-        above = numerator(spin_sum, point.invisible_mass**2, s, t)  # type: ignore[arg-type]
-        mass = point.parent_mass
-        return above / ((s - mass**2) ** 2 + (mass * point.width) ** 2)
+        masses = [getattr(point, name) for name in MASSES]
+        return np.asarray(_resonant(self.spin_sum(point, self.charge), masses, s, t))
+
+    def at_invariants(self, s: Symbol, t: Symbol) -> list[Symbol]:
+        spin_sum = SpinSum(*(s.graph.input("number", name) for name in SpinSum._fields))
+        masses = [s.graph.input("number", name) for name in MASSES]
+        return [_resonant(spin_sum, masses, s, own) for own in (t, s - masses[1] ** 2 - t)]
+
+    def numbers(self, point: Point) -> dict[str, float]:
+        return self.spin_sum(point.unscaled, self.charge)._asdict()
+
+
+def _resonant(spin_sum: SpinSum, masses: Sequence[Number], s: Number, t: Number) -> Number:
+    """With u = 2 p_q̄·p_ℓ = ŝ − M_ν² − t: 2 p_q̄·p_ν = t + M_ν², and 2 p_q·p_ν = u + M_ν²."""
+    mass, invisible_mass, width = masses
+    u = s - invisible_mass**2 - t
+    numerator = (
+        spin_sum.quark_lepton * t * (t + invisible_mass**2)
+        + spin_sum.antiquark_lepton * u * (u + invisible_mass**2)
+        + spin_sum.quark_antiquark * s * (s - invisible_mass**2)
+    )
+    return numerator / (4 * ((s - mass**2) ** 2 + (mass * width) ** 2))
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,20 @@ Cut edges are limits of integration, and every count of nodes is fixed, so σ is
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from memstat.numerics.gauss import legendre_rule
 from memstat.physics.apparatus import Apparatus
-from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
-from memstat.physics.single.spectrum import TrueLeptons
+from memstat.physics.single.nodes import TrueLeptons
+from memstat.physics.single.spectrum import Spectrum, step_for
 from memstat.support.types import Floats
 
 _PT_NODES = 20
 _ETA_NODES = 16
+_STEP = step_for(3e-6)
 
 
 def jacobian_peak(point: Point, recoil_along: Floats, recoil_sq: Floats) -> tuple[Floats, float]:
@@ -27,20 +27,19 @@ def jacobian_peak(point: Point, recoil_along: Floats, recoil_sq: Floats) -> tupl
     return edge, point.gamma / (4 * point.mu)
 
 
-def visible_cross_section(
-    densities: Callable[[TrueLeptons], Floats],
-    luminosity: Luminosity,
-    point: Point,
-    detector: Apparatus,
-    fineness: int = 1,
-) -> float:
-    """For a detector that cuts on the lepton alone, and where it does not radiate."""
-    highest = luminosity.collider.sqrt_s / 2
-    leptons, weights = _nodes(point.mu, point.gamma, detector, highest, fineness)
-    ahead = densities(leptons)
-    mirrored = leptons._replace(exp_eta=1 / leptons.exp_eta)
-    behind = ahead if luminosity.is_mirrored else densities(mirrored)
-    return float(((ahead + behind) * weights).sum())
+def visible_cross_section(spectrum: Spectrum, detector: Apparatus, fineness: int) -> Floats:
+    """For each row. The detector must cut on the lepton alone, which must not radiate."""
+    peak, highest = spectrum.peak.masses, spectrum.luminosity.collider.sqrt_s / 2
+    leptons, weights = _nodes(peak.mu, peak.gamma, detector, highest, fineness)
+    return np.asarray((on_both_sides(spectrum, leptons, _STEP) * weights).sum(axis=1))
+
+
+def on_both_sides(spectrum: Spectrum, leptons: TrueLeptons, step: float) -> Floats:
+    """The sum of the densities at η and −η."""
+    ahead = spectrum(leptons, step)
+    if spectrum.luminosity.is_mirrored:
+        return 2 * ahead
+    return ahead + spectrum(leptons._replace(exp_eta=1 / leptons.exp_eta), step)
 
 
 @lru_cache(maxsize=16)
@@ -64,23 +63,6 @@ def _nodes(
     exp_eta, none = np.exp(low + (high - low) * unit).ravel(), np.zeros(len(pt) * count)
     weights = 2 * math.pi * weights[:, None] * (high - low) * unit_weights
     return TrueLeptons(pt.repeat(count), exp_eta, none, none), weights.ravel()
-
-
-def over_eta(
-    densities: Callable[[TrueLeptons], Floats],
-    luminosity: Luminosity,
-    leptons: TrueLeptons,
-    ends: tuple[Floats, Floats],
-    count: int,
-) -> Floats:
-    """Each lepton's density, integrated between its ends in |η| on both sides."""
-    unit, unit_weights = legendre_rule(count)
-    low, high = (np.minimum(end, np.log(luminosity.collider.sqrt_s / leptons.pt)) for end in ends)
-    exp_eta = np.exp(low[:, None] + (high - low)[:, None] * unit).ravel()
-    leptons = TrueLeptons(*(column.repeat(count) for column in leptons))._replace(exp_eta=exp_eta)
-    ahead = densities(leptons)
-    behind = ahead if luminosity.is_mirrored else densities(leptons._replace(exp_eta=1 / exp_eta))
-    return np.asarray((ahead + behind).reshape(-1, count) @ unit_weights * (high - low))
 
 
 def _pt_nodes(

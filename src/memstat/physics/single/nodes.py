@@ -13,129 +13,104 @@ enter or leave only where the integrand is zero, which keeps the sum smooth in t
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from memstat.numerics.compiled import inlined, kernel
-from memstat.numerics.elementary import asinh, exp_both, log
+from memstat.numerics.graph import Number, at_least
 from memstat.physics.constants import PICOBARN
-from memstat.support.types import Floats, Integers
 
-#: √s, M², MΓ, M_ν², and the step h of a typical event.
-Setting = tuple[float, float, float, float, float]
-
-#: The rows of the nodes: Δ; ŝ; t = 2 p_q·p_ℓ for a quark along +z; the momentum fractions; what
-#: multiplies luminosity × |M|² / ŝ²; and the luminosities with the quark along +z and along −z.
-_GAP, S, T, X1, X2, MEASURE, FORWARD, BACKWARD = range(8)
-#: The rows of the events' plans. The ends of the range are given in Δ and in w.
-_MT, _A, _B, _LOW, _HIGH, _W_LOW, _W_HIGH, _HALF_STEP, _FIRST, _COUNT = range(10)
-_LANES = 4
-_NORMALISATION = PICOBARN / (16 * math.pi**2)
+#: The PDFs need nodes too. So the step shrinks once the poles are this far out in Δ, or the range
+#: in w is this short. For a typical event that makes up for the last factor.
+_DISTANT_POLE, _SHORT_RANGE, _TYPICAL = 3.0, 12.0, 1.3
+#: More nodes than this come only from a lepton that no collision can make.
+_MOST_NODES = 1e5
 
 
-@kernel
-def place_nodes(
-    setting: Setting, pt: Floats, exp_eta: Floats, along: Floats, recoil_sq: Floats
-) -> tuple[Integers, Floats]:
-    """Where each event's nodes start, with the end of the last, and the nodes without luminosities.
+class TrueLeptons(NamedTuple):
+    """True leptons, with the recoil's square and its component along each lepton."""
 
-    The work is cut into short passes over all events: each then vectorises, and none waits long
-    for its own results.
-    """
-    plans = _plans(setting, pt, exp_eta, along, recoil_sq)
-    starts = np.empty(len(pt) + 1, np.int64)
-    starts[0] = 0
-    for n in range(len(pt)):
-        starts[n + 1] = starts[n] + int(plans[_COUNT, n])
-    nodes = np.empty((8, starts[-1] + _LANES))
-    for n in range(len(pt)):
-        event = (setting, pt[n], exp_eta[n], along[n], recoil_sq[n], plans[_MT, n])
-        plan = (plans[_A, n], plans[_B, n], plans[_HALF_STEP, n], plans[_FIRST, n])
-        # Whole vectors are written; the next event overwrites the excess.
-        count = (starts[n + 1] - starts[n] + _LANES - 1) // _LANES * _LANES
-        _gaps(nodes, np.uint64(starts[n]), count, plan)
-        _kinematics(nodes, np.uint64(starts[n]), count, event)
-    return starts, nodes
+    pt: Number
+    exp_eta: Number
+    recoil_along: Number
+    recoil_sq: Number
 
 
-@inlined
-def _poles(real: float, imaginary: float) -> tuple[float, float]:
+class Setting(NamedTuple):
+    sqrt_s: Number
+    parent_mass: Number
+    invisible_mass: Number
+    width: Number
+    #: h, for a typical event.
+    step: Number
+
+
+class Plan(NamedTuple):
+    """A lepton's nodes lie at w = (first + k) step, for k below `count`."""
+
+    m_t: Number
+    a: Number
+    b: Number
+    step: Number
+    first: Number
+    count: Number
+
+
+class Node(NamedTuple):
+    s: Number
+    #: 2 p_q·p_ℓ, for a quark along +z.
+    t: Number
+    x1: Number
+    x2: Number
+    #: What multiplies luminosity × |M|².
+    measure: Number
+
+
+def planned(setting: Setting, lepton: TrueLeptons) -> Plan:
+    """The range runs from x₂ = 1 to x₁ = 1."""
+    (sqrt_s, mass, invisible_mass, width, step), (pt, exp_eta, along, recoil_sq) = setting, lepton
+    m_t = np.sqrt(at_least(invisible_mass**2 + recoil_sq + pt * (pt - 2 * along), 1e-12))
+    s_least, scale = invisible_mass**2 + 2 * pt * (pt + m_t - along), 4 * pt * m_t
+    a, b = _poles((mass**2 - s_least) / scale, mass * width / scale)
+    lowest = -np.log(at_least((sqrt_s * exp_eta - pt) / m_t, 1e-20))
+    highest = np.log(at_least((sqrt_s / exp_eta - pt) / m_t, 1e-20))
+    low, high = (_asinh((gap - a) / b) + _asinh((gap + a) / b) for gap in (lowest, highest))
+    finer = np.sqrt(1 + (a / _DISTANT_POLE) ** 2 + (_SHORT_RANGE / (high - low)) ** 2)
+    step = _TYPICAL * step / finer
+    first = np.floor(low / step + 0.5) + 0.5
+    count = np.floor(high / step - first) + 1
+    is_possible = (high > low + 1e-9) & (count < _MOST_NODES)
+    return Plan(m_t, a, b, step, first, np.where(is_possible, count, 0.0))
+
+
+def node(setting: Setting, lepton: TrueLeptons, plan: Plan, k: Number) -> Node:
+    """With recoil, x₁x₂s is still ŝ, and the quarks lie along the Collins-Soper axis."""
+    (pt, exp_eta, along, recoil_sq), (m_t, a, b, step, first, count) = lepton, plan
+    growing = np.exp((first + k) * (step / 2))
+    cosh, sinh = (growing + 1 / growing) / 2, (growing - 1 / growing) / 2
+    root = np.sqrt(a**2 + (b * cosh) ** 2)
+    gap = sinh / (root * cosh) * root**2
+    gap_by_w = (root**2 + (b * sinh * cosh) ** 2) * root / (root * cosh) ** 2 / 2
+
+    ahead, invisible_sq = np.exp(gap), setting.invisible_mass**2
+    s = invisible_sq + 2 * pt * (pt - along) + pt * m_t * (ahead + 1 / ahead)
+    mass_ratio = np.sqrt(s / (s + recoil_sq))
+    t = (s - invisible_sq + mass_ratio * (pt * m_t) * (ahead - 1 / ahead)) / 2
+    x1 = mass_ratio * (pt + m_t * ahead) * (exp_eta / setting.sqrt_s)
+    x2 = mass_ratio * (pt + m_t / ahead) / (exp_eta * setting.sqrt_s)
+    measure = PICOBARN / (16 * math.pi**2) * pt * step * gap_by_w / s**2
+    return Node(s, t, x1, x2, np.where(k < count, measure, 0.0))
+
+
+def _poles(real: Number, imaginary: Number) -> tuple[Number, Number]:
     """a and b with sinh²((a + ib)/2) = real + i imaginary; b is approximated by 2 sin(b/2)."""
-    size, shifted = math.sqrt(real**2 + imaginary**2), math.sqrt((1 + real) ** 2 + imaginary**2)
+    size, shifted = np.sqrt(real**2 + imaginary**2), np.sqrt((1 + real) ** 2 + imaginary**2)
     larger = (size + abs(shifted - 1)) / 2
     smaller = imaginary**2 / (2 * (shifted + 1 + real) * larger)  # from the product: no cancelling
-    sinh_sq, sin_sq = (larger, smaller) if shifted > 1 else (smaller, larger)
-    return 2 * asinh(math.sqrt(sinh_sq)), 2 * math.sqrt(sin_sq)
+    sinh_sq, sin_sq = np.where(shifted > 1, larger, smaller), np.where(shifted > 1, smaller, larger)
+    return 2 * _asinh(np.sqrt(sinh_sq)), 2 * np.sqrt(sin_sq)
 
 
-@inlined
-def _plans(
-    setting: Setting, pt: Floats, exp_eta: Floats, along: Floats, recoil_sq: Floats
-) -> Floats:
-    """Each event's m_T, poles, and range of nodes: from x₂ = 1 to x₁ = 1."""
-    sqrt_s, parent_sq, mass_width, invisible_sq, step = setting
-    plans = np.empty((10, len(pt)))
-    for n in range(len(pt)):
-        mt = math.sqrt(max(invisible_sq + recoil_sq[n] + pt[n] * (pt[n] - 2 * along[n]), 1e-12))
-        s_least, scale = invisible_sq + 2 * pt[n] * (pt[n] + mt - along[n]), 1 / (4 * pt[n] * mt)
-        plans[_MT, n] = mt
-        plans[_A, n], plans[_B, n] = _poles((parent_sq - s_least) * scale, mass_width * scale)
-    for n in range(len(pt)):
-        highest = log(max((sqrt_s / exp_eta[n] - pt[n]) / plans[_MT, n], 1e-20))
-        lowest = -log(max((sqrt_s * exp_eta[n] - pt[n]) / plans[_MT, n], 1e-20))
-        plans[_LOW, n], plans[_HIGH, n] = lowest, highest
-    for end, in_w in ((_LOW, _W_LOW), (_HIGH, _W_HIGH)):
-        for n in range(len(pt)):
-            gap, a, inverse_b = plans[end, n], plans[_A, n], 1 / plans[_B, n]
-            plans[in_w, n] = asinh((gap - a) * inverse_b) + asinh((gap + a) * inverse_b)
-    for n in range(len(pt)):
-        w_low, w_high = plans[_W_LOW, n], plans[_W_HIGH, n]
-        # The PDFs need nodes too: between distant poles, and where the range is short.
-        density = math.sqrt(1 + (plans[_A, n] / 3) ** 2 + (12 / (w_high - w_low)) ** 2) / (
-            1.3 * step
-        )
-        first = np.floor(w_low * density + 0.5) + 0.5
-        count = np.ceil(w_high * density - first)
-        plans[_HALF_STEP, n], plans[_FIRST, n] = 0.5 / density, first
-        plans[_COUNT, n] = count if w_high > w_low + 1e-9 and count < 1e5 else 0.0
-    return plans
-
-
-@inlined
-def _gaps(nodes: Floats, start: np.uint64, count: int, plan: tuple[float, ...]) -> None:
-    """Δ, and its step as the first factor of the measure."""
-    a, b, half_step, first = plan
-    for k in range(count):
-        growing, shrinking = exp_both((first + np.int32(k)) * half_step)
-        cosh, sinh = (growing + shrinking) / 2, (growing - shrinking) / 2
-        root_sq = a * a + (b * cosh) ** 2
-        root = math.sqrt(root_sq)
-        inverse = 1 / (root * cosh)
-        node = start + np.uint64(k)
-        nodes[_GAP, node] = sinh * root_sq * inverse
-        nodes[MEASURE, node] = half_step * (root_sq + (b * sinh * cosh) ** 2) * root * inverse**2
-
-
-@inlined
-def _kinematics(
-    nodes: Floats,
-    start: np.uint64,
-    count: int,
-    event: tuple[Setting, float, float, float, float, float],
-) -> None:
-    """ŝ, t, x₁ and x₂ from Δ.
-
-    With recoil, x₁x₂s is still ŝ, and the quarks lie along the Collins-Soper axis.
-    """
-    (sqrt_s, _, _, invisible_sq, _), pt, exp_eta, along, recoil_sq, mt = event
-    plus, minus = exp_eta / sqrt_s, 1 / (exp_eta * sqrt_s)
-    for k in range(count):
-        node = start + np.uint64(k)
-        ahead, behind = exp_both(nodes[_GAP, node])
-        s = invisible_sq + 2 * pt * (pt - along) + pt * mt * (ahead + behind)
-        mass_ratio = math.sqrt(s / (s + recoil_sq)) if recoil_sq > 0 else 1.0
-        nodes[S, node] = s
-        nodes[T, node] = (s - invisible_sq + mass_ratio * pt * mt * (ahead - behind)) / 2
-        nodes[X1, node] = mass_ratio * plus * (pt + mt * ahead)
-        nodes[X2, node] = mass_ratio * minus * (pt + mt * behind)
-        nodes[MEASURE, node] *= _NORMALISATION * pt
+def _asinh(x: Number) -> Number:
+    size = np.log(abs(x) + np.sqrt(x * x + 1))
+    return np.where(x > 0, size, -size)

@@ -6,12 +6,14 @@ The share vanishes at the other peaks' poles, so what the nodes see has but one.
 """
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
 from memstat.errors import UnphysicalError
+from memstat.numerics.graph import Number, Symbol
 from memstat.physics.point import Point
+from memstat.physics.single.amplitude import MASSES
 from memstat.support.types import Floats
 
 
@@ -21,13 +23,25 @@ class Peak(NamedTuple):
     #: M² and MΓ of each of the others.
     others: tuple[tuple[float, float], ...] = ()
 
-    def share(self, s: Floats) -> Floats | float:
-        if not self.others:
-            return 1.0
-        mass = self.masses.parent_mass
-        own = (s - mass**2) ** 2 + (mass * self.masses.width) ** 2
-        inverses = sum(1 / ((s - square) ** 2 + size**2) for square, size in self.others)
-        return np.asarray(1 / (1 + own * inverses))
+    @property
+    def numbers(self) -> dict[str, float]:
+        own = {name: getattr(self.masses, name) for name in MASSES}
+        return own | {f"pole {k}": x for k, x in enumerate(chain(*self.others))}
+
+    def share(self, s: Floats) -> Number:
+        return _share(s, self.masses.parent_mass, self.masses.width, self.others)
+
+
+def recorded_share(s: Symbol, others: int) -> Number:
+    """`Peak.share`, from its `numbers`."""
+    number = partial(s.graph.input, "number")
+    poles = [(number(f"pole {2 * k}"), number(f"pole {2 * k + 1}")) for k in range(others)]
+    return _share(s, number("parent_mass"), number("width"), poles)
+
+
+def _share(s: Number, mass: Number, width: Number, others: Sequence[Sequence[Number]]) -> Number:
+    inverses = sum(1 / ((s - square) ** 2 + size**2) for square, size in others)
+    return 1 / (1 + ((s - mass**2) ** 2 + (mass * width) ** 2) * inverses) if others else 1.0
 
 
 def peaks_of(point: Point, resonances: Sequence[tuple[float, float]], sqrt_s: float) -> list[Peak]:

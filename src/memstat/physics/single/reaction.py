@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from memstat.numerics.function import Expansion
 from memstat.physics.apparatus import Apparatus
 from memstat.physics.collisions import Collisions, shares_of
 from memstat.physics.final_state import FinalState
@@ -16,20 +19,21 @@ from memstat.physics.reaction import Near
 from memstat.physics.single.acceptance import accepted_cross_section
 from memstat.physics.single.amplitude import Amplitude, FromMomenta, Resonant
 from memstat.physics.single.cross_section import visible_cross_section
+from memstat.physics.single.nodes import TrueLeptons
 from memstat.physics.single.peaks import Peak, peaks_of
 from memstat.physics.single.phase_space import DIMENSIONS, NARROW, Trials, momenta, trials
-from memstat.physics.single.spectrum import TrueLeptons, step_for, true_densities
+from memstat.physics.single.spectrum import Spectrum
 from memstat.support.types import Floats
 
-_NORMALISATION_STEP = step_for(3e-6)
-_TABLE_STEP = step_for(1e-4)
+#: Of one peak's spectrum, row by row.
+Integral = Callable[[Spectrum], Floats]
 
 
 @dataclass(frozen=True)
 class SingleReaction:
     luminosity: Luminosity
     charges: tuple[int, ...]
-    amplitude: Amplitude
+    amplitude: Amplitude | FromMomenta
     dimensions: int = DIMENSIONS
     follows_cuts = True
 
@@ -42,6 +46,10 @@ class SingleReaction:
     def final_state(self) -> FinalState:
         return FinalState.of_charges(self.charges)
 
+    @property
+    def has_derivatives(self) -> bool:
+        return not isinstance(self.amplitude, FromMomenta)
+
     def masses(self, point: Point) -> list[float]:
         return [0.0, point.invisible_mass]
 
@@ -53,15 +61,31 @@ class SingleReaction:
     def peaks(self, point: Point) -> list[Peak]:
         return peaks_of(point, self.amplitude.resonances(point), self.luminosity.collider.sqrt_s)
 
-    def densities(
-        self, point: Point, leptons: TrueLeptons, step: float, peak: Peak | None = None
-    ) -> Floats:
-        """dσ/(dpT dη dφ) of true leptons: all of it, or one peak's share."""
-        spectrum = partial(true_densities, self.luminosity, self.amplitude, point)
-        first, *others = (
-            spectrum(p, leptons, step) for p in ([peak] if peak else self.peaks(point))
-        )
-        return sum(others, first)
+    def densities(self, point: Point, leptons: TrueLeptons, step: float) -> Floats:
+        """dσ/(dpT dη dφ) of true leptons."""
+        return self.integrated(point, lambda spectrum: spectrum(leptons, step))
+
+    def integrated(self, point: Point, integral: Integral) -> Floats:
+        first, *others = (integral(spectrum)[0] for spectrum in self._spectra(point))
+        return np.asarray(sum(others, first))
+
+    def expanded(self, point: Point, integral: Integral) -> Callable[[Point, float], Floats]:
+        """`integrated`, to first order at a share of the way to another point."""
+        parts = []
+        for spectrum in self._spectra(point, slopes=True):
+            rows: dict[Any, Floats] = dict(zip(spectrum.rows, integral(spectrum), strict=True))
+            parts.append(Expansion(spectrum.numbers, rows.pop(None), rows))
+
+        def towards(other: Point, share: float) -> Floats:
+            ends = [spectrum.numbers for spectrum in self._spectra(other)]
+            if len(ends) != len(parts):  # the peaks only guide the nodes, so they may as well stay
+                moved = self.amplitude.numbers(other) | {"invisible_mass": other.invisible_mass}
+                ends = [{**part.numbers, **moved} for part in parts]
+            return np.asarray(
+                sum(p.towards(end, share) for p, end in zip(parts, ends, strict=True))
+            )
+
+        return towards
 
     def cross_section(
         self,
@@ -74,8 +98,13 @@ class SingleReaction:
         if point.width == 0:
             width = NARROW * point.parent_mass
             return width * self.cross_section(replace(point, width=width), detector, recoil)
-        events = round(events * near.effort) if near else events
-        return sum(self._visible(point, p, detector, recoil, events) for p in self.peaks(point))
+        return float(self.integrated(point, partial(self._visible, detector, recoil, events, near)))
+
+    def expansion(
+        self, point: Point, detector: Apparatus, recoil: float, events: int, near: Near
+    ) -> Callable[[Point, float], float]:
+        towards = self.expanded(point, partial(self._visible, detector, recoil, events, near))
+        return lambda other, share: float(towards(other, share))
 
     def weights(self, point: Point, detector: Apparatus, unit: Floats) -> Floats:
         return np.asarray(self._weighed(point, detector, unit)[1].sum(axis=(0, 1)))
@@ -86,21 +115,22 @@ class SingleReaction:
         fractions, weights = np.array([found.x1, found.x2]).T, parts.sum(axis=(0, 1))
         return Collisions(fractions, shares_of(parts), finals[0], finals[1], weights)
 
+    def _spectra(self, point: Point, *, slopes: bool = False) -> list[Spectrum]:
+        given = self.luminosity, self.amplitude, point
+        return [Spectrum(*given, peak, slopes) for peak in self.peaks(point)]
+
     def _visible(
-        self, point: Point, peak: Peak, detector: Apparatus, recoil: float, events: int
-    ) -> float:
-        densities = partial(self.densities, point, step=_NORMALISATION_STEP, peak=peak)
+        self, detector: Apparatus, recoil: float, events: int, near: Near | None, spectrum: Spectrum
+    ) -> Floats:
         # What does not fall off like one resonance needs nodes far from the peak too.
         fineness = 1 if isinstance(self.amplitude, Resonant | FromMomenta) else 2
-        visible = partial(visible_cross_section, densities, self.luminosity, peak.masses)
         if detector.keeps_all:
-            return visible(detector.ideal, fineness) * detector.best_efficiency
+            whole = visible_cross_section(spectrum, detector.ideal, fineness)
+            return whole * detector.best_efficiency
         if recoil == 0 and (balanced := detector.balanced):
-            return visible(balanced, fineness)
-        densities = partial(densities, step=_TABLE_STEP)
-        return accepted_cross_section(
-            densities, self.luminosity, peak.masses, detector, recoil, events
-        )
+            return visible_cross_section(spectrum, balanced, fineness)
+        events = round(events * near.effort) if near else events
+        return accepted_cross_section(spectrum, detector, recoil, events)
 
     def _weighed(self, point: Point, detector: Apparatus, unit: Floats) -> tuple[Trials, Floats]:
         """With weights of shape (groups, 2, n). The peaks share the first axis equally."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from memstat.errors import UnphysicalError
 from memstat.numerics.function import Function
-from memstat.numerics.graph import Graph, Symbol, at_least
+from memstat.numerics.graph import Graph, Symbol, at_least, finite
 from memstat.numerics.program import Program, in_lanes
 from memstat.physics.chain.amplitude import ChainAmplitude
 from memstat.physics.chain.tree import Line, Sizes
@@ -98,17 +98,19 @@ class UfoAmplitude(ChainAmplitude):
         names = dict.fromkeys((line.mass, line.width) for line in lines)
         return [(sizes(mass), sizes(width)) for mass, width in names]
 
-    @cached_property
-    def _single(self) -> Program:
-        """From the rows ŝ and t = 2 p·p_ℓ, where p is the parton along +z."""
-        graph = Graph()
-        s, t = graph.input("row", 0), graph.input("row", 1)
+    def at_invariants(self, s: Symbol, t: Symbol) -> list[Symbol]:
+        """For single production, from ŝ and t = 2 p·p_ℓ, where p is the parton along +z."""
         root_s = s.sqrt()
-        minus, plus = t / root_s, (s - self.mass(graph, 1) ** 2 - t) / root_s
+        minus, plus = t / root_s, (s - self.mass(s.graph, 1) ** 2 - t) / root_s
         lepton = Vector((plus + minus) / 2, (plus * minus).sqrt(), 0.0, (plus - minus) / 2)
         momenta = [lepton, Vector(root_s, 0.0, 0.0, 0.0) - lepton]
-        squares = self.recorded(root_s, momenta, graph.constant(0))
-        return Program([(own < 1e100).apply("select", at_least(own, 0), 0.0) for own in squares])
+        squares = self.recorded(root_s, momenta, s.graph.constant(0))
+        return [finite(at_least(own, 0)) for own in squares]
+
+    @cached_property
+    def _single(self) -> Program:
+        graph = Graph()
+        return Program(self.at_invariants(graph.input("row", 0), graph.input("row", 1)))
 
     def _squares(self) -> list[list[Symbol]]:
         """Of each subprocess, in both directions. The rows are √ŝ, √α_s and the momenta."""
