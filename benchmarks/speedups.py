@@ -35,6 +35,8 @@ class Cost(NamedTuple):
 
 def timed(tree: Path, *words: object, **variables: str) -> Cost:
     environment = os.environ | {"PYTHONPATH": str(tree / "src")} | variables
+    # An installed package has its bytecode, which is one of the caches.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     command = [sys.executable, "-c", _PEAK + _RUN, *map(str, words)]
     start, before = time.perf_counter(), sum(os.times()[2:4])
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)

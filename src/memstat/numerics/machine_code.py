@@ -49,6 +49,7 @@ class Emitter:
         self._program = ir.Function(self.module, kind, "program")
         # Else each register that is put aside lies across two lines of the cache.
         self._program.attributes.alignstack = 8 * width
+        self._program.attributes.add("nounwind")  # llvmlite writes no alignment into an empty set
         self._levels = levels(function.operations)
         self._blocks = [ir.IRBuilder(self._program.append_basic_block()) for _ in range(4)]
         self._values: list[Any] = [self._splat(1.0)]
