@@ -108,5 +108,5 @@ def sampling(optimum: Optimum) -> Iterator[str]:
         yield (
             f"the integration of the acceptance moves {objective.names[np.argmax(shifts)]} by "
             f"about {shifts.max():.1f}σ, which its error does not include. Loosen the "
-            "`cuts`, or lower `integration.accuracy`"
+            "`cuts`, or set `integration.accuracy` below 0.0065"
         )

@@ -88,7 +88,7 @@ def remarks(optimum: Optimum) -> list[str]:
     if not optimum.settled:
         said.append(
             "the integration still asked to be retuned at the last minimum; "
-            "lower `integration.accuracy` and compare"
+            "compare with a smaller `integration.accuracy`"
         )
     return said + optimum.objective.likelihood.notes(optimum.values)
 

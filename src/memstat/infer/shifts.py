@@ -81,7 +81,7 @@ def _released(held: Optimum, likelihood: Likelihood) -> Optimum:
     released = replace(
         held,
         objective=objective,
-        valley_ends={},
+        valley_ends=(),
         x=objective.start,
         guide=replace(held.guide, steps=steps, opaque=None),
         covariance=covariance,

@@ -159,11 +159,13 @@ class UnbinnedTerm(Term):
         return self.with_data(replace(part, weights=weights))
 
     def summary(self, values: Values, level: int = 0) -> "UnbinnedTerm":
+        data, settings = self.data, self.settings
+        if not (data and settings.precision.summarise):
+            return self
         if level == SKETCH:
             return self._sketch()
-        data, settings = self.data, self.settings
         origins = [s.origin for s in self.mixture.samples if isinstance(s.origin, ProcessOrigin)]
-        if not (data and origins and settings.precision.summarise) or any(o.chain for o in origins):
+        if not origins or any(origin.chain for origin in origins):
             return self
         from memstat.mem.single.summary import grid_level, summarised
 

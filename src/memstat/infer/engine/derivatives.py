@@ -7,7 +7,7 @@ of −2 ln L at no cost beyond the gradient's (Berndt, Hall, Hall and Hausman), 
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -71,8 +71,8 @@ class Curvature:
     lost: bool
     #: Whether strides have shown the valleys to be straight out to 1σ.
     is_straight: bool = False
-    #: By parameter, the points that they reached on its own valley: above, and below.
-    valley_ends: Mapping[str, Sequence[Evaluation]] = field(default_factory=dict)
+    #: The two points that they reached on each parameter's own valley.
+    valley_ends: Sequence[Sequence[Evaluation]] = ()
 
 
 def first_steps(objective: Objective) -> Floats:

@@ -1,7 +1,7 @@
 """Finding the lowest minimum, and its curvature."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -54,7 +54,7 @@ class Optimum:
     disagreements: Floats
     lost: bool
     is_straight: bool
-    valley_ends: Mapping[str, Sequence[Evaluation]]
+    valley_ends: Sequence[Sequence[Evaluation]]
 
     @property
     def values(self) -> dict[str, float]:
@@ -173,7 +173,7 @@ def refitted(like: Optimum, likelihood: Likelihood, start: Values) -> Optimum:
         retries=0,
         settled=settled,
         is_straight=False,
-        valley_ends={},
+        valley_ends=(),
     )
 
 

@@ -26,6 +26,9 @@ _PRECISION = 0.004
 _HELD = 1e-5
 #: Up to this rise, a straight valley needs no fit if its rise is within this share of the model's.
 _STRAIGHT_REACH, _AS_EXPECTED = 2.0, 0.3
+#: Valleys with this cosine between them share their strides, if at 1σ the quantity is linear
+#: within this share of its error.
+_ALONGSIDE, _LINEAR = 0.95, 0.05
 #: An error stands if the likelihood's own, as the mean of both sides, is within this factor of it.
 _AGREEMENT = 1.25
 
@@ -183,13 +186,13 @@ def interval(optimum: Optimum, name: str, *, coarse: bool = False) -> Interval:
     guess = width or guessed_width(optimum, gradient[0])
     slices: list[Slice] = []
     tolerances = ROUGH if coarse or optimum.is_straight else optimum.objective.tolerances
-    centre, known = optimum.values[name], optimum.valley_ends.get(name, (None, None))
+    centre, known = optimum.values[name], _known_rises(optimum, name, gradient[0])
     ends, closed = [], []
-    for sign, end in zip((1, -1), known, strict=True):
+    for sign in (1, -1):
         side = _Side(optimum, name, sign, level, slices, max(tolerances.profile, _PRECISION))
-        if end is not None:
-            guess = abs(optimum.objective.values(end.x)[name] - centre)
-            side.known[guess] = end.deviance - optimum.deviance
+        if sign in known:
+            guess, rise = known[sign]
+            side.known[guess] = rise
         distance, found = crossing(
             side, guess, precision=tolerances.end, width=width, rough=optimum.objective.rough
         )
@@ -202,6 +205,26 @@ def interval(optimum: Optimum, name: str, *, coarse: bool = False) -> Interval:
     converged = all(found.converged for found in slices)
     met = any(optimum.objective.on_bound(s.x).any() for s in slices if s.rise < 2 * level)
     return Interval((ends[1], ends[0]), (closed[1], closed[0]), converged, met)
+
+
+def _known_rises(optimum: Optimum, name: str, gradient: Floats) -> dict[int, tuple[float, float]]:
+    """By side, a distance and the profile's rise there: from the strides along the quantity's own
+    valley, or along one that runs close to it, as a derived quantity's often does."""
+    if not (strides := optimum.valley_ends) or not gradient.any():
+        return {}
+    objective, metric, centre = optimum.objective, optimum.metric, optimum.values[name]
+    error = math.sqrt(2 * gradient @ solve(metric, gradient))
+    moves = np.array([[end.x - optimum.x for end in ends] for ends in strides])
+    changes = np.array([[objective.values(end.x)[name] - centre for end in own] for own in strides])
+    axes = moves[:, 0] - moves[:, 1]
+    cosines = axes @ gradient / error / np.sqrt(np.einsum("ki,ij,kj->k", axes, metric, axes) / 2)
+    cosine = abs(cosines[nearest := int(np.abs(cosines).argmax())])
+    if cosine < _ALONGSIDE or np.abs(changes - moves @ gradient).max() > _LINEAR * error:
+        return {}
+    return {
+        int(np.sign(change)): (abs(change) / cosine, end.deviance - optimum.deviance)
+        for change, end in zip(changes[nearest].tolist(), strides[nearest], strict=True)
+    }
 
 
 def rises_as_predicted(optimum: Optimum, name: str, error: float) -> bool:

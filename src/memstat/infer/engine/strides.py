@@ -79,8 +79,7 @@ def scored_curvature(objective: Objective, point: Evaluation, here: Slope) -> Cu
     slopes = [stride.slope * objective.rough for stride in strides.values()]
     gradient = np.linalg.lstsq(valleys, slopes, rcond=_SPANNED)[0]
     found = _from_axes(along, np.linalg.inv(axes), gradient, bends, opaque, is_parabola=True)
-    ends = {objective.names[k]: stride.ends for k, stride in strides.items()}
-    return replace(found, is_straight=True, valley_ends=ends)
+    return replace(found, is_straight=True, valley_ends=[own.ends for own in strides.values()])
 
 
 def wide_curvature(
