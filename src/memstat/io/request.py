@@ -1,4 +1,4 @@
-"""What to take from an input."""
+"""What to take from an input. The schema of specs has checked each value."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from memstat.detector import Cuts
-from memstat.errors import DataError
-from memstat.physics.constants import FLAVOURS
 from memstat.physics.final_state import FinalState
 
 GEV_PER_UNIT = {"GeV": 1.0, "MeV": 1e-3}
@@ -55,21 +53,6 @@ class ReadRequest:
     final_state: FinalState | None = None
     #: Which jets are tagged. None takes the format's own tag.
     b_tag: Condition | None = None
-
-    def __post_init__(self) -> None:
-        choices: dict[str, list[Any]] = {
-            "units": list(GEV_PER_UNIT),
-            "flavour": list(FLAVOURS),
-        }
-        if self.final_state is None:
-            choices["charges"] = [(1,), (-1,), (1, -1)]
-        for name, allowed in choices.items():
-            if (value := getattr(self, name)) is not None and value not in allowed:
-                raise DataError(f"`{name}` must be one of {allowed}, not {value!r}")
-        if not self.needs:
-            raise DataError("the final state has no visible object to read")
-        if self.max_events is not None and self.max_events < 1:
-            raise DataError(f"`max_events` must be at least 1, not {self.max_events}")
 
     @cached_property
     def wanted(self) -> FinalState:

@@ -8,7 +8,7 @@ from memstat.errors import DataError
 from memstat.io.batch import Run
 from memstat.io.columns.labels import labelled_jets, labelled_leptons, tells_flavour, unused_charge
 from memstat.io.columns.names import CARTESIAN, POLAR, Names, key_of
-from memstat.io.columns.objects import OWN_STEMS, Group, find_groups
+from memstat.io.columns.objects import Group, find_groups
 from memstat.io.request import ReadRequest
 from memstat.io.selecting import own_names
 from memstat.io.tables import lepton_stems
@@ -38,28 +38,6 @@ _MET_SYSTEMS = (("met_px", "met_py"), ("met", "met_phi"))
 #: NanoAOD and PHYSLITE list each lepton as a jet too, and each electron as a photon.
 _UNCLEANED = re.compile(r"Jet_(jetId|puId)|(Muon|Electron|Photon)_jetIdx|AnalysisJetsAux.*")
 _JET_RADIUS = 0.4
-_TRUE_STEMS = ("lepton", "lepton_plus", "lepton_minus", "met")
-
-
-def _true_keys(stem: str) -> list[list[str]]:
-    """The ways to give a true momentum."""
-    if stem == "met":
-        return [[f"true_{key}" for key in system] for system in _MET_SYSTEMS]
-    return [[f"true_{stem}_{quantity}" for quantity in system] for system in (CARTESIAN, POLAR)]
-
-
-COLUMN_KEYS = (
-    *(f"{stem}_{quantity}" for stem in OWN_STEMS for quantity in CARTESIAN + POLAR),
-    *_MET_KEYS,
-    "charge",
-    "lepton_charge",
-    "lepton_id",
-    "lepton_flavour",
-    "jet_btag",
-    "weight",
-    "true_jet_pt",
-    *(key for stem in _TRUE_STEMS for keys in _true_keys(stem) for key in keys),
-)
 
 
 @dataclass(frozen=True)
@@ -107,8 +85,6 @@ class Layout:
 
 
 def find_layout(columns: Sequence[str], source: str, request: ReadRequest) -> Layout:
-    if unknown := [key for key in request.columns if key not in COLUMN_KEYS]:
-        raise DataError(f"`columns` has the key {unknown[0]!r}; it takes {', '.join(COLUMN_KEYS)}")
     names = Names(columns, source)
     objects = {kind: find_groups(names, kind, request) for kind in request.needs}
     for kind, labelled in (("lepton", labelled_leptons), ("jet", labelled_jets)):
@@ -145,7 +121,9 @@ def _truth(names: Names, request: ReadRequest) -> dict[str, dict[str, str]]:
 
     truth = {}
     for stem in [*lepton_stems(request.wanted.charges), "met"] if request.truth else ():
-        systems = _true_keys(stem)
+        momenta = [[f"{stem}_{quantity}" for quantity in own] for own in (CARTESIAN, POLAR)]
+        ways = _MET_SYSTEMS if stem == "met" else momenta
+        systems = [[f"true_{key}" for key in keys] for keys in ways]
         found = [{key: name for key in keys if (name := column(key))} for keys in systems]
         if whole := [f for f, keys in zip(found, systems, strict=True) if len(f) == len(keys)]:
             truth[stem] = whole[0]

@@ -17,7 +17,7 @@ from memstat.io.request import ReadRequest
 from memstat.physics.constants import FLAVOURS, QUARKS
 
 #: The stems of memstat's own names, with their kinds and slots.
-OWN_STEMS = {
+_OWN_STEMS = {
     **{kind: (kind, "") for kind in STEMS},
     "lepton_plus": ("lepton", "plus"),
     "lepton_minus": ("lepton", "minus"),
@@ -52,7 +52,7 @@ class Group:
 
 def find_groups(names: Names, kind: str, request: ReadRequest) -> list[Group]:
     groups: list[Group] = []
-    for stem in (stem for stem, (own, _) in OWN_STEMS.items() if own == kind):
+    for stem in (stem for stem, (own, _) in _OWN_STEMS.items() if own == kind):
         for group in _mapped(names, stem, request):
             # Both leptons of a pair may be mapped to one jagged collection.
             if groups and groups[-1].columns == group.columns:
@@ -86,7 +86,7 @@ def _mapped(names: Names, stem: str, request: ReadRequest) -> list[Group]:
 
 def _completed(given: dict[str, str], stem: str, names: Names, *, alone: bool) -> Group:
     system = _system(given) or (POLAR if given.keys() & POLAR else CARTESIAN)
-    kind, slot = OWN_STEMS[stem]
+    kind, slot = _OWN_STEMS[stem]
     parsed = object_name(key_of(next(iter(given.values()))), kind)
     columns = {}
     for quantity in (*system, *(("charge", "id") if kind == "lepton" else ())):

@@ -25,10 +25,8 @@ _UNREAD = {
 
 def read_batches(path: Path, request: ReadRequest) -> Iterator[Batch]:
     try:
-        name = request.format or detect_format(path)
-        if name not in READERS:
-            raise DataError(f"`format` must be one of {', '.join(READERS)}, not {name!r}")
-        yield from imported("io.readers", READERS[name])(path, request)
+        reader = READERS[request.format or detect_format(path)]
+        yield from imported("io.readers", reader)(path, request)
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror or error}") from error
 
