@@ -1,7 +1,7 @@
 """What an LHE file says about the run that made it: MadGraph's cards, and its first events."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -81,11 +81,11 @@ def read_run(path: Path) -> MadGraphRun:
     for tag, line, _, content in Scanner(path):
         where = f"{path}, line {line}"
         if tag == "init" and init is None:
-            init = _numbers([rows_of(content, 9, where)[0]], 10, where)[0]
+            init = number_rows([rows_of(content, 9, where)[0]], 10, where)[0]
         elif tag == "event":
             head, rows = rows_of(content, 0, where)
-            scales.append(float(_numbers([head], 6, where)[0, 3]))
-            events.append(_numbers(rows, 13, where))
+            scales.append(float(number_rows([head], 6, where)[0, 3]))
+            events.append(number_rows(rows, 13, where))
             if len(events) == _EVENTS:
                 break
     if init is None or not events:
@@ -102,10 +102,6 @@ def read_run(path: Path) -> MadGraphRun:
     decays = _commands(madspin, Commands(definitions=list(process_card.definitions)))
     numbers = tuple(map(int, re.findall(r"\d{1,9}", re.sub(r"#.*", "", version))))
     return MadGraphRun(path, init, scales, events, settings, process_card, decays, slha, numbers)
-
-
-def _numbers(rows: Sequence[str], width: int, where: str) -> Floats:
-    return number_rows(rows, width, lambda _: where)
 
 
 def _commands(card: str, found: Commands) -> Commands:

@@ -1,10 +1,9 @@
-"""Awkward arrays, into which uproot and Arrow deliver flat, jagged and nested columns."""
+"""Batches from arrays: numpy's, or the awkward ones in which uproot and Arrow deliver columns."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
 from memstat.errors import DataError, MemstatError
@@ -16,18 +15,23 @@ from memstat.io.request import ReadRequest
 
 def leaves(array: Any, prefix: str = "") -> dict[str, Any]:
     """The columns of records within records, named as in Muon.pt."""
-    if not ak.fields(array):
+    if not array.fields:
         return {prefix[:-1]: array}
     return {
         name: leaf
-        for field in ak.fields(array)
+        for field in array.fields
         for name, leaf in leaves(array[field], f"{prefix}{field}.").items()
     }
 
 
-def as_column(array: Any, name: str, source: str) -> Column:
+def _column(array: Any, name: str, source: str) -> Column:
+    if isinstance(array, np.ndarray) and array.dtype.kind in "biuf" and array.ndim <= 2:
+        counts = np.full(len(array), array.shape[1]) if array.ndim == 2 else None
+        return Column(np.asarray(np.ma.filled(array.astype(float), np.nan)).ravel(), counts)
+    import awkward as ak
+
     try:
-        array, counts = ak.Array(array), None
+        array, counts = ak.Array(list(array) if isinstance(array, np.ndarray) else array), None
         if array.ndim == 2:
             counts = ak.to_numpy(ak.fill_none(ak.num(array), 0)).astype(int)
             array = ak.flatten(array)
@@ -46,7 +50,7 @@ def batches(
     for chunk in chunks:
         left = slice(request.max_events and request.max_events - first)
         arrays = {name: chunk[name][left] for name in layout.needed}
-        columns = {name: as_column(array, name, source) for name, array in arrays.items()}
+        columns = {name: _column(array, name, source) for name, array in arrays.items()}
         sizes = {len(array) for array in arrays.values()}
         if len(sizes) > 1:
             raise DataError(f"{source}: its columns differ in length after event {first}")

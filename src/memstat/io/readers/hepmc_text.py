@@ -75,7 +75,7 @@ def parsed(text: Text, where: str) -> Any:
     name, width = _FORMATS[text.dialect]
     # The library reads a word that is no number as 0.
     rows = [" ".join(row.split()[1 : width + 1]) for row in text.rows if row.startswith("P ")]
-    if not np.isfinite(number_rows(rows, width, lambda _: where)).all():
+    if not np.isfinite(number_rows(rows, width, where)).all():
         raise DataError(f"{where}: a particle has a number that is not finite")
     content = "\n".join([*text.head, *text.rows, f"HepMC::{text.dialect}{_END}", ""])
     try:

@@ -163,8 +163,8 @@ def _without_markup(content: str) -> str:
 def _run(content: str, where: str, request: ReadRequest, notes: list[str]) -> LheRun:
     """Read <init>, and note where its collider is not the one requested."""
     head, rows = rows_of(content, 9, f"{where}, <init>")
-    numbers = number_rows([head], 10, lambda _: where)[0]
-    processes = number_rows(rows, 4, lambda _: where)
+    numbers = number_rows([head], 10, where)[0]
+    processes = number_rows(rows, 4, where)
     notes += beam_notes(request, *(numbers[k : k + 2].tolist() for k in (0, 2, 6)))
     return LheRun(numbers[8], processes, is_own='<generator name="memstat"' in content)
 

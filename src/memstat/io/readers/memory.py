@@ -8,9 +8,9 @@ import numpy as np
 
 from memstat.errors import DataError
 from memstat.events.table import Events
-from memstat.io.batch import BATCH_EVENTS, Batch, Span
-from memstat.io.columns.conversion import Column, Converter
+from memstat.io.batch import BATCH_EVENTS, Batch
 from memstat.io.columns.layout import find_layout
+from memstat.io.columns.nested import batches, leaves
 from memstat.io.request import ReadRequest
 from memstat.io.tables import table_columns
 
@@ -26,12 +26,11 @@ def batches_of(data: Any, source: str, request: ReadRequest) -> Iterator[Batch]:
     sizes = {name: len(array) if array.ndim else None for name, array in arrays.items()}
     if len(set(sizes.values())) > 1 or None in sizes.values():
         raise DataError(f"{source}: the columns must be arrays of one length, but have {sizes}")
-    size = next(iter(sizes.values())) or 0
-    size = min(size, request.max_events or size)
-    for first in range(0, size, BATCH_EVENTS):
-        rows = slice(first, min(first + BATCH_EVENTS, size))
-        columns = {name: _column(array[rows], name, source) for name, array in arrays.items()}
-        yield Converter(layout, columns, Span(source, first, rows.stop - first), request).batch()
+    chunks = (
+        {name: array[first : first + BATCH_EVENTS] for name, array in arrays.items()}
+        for first in range(0, next(iter(sizes.values())) or 0, BATCH_EVENTS)
+    )
+    yield from batches(chunks, layout, source, request)
 
 
 def _is_from(value: object, *libraries: str) -> bool:
@@ -43,8 +42,6 @@ def _named(data: Any, source: str, request: ReadRequest) -> tuple[list[Any], Any
     """The column names, and something that they index."""
     if _is_from(data, "awkward", "pyarrow"):
         import awkward as ak
-
-        from memstat.io.columns.nested import leaves
 
         array = ak.from_arrow(data) if _is_from(data, "pyarrow") else ak.Array(data)
         data = leaves(array) if ak.fields(array) else ak.to_list(array)
@@ -88,13 +85,3 @@ def _array(values: Any) -> Any:
         return np.asarray(values)
     except ValueError:
         return np.fromiter(values, dtype=object)
-
-
-def _column(array: Any, name: str, source: str) -> Column:
-    if isinstance(array, np.ndarray) and array.dtype.kind in "biuf" and array.ndim <= 2:
-        values = np.ma.filled(array.astype(float), np.nan).ravel()
-        counts = np.full(len(array), array.shape[1]) if array.ndim == 2 else None
-        return Column(np.asarray(values), counts)
-    from memstat.io.columns.nested import as_column
-
-    return as_column(list(array) if isinstance(array, np.ndarray) else array, name, source)

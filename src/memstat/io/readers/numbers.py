@@ -23,8 +23,8 @@ def to_number(text: str) -> float | None:
         return float(f"{match[1]}e{match[2] or match[3]}") if match else None
 
 
-def number_rows(rows: Sequence[str], width: int, where: Callable[[int], str]) -> Floats:
-    """(n, width) from rows of exactly `width` numbers between blanks."""
+def number_rows(rows: Sequence[str], width: int, where: str | Callable[[int], str]) -> Floats:
+    """(n, width) from rows of exactly `width` numbers between blanks. `where` may go by row."""
     if not rows:
         return np.empty((0, width))
     for attempt in (rows, (row.replace("D", "E").replace("d", "e") for row in rows)):
@@ -38,7 +38,8 @@ def number_rows(rows: Sequence[str], width: int, where: Callable[[int], str]) ->
     for i, row in enumerate(rows):
         values = [to_number(field) for field in row.split()]
         if len(values) != width or None in values:
-            raise DataError(f"{where(i)}: expected {width} numbers, not {quoted(row)}")
+            place = where if isinstance(where, str) else where(i)
+            raise DataError(f"{place}: expected {width} numbers, not {quoted(row)}")
         table[i] = values
     return table
 
