@@ -103,11 +103,11 @@ def test_gzip_output_is_reproducible(tmp_path):
 
 
 def test_an_interrupt_leaves_the_earlier_file(save, monkeypatch):
-    def interrupt(_):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     path = save("earlier", "a.csv")
-    monkeypatch.setattr("memstat.io.writers.text.as_lines", interrupt)
+    monkeypatch.setattr("pyarrow.csv.write_csv", interrupt)
     with pytest.raises(KeyboardInterrupt):
         write_events(path, EVENTS, (1,))
     assert [file.read_text() for file in path.parent.iterdir()] == ["earlier"]

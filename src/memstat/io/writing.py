@@ -1,7 +1,8 @@
 """Events to a file whose ending chooses the format. Nothing is rounded."""
 
 import gzip
-from collections.abc import Iterable
+import io
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -27,10 +28,10 @@ def _ending(path: Path) -> str:
     raise UsageError(f"cannot write events to {path}: its name must end in {', '.join(ENDINGS)}")
 
 
-def check_event_output(path: Path) -> None:
-    """Refuse an unknown ending or an unusable path before the work starts."""
+def check_event_output(path: Path) -> str:
+    """Its ending. Refuses an unknown one, or an unusable path, before the work starts."""
     check_output(path)
-    _ending(path)
+    return _ending(path)
 
 
 def write_events(
@@ -43,15 +44,13 @@ def write_events(
 
     The leptons' charges may stand for the final state, unless flavours tell the leptons apart.
     """
-    from memstat.io.writers.text import csv_text
-
     if not isinstance(final_state, FinalState):
         final_state = FinalState.of_charges(final_state)
     columns, charges = table_columns(events, final_state), final_state.charges
     if "lepton_px" in columns and charges in ((1,), (-1,)):
         columns["charge"] = np.full(len(events), charges[0], dtype=np.int32)
     if not isinstance(path, Path):
-        path.writelines(csv_text(columns))
+        path.writelines(_csv(columns))
         return
     ending = _ending(path)
     with atomic_path(path) as scratch:
@@ -60,8 +59,19 @@ def write_events(
         elif ending == ".parquet":
             _write_parquet(scratch, columns)
         else:
-            text = csv_text(columns) if ".csv" in ending else _lhe(path, events, record)
+            text = _csv(columns) if ".csv" in ending else _lhe(path, events, record)
             _write_text(scratch, text, packed=ending.endswith(".gz"))
+
+
+def _csv(columns: dict[str, Any]) -> Iterator[str]:
+    """In the fewest digits that read back exactly."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    yield ",".join(columns) + "\n"
+    for block in pa.table(columns).to_batches(_BLOCK_EVENTS):
+        csv.write_csv(block, text := io.BytesIO(), csv.WriteOptions(include_header=False))
+        yield text.getvalue().decode()
 
 
 def _lhe(path: Path, events: Events, record: Record | None) -> Iterable[str]:

@@ -1,1 +1,1 @@
-"""Event files as text. Binary formats need no module of their own."""
+"""The formats that no library writes."""

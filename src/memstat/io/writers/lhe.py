@@ -1,16 +1,18 @@
-"""Les Houches event files."""
+"""Les Houches event files. Arrow formats numbers several times faster than Python does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from memstat.io.readers.particles import LIGHT_PARTONS, RECOIL_SPIN
-from memstat.io.writers.text import CHUNK_EVENTS, as_lines, joined
 from memstat.physics.record import ID, STATUS, Record
 from memstat.support.types import Floats
 from memstat.support.version import __version__
+
+_CHUNK_EVENTS = 20_000
 
 
 def lhe_text(record: Record, weights: "Floats | None", jets: int = 0) -> Iterator[str]:
@@ -27,8 +29,9 @@ def lhe_text(record: Record, weights: "Floats | None", jets: int = 0) -> Iterato
         f"{sigma} 0.0 {np.abs(weights).max(initial=0.0)} 1\n"
         f'<generator name="memstat" version="{__version__}"></generator>\n</init>\n'
     )
-    for start in range(0, count, CHUNK_EVENTS):
-        yield as_lines(_events(record, weights, slice(start, start + CHUNK_EVENTS), jets))
+    for start in range(0, count, _CHUNK_EVENTS):
+        events = _events(record, weights, slice(start, start + _CHUNK_EVENTS), jets)
+        yield "".join(events.to_pylist())
     yield "</LesHouchesEvents>\n"
 
 
@@ -38,10 +41,16 @@ def _events(record: Record, weights: Floats, rows: slice, jets: int) -> Any:
     light = (labels[:, :, STATUS] == 1) & np.isin(np.abs(labels[:, :, ID]), LIGHT_PARTONS)
     recoils = light & (light.cumsum(axis=1) > jets) & (jets > 0)
     # The couplings are not in the record; −1 is the format's "unknown".
-    text = joined([present.sum(axis=1), "1", weights[rows], record.scales[rows], "-1 -1"], " ")
+    text = _joined([present.sum(axis=1), "1", weights[rows], record.scales[rows], "-1 -1"])
     for place in np.flatnonzero(present.any(axis=0)):
         # Lifetime 0 and spin 9, which means unknown.
         spin = np.where(recoils[:, place], RECOIL_SPIN, 9) if recoils[:, place].any() else "9"
-        row = joined([*labels[:, place].T, *momenta[:, place, [1, 2, 3, 0, 4]].T, "0", spin], " ")
-        text = pc.if_else(present[:, place], joined([text, row], "\n"), text)
-    return joined(["<event>", text, "</event>"], "\n")
+        row = _joined([*labels[:, place].T, *momenta[:, place, [1, 2, 3, 0, 4]].T, "0", spin])
+        text = pc.if_else(present[:, place], _joined([text, row], "\n"), text)
+    return _joined(["<event>", text, "</event>\n"], "\n")
+
+
+def _joined(parts: Sequence[Any], separator: str = " ") -> Any:
+    """One string per row, from numpy columns, Arrow strings and constant strings."""
+    texts = (pa.array(p).cast(pa.string()) if isinstance(p, np.ndarray) else p for p in parts)
+    return pc.binary_join_element_wise(*texts, separator)
