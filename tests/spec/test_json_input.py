@@ -3,8 +3,8 @@ import pickle
 
 import pytest
 
+from memstat import validate
 from memstat.errors import SpecError
-from memstat.spec import find_problems
 from memstat.spec.limits import WORKSPACE_BYTES
 from memstat.spec.patching import apply_patches
 from memstat.spec.reading import read_json
@@ -51,7 +51,7 @@ def test_unicode_encodings(file, encoding):
 )
 def test_faults_have_a_place(file, content, where, message):
     file.write_bytes(content)
-    (problem,) = find_problems(file)
+    (problem,) = validate(file)
     assert (problem.file, problem.path) == (str(file), where)
     assert message in problem.message
 
@@ -65,7 +65,7 @@ def test_all_faults_of_a_file_come_together(file):
 
 def test_unreadable_files(file):
     for path in (file, file.parent):
-        assert "cannot read the file" in find_problems(path)[0].message
+        assert "cannot read the file" in validate(path)[0].message
 
 
 def test_the_size_limit_can_be_raised(file):

@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from spec_documents import DELETE, FULL, SIMPLE, edited
 
+from memstat import validate
 from memstat.errors import DataError, SpecError
 from memstat.registry import REGISTERED_KEYS, ProcessKeys
-from memstat.spec import find_problems, load_spec, types
+from memstat.spec import load_spec, types
 from memstat.spec.expression import Expression
 from memstat.spec.schema import load_schema
 
@@ -105,8 +106,8 @@ def test_a_counting_channel_needs_no_physics():
     channel = {"name": "c", "method": "template", "samples": samples, "data": {"counts": [4, 7]}}
     document = {"version": "1.0.0", "channels": [channel]}
     assert load_spec(document).channels[0].charges is None
-    assert "no channel takes events" in find_problems(document, data=["x.csv"])[0].message
-    assert "no 'collider'" in find_problems({**document, "theory": {}})[0].message
+    assert "no channel takes events" in validate(document, data=["x.csv"])[0].message
+    assert "no 'collider'" in validate({**document, "theory": {}})[0].message
 
 
 def test_a_workspace_may_bring_any_parameter(tmp_path):
@@ -163,7 +164,7 @@ def test_registered_process_types(monkeypatch):
     monkeypatch.setitem(REGISTERED_KEYS, "mine", ProcessKeys("single", ("kappa",)))
     assert load_spec(document).processes["w_plus"].values["kappa"].names
     changes = {"processes.0.kapa": 1, "processes.0.charge": DELETE}
-    typo, missing = find_problems(edited(changes, document))
+    typo, missing = validate(edited(changes, document))
     assert "did you mean 'kappa'?" in typo.message
     assert "'charge' is missing" in missing.message
 

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from spec_documents import DELETE, FULL, PAIR, SIMPLE, edited
 
+from memstat import validate
 from memstat.errors import SpecError
-from memstat.spec import find_problems, load_spec
+from memstat.spec import load_spec
 
 P, C, S, O = "processes.0", "channels.0", "channels.0.samples.0", "observables.0"  # noqa: E741
 D = "channels.0.detector"
@@ -165,7 +166,7 @@ def dotted(problem):
 @pytest.mark.parametrize(("document", "case"), CASES, ids=[case[0] for _, case in CASES])
 def test_one_fault_gives_one_problem(document, case):
     place, value, message, *elsewhere = case
-    problems = find_problems(edited({place: value}, document))
+    problems = validate(edited({place: value}, document))
     assert [dotted(problem) for problem in problems] == (elsewhere or [place]), problems
     assert message in problems[0].message
 
@@ -175,14 +176,14 @@ def test_one_fault_gives_one_problem(document, case):
     [(P, "width", "widht"), (S, "process", "proces"), ("parameters.0", "bounds", "bound")],
 )
 def test_a_misspelt_key_is_not_also_missing(owner, key, typo):
-    (problem,) = find_problems(edited({f"{owner}.{key}": DELETE, f"{owner}.{typo}": 1}))
+    (problem,) = validate(edited({f"{owner}.{key}": DELETE, f"{owner}.{typo}": 1}))
     assert f"did you mean {key!r}?" in problem.message
 
 
 def test_errors_of_schema_and_of_meaning_come_together():
     faults = {"collider.sqrt_s": "x", "parameters.0.init": -1, f"{P}.width": -1, f"{C}.cut": {}}
     document = edited({**faults, f"{S}.process": "w"})
-    assert {dotted(problem) for problem in find_problems(document)} == {*faults, f"{S}.process"}
+    assert {dotted(problem) for problem in validate(document)} == {*faults, f"{S}.process"}
     with pytest.raises(SpecError, match=r"(?s)5 problems.*channels\[0\]\.samples\[0\]\.process"):
         load_spec(document)
 
@@ -190,35 +191,35 @@ def test_errors_of_schema_and_of_meaning_come_together():
 def test_every_cycle_is_reported():
     pairs = {"a": "b", "b": "a", "c": "d", "d": "c + a"}
     cycles = [{"name": name, "expression": text} for name, text in pairs.items()]
-    problems = find_problems(edited({"parameters": SIMPLE["parameters"] + cycles}))
+    problems = validate(edited({"parameters": SIMPLE["parameters"] + cycles}))
     assert [problem.message.count("->") for problem in problems] == [2, 2]
 
 
 def test_a_parameter_of_an_unused_process_is_unused():
-    (problem,) = find_problems(edited({"parameters.3": FREE, "processes.1": {**PAIR, "g_l": "x"}}))
+    (problem,) = validate(edited({"parameters.3": FREE, "processes.1": {**PAIR, "g_l": "x"}}))
     assert "no channel depends on" in problem.message
 
 
 def test_the_method_override_is_checked_for_meaning():
-    (problem,) = find_problems(edited({f"{C}.observables": DELETE}), method="template")
+    (problem,) = validate(edited({f"{C}.observables": DELETE}), method="template")
     assert "needs 'observables'" in problem.message
-    assert "cannot use 'anchors'" in find_problems(FULL, method="mem")[0].message
-    assert "not 'binned'" in find_problems(SIMPLE, method="binned")[0].message
+    assert "cannot use 'anchors'" in validate(FULL, method="mem")[0].message
+    assert "not 'binned'" in validate(SIMPLE, method="binned")[0].message
 
 
 def test_a_workspace_is_told_from_a_spec():
-    (problem,) = find_problems({"channels": [], "observations": [], "measurements": []})
+    (problem,) = validate({"channels": [], "observations": [], "measurements": []})
     assert "pyhf workspace" in problem.message
 
 
 def test_limits_on_bins_and_on_problems():
     fine = {"variable": "P_lT", "bins": {"count": 100_000, "range": [0, 1]}}
     axes = [{"name": f"o{index}", **fine} for index in range(1000)]
-    (problem,) = find_problems(edited({"observables": axes}))
+    (problem,) = validate(edited({"observables": axes}))
     assert "100,000,000 bins together" in problem.message
     joint = edited({"observables": axes[:2], f"{C}.observables": ["o0", "o1"]})
-    assert "at most 1,000,000" in find_problems(joint, method="template")[0].message
-    problems = find_problems({**SIMPLE, **{f"key{index}": 0 for index in range(5000)}})
+    assert "at most 1,000,000" in validate(joint, method="template")[0].message
+    problems = validate({**SIMPLE, **{f"key{index}": 0 for index in range(5000)}})
     assert len(problems) == 101
     assert "only the first 100" in problems[-1].message
 
@@ -242,6 +243,6 @@ def test_any_damage_gives_problems_or_a_spec(changes):
     for place, value in changes.items():
         with contextlib.suppress(LookupError, TypeError, AttributeError):
             document = edited({place: value}, document)
-    problems = find_problems(document)
+    problems = validate(document)
     assert all(problem.message for problem in problems)
     assert problems or load_spec(document).channels

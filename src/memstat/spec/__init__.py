@@ -1,6 +1,6 @@
 """From a JSON spec to frozen, checked objects. Nothing here loads numpy, numba or pyhf."""
 
-from memstat.spec.loading import find_problems, load_spec
+from memstat.spec.loading import load_spec
 from memstat.spec.types import Spec
 
-__all__ = ["Spec", "find_problems", "load_spec"]
+__all__ = ["Spec", "load_spec"]

@@ -117,15 +117,6 @@ def _overridden(
     return document | {"channels": entries}
 
 
-def find_problems(source: Source, **options: Any) -> list[Problem]:
-    """What `load_spec` would refuse, as a list. Data files are not opened."""
-    try:
-        load_spec(source, **options)
-    except ProblemsError as error:
-        return error.problems
-    return []
-
-
 def _check_kind(document: Any, report: Report, method: str | None) -> None:
     """Refuse in one line what would otherwise fail everywhere."""
     if not isinstance(document, dict):
