@@ -41,6 +41,7 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
     _check_normalisation(entry)
     if method == "template":
         _check_binned(entry, data, binning)
+    rule = entry["integration"]
     return Channel(
         name=entry.get("name"),
         method=method,  # type: ignore[arg-type]
@@ -52,9 +53,7 @@ def read_channel(entry: Entry, context: Context) -> Channel | WorkspaceChannel:
         luminosity=context.scope.value(entry["luminosity"], POSITIVE),
         lumi_uncertainty=entry.get("lumi_uncertainty"),
         integration=Integration(
-            entry["integration"].get("accuracy"),
-            entry["integration"].integer("points"),
-            entry["integration"].get("abridge") is not False,
+            points=rule.integer("points"), **rule.stated("accuracy", "abridge")
         ),
         final_state=final_state,
         flow_in_counts=binning.covers_flow,

@@ -58,8 +58,6 @@ def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
         jet=_response(entry, scope, "jet"),
         photon=_response(entry, scope, "photon"),
         efficiency=_efficiency(entry["efficiency"], scope),
-        recoil=entry.get("recoil", False),
-        recoil_model=entry.get("recoil_model", "radiation"),
         recoil_spectrum=_recoil_spectrum(entry["recoil_spectrum"]),
         recoil_scale=scope.value(entry["recoil_scale"], POSITIVE) or ONE,
         recoil_constant=scope.value(noise["constant"] if noise.is_a(dict) else noise, NOT_NEGATIVE)
@@ -67,6 +65,7 @@ def read_detector(entry: Entry, scope: Scope) -> DetectorSpec:
         recoil_stochastic=scope.value(noise["stochastic"], NOT_NEGATIVE) or ZERO,
         qed_radiation=_qed_radiation(entry["qed_radiation"], scope),
         outliers=_outliers(entry["outliers"], scope),
+        **entry.stated("recoil", "recoil_model"),
     )
 
 

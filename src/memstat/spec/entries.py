@@ -1,14 +1,16 @@
 """A view of a document that hides what the schema rejected, so that the rest can be checked too."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
+from memstat.errors import SpecError
 from memstat.spec import limits
 from memstat.spec.problems import Location, Problem, ProblemsError, json_path
 from memstat.spec.suggest import shorten
 
 _ABSENT: Any = object()
+_Parsed = TypeVar("_Parsed")
 
 
 @dataclass
@@ -82,6 +84,18 @@ class Entry:
         """A member's content if it is sound."""
         member = self[key]
         return member.raw if member.sound else default
+
+    def stated(self, *keys: str) -> dict[str, Any]:
+        """Those of these members that are sound, so that the others keep their defaults."""
+        return {key: member.raw for key in keys if (member := self[key]).sound}
+
+    def parsed(self, parse: Callable[[Any], _Parsed]) -> _Parsed | None:
+        """None unless it is sound and can be parsed. A SpecError is a problem here."""
+        try:
+            return parse(self.raw) if self.sound else None
+        except SpecError as error:
+            self.complain(str(error))
+            return None
 
     def integer(self, key: str) -> int | None:
         """JSON may spell a whole number as 1e6."""

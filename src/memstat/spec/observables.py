@@ -30,10 +30,9 @@ def _observable(entry: Entry) -> ObservableSpec:
         name=entry.get("name"),
         variable=variable,
         edges=_edges(entry["bins"]),
-        flow=entry.get("flow", True),
         test_mass=float(entry.get("test_mass", 0)),
         lepton="minus" if entry.get("lepton") in ("minus", "negative") else "plus",
-        label=entry.get("label"),
+        **entry.stated("flow", "label"),
     )
 
 

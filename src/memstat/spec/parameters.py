@@ -67,18 +67,11 @@ def _independent(name: str, entry: Entry) -> ParameterSpec | None:
     if ordered and not low <= init <= high:
         entry["init"].complain(f"{init:.10g} is outside the bounds [{low:.10g}, {high:.10g}]")
         return None
-    measured = entry.get("constraint")
     check_group(entry["group"])
-    return ParameterSpec(
-        name,
-        float(init),
-        (low, high),
-        fixed=entry.get("fixed", False),
-        constraint=measured and Constraint(float(measured["mean"]), float(measured["sigma"])),
-        unit=entry.get("unit"),
-        label=entry.get("label"),
-        group=entry.get("group"),
-    )
+    measured = entry.get("constraint")
+    constraint = measured and Constraint(float(measured["mean"]), float(measured["sigma"]))
+    stated = entry.stated("fixed", "unit", "label", "group")
+    return ParameterSpec(name, float(init), (low, high), constraint=constraint, **stated)
 
 
 def _derived(entries: dict[str, Entry], scope: Scope) -> tuple[DerivedParameter, ...]:

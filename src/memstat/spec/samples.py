@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from memstat.errors import SpecError
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Selection
 from memstat.spec.modifiers import read_modifiers
@@ -66,23 +65,11 @@ def read_event_files(entry: Entry, folder: Path) -> EventFiles:
         paths=tuple(PathPattern(folder, portable(pattern)) for pattern in patterns),
         max_events=entry.integer("max_events"),
         columns={key: column.raw for key, column in entry["columns"].fields().items()},
-        tree=entry.get("tree"),
-        units=entry.get("units"),
-        select=_selection(entry["select"]),
-        format=entry.get("format"),
-        flavour=entry.get("flavour"),
         invisible_ids=tuple(map(int, entry.get("invisible_ids", ()))),
-        cone=entry.get("cone"),
-        b_tag=_selection(entry["b_tag"]),
+        select=entry["select"].parsed(Selection),
+        b_tag=entry["b_tag"].parsed(Selection),
+        **entry.stated("tree", "units", "format", "flavour", "cone"),
     )
-
-
-def _selection(entry: Entry) -> Selection | None:
-    try:
-        return Selection(entry.raw) if entry.sound else None
-    except SpecError as error:
-        entry.complain(str(error))
-        return None
 
 
 def read_sample(

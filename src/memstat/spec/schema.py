@@ -102,8 +102,10 @@ def check_schema(document: Any, report: Report) -> None:
     errors = list(islice(_validator(VERSION).iter_errors(document), 10 * limits.PROBLEMS))
     # Unknown keys go first: a misspelt key explains a missing one.
     for error in errors:
+        location = tuple(error.absolute_path)
         for key, allowed in _unknown_keys(error):
-            _report_unknown_key(error, key, allowed, report)
+            if (*location, key) not in report.rejected:
+                reject_key(report, location, key, allowed, _owner(error))
     for error in errors:
         location = tuple(error.absolute_path)
         if error.validator in ("required", "dependentRequired", "oneOf", "not"):
@@ -146,22 +148,16 @@ def _unknown_keys(error: Any) -> Iterator[tuple[str, Collection[str]]]:
         yield error.instance, error.validator_value
 
 
-def _report_unknown_key(error: Any, key: str, allowed: Collection[str], report: Report) -> None:
-    location = tuple(error.absolute_path)
-    if (*location, key) not in report.rejected:
-        owner = _schema_at(list(error.absolute_schema_path)[:-2]).get("title")
-        scope = f" in {owner}" if owner and error.validator == "enum" else ""
-        reject_key(report, location, key, allowed, scope)
-
-
-def _schema_at(schema_path: list[Any]) -> Any:
-    """jsonschema's paths pass through references without naming them."""
+def _owner(error: Any) -> str:
+    """Such as " in a mem channel". jsonschema's paths pass through references unnamed."""
+    if error.validator != "enum":
+        return ""
     schema: Any = load_schema()
-    for step in schema_path:
+    for step in list(error.absolute_schema_path)[:-2]:
         if isinstance(schema, dict) and step not in schema:
             schema = load_schema()["$defs"][schema["$ref"].rpartition("/")[2]]
         schema = schema[step]
-    return schema if isinstance(schema, dict) else {}
+    return f" in {schema['title']}" if "title" in schema else ""
 
 
 def reject_key(

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from memstat.errors import SpecError
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
 from memstat.spec.suggest import did_you_mean, shorten
@@ -43,15 +42,9 @@ class Scope:
 
     def parse(self, entry: Entry) -> Expression | None:
         """The expression at `entry`, with its names checked."""
-        if not entry.sound:
-            return None
-        try:
-            expression = Expression(entry.raw)
-        except SpecError as error:
-            entry.complain(str(error))
-            return None
-        for name in sorted(expression.names):
-            self.check_name(entry, name)
+        if expression := entry.parsed(Expression):
+            for name in sorted(expression.names):
+                self.check_name(entry, name)
         return expression
 
     def check(self, entry: Entry, expression: Expression, rule: Rule = ANY) -> float | None:

@@ -1,7 +1,5 @@
 """A process of the type `ufo`. Its model and card are a part of the spec, and are read with it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from memstat.errors import MemstatError
@@ -18,19 +16,7 @@ from memstat.spec.suggest import did_you_mean, shorten
 from memstat.spec.types import Process
 
 _AUTO = "auto"
-
-
-class _ReportedError(Exception):
-    """The problem is in the report, and hides what would follow."""
-
-
-@contextmanager
-def _reported(entry: Entry) -> Iterator[None]:
-    try:
-        yield
-    except MemstatError as error:
-        entry.complain(str(error))
-        raise _ReportedError from None
+_MODEL_KEYS = ("model", "process", "define", "param_card")
 
 
 def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
@@ -40,34 +26,32 @@ def read_ufo_process(entry: Entry, scope: Scope, folder: Path) -> Process:
     values = {name: expression for name, expression in parsed.items() if expression}
     start = {name: scope.check(settings[name], value) for name, value in values.items()}
     unresolved = Process(entry.get("name"), "ufo", None, values)
-    if not all(
-        entry[key].sound or key not in entry for key in ("model", "process", "define", "param_card")
-    ):
+    if any(key in entry and not entry[key].sound for key in _MODEL_KEYS):
         return unresolved
+    card = resolve(folder, entry.get("param_card")) if "param_card" in entry else None
+    texts = entry.get("process")
+    define = {
+        name: words if isinstance(words := member.raw, str) else " ".join(words)
+        for name, member in entry["define"].fields().items()
+    }
+    # The first key that cannot be read hides what would follow.
+    reading = "model"
     try:
-        with _reported(entry["model"]):
-            files = find_model(portable(entry.get("model")), folder)
-            model = model_of(files)
-        card = resolve(folder, entry.get("param_card")) if "param_card" in entry else None
-        with _reported(entry["param_card"] if card else entry["model"]):
-            given = externals(files, model, card)
-        automatic |= {
-            name for name, value in given.values.items() if value is None
-        } - settings.keys()
+        files = find_model(portable(entry.get("model")), folder)
+        model = model_of(files)
+        reading = "param_card" if card else "model"
+        given = externals(files, model, card)
         known = {name: value for name, value in given.values.items() if value is not None}
+        automatic |= given.values.keys() - known.keys() - settings.keys()
         for name, member in settings.items():
             _check_setting(member, name, model, is_automatic=name in automatic)
         values = {name: value for name, value in values.items() if name in model.externals}
+        reading = "process"
         parameters = _parameters(model, known, values, start, automatic & model.externals.keys())
-        texts = entry.get("process")
-        define = {
-            name: words if isinstance(words := member.raw, str) else " ".join(words)
-            for name, member in entry["define"].fields().items()
-        }
-        with _reported(entry["process"]):
-            listed = [texts] if isinstance(texts, str) else texts
-            ufo = resolve_process(model, parameters, listed, define, automatic)
-    except _ReportedError:
+        listed = [texts] if isinstance(texts, str) else texts
+        ufo = resolve_process(model, parameters, listed, define, automatic)
+    except MemstatError as error:
+        entry[reading].complain(str(error))
         return unresolved
     if not (entry.report.problems or None in start.values()):
         for problem in ufo.problems_at_start():
