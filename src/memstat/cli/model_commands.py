@@ -6,20 +6,20 @@ from typing import Any
 import click
 
 import memstat
-from memstat.cli import tables
-from memstat.cli.options import COUNT, histograms_option, model_command
+from memstat.cli import option, tables
+from memstat.cli.option import model_command
 from memstat.cli.session import STANDARD_OUTPUT, Session
 from memstat.errors import UsageError
 
 
 @model_command
-@histograms_option
+@option.histograms
 def inspect(session: Session, histograms: Path | None) -> None:
     """Show the parameters, channels, cut flows and cross sections."""
     model = session.load(histograms)
     found = memstat.inspect(model)
     blocks = tables.inspection(found)
-    session.deliver(found, blocks, found["warnings"], lambda plots: plots.figures(model))
+    session.deliver(found, blocks, found["warnings"], model)
     if histograms:
         memstat.histograms(model).write(histograms)
 
@@ -32,11 +32,11 @@ def weights(session: Session) -> None:
         with session.stream() as stream:
             found.write_csv(stream)
     blocks = [*tables.weights(found), *_hint(session, "every event")]
-    session.deliver(None, blocks, found.warnings, lambda plots: plots.figures(found))
+    session.deliver(None, blocks, found.warnings, found)
 
 
 @model_command
-@click.option("--events", type=COUNT, metavar="N", help="By default, as the channel's yields say.")
+@option.count("--events", help="By default, as the channel's yields say.")
 @click.option("--channel", metavar="NAME", help="Needed if the spec has several.")
 @click.option("--truth", is_flag=True, help="Add the true momenta, as `calibrate` reads them.")
 @click.option("--shower", is_flag=True, help="Run Pythia before the detector; implies --truth.")
@@ -45,10 +45,10 @@ def simulate(session: Session, **options: Any) -> None:
     from memstat.io.writing import check_event_output
 
     model, output = session.load(distributes=options["shower"]), session.output
-    if options["shower"] and output and ".lhe" in output.suffixes:
-        raise UsageError("showered events are no LHE events; write .csv, .root or .parquet")
     if output and output != STANDARD_OUTPUT:
-        check_event_output(output)
+        is_lhe = ".lhe" in check_event_output(output)
+        if is_lhe and options["shower"]:
+            raise UsageError("showered events are no LHE events; write .csv, .root or .parquet")
     simulation = memstat.simulate(model, **options, **session.workers(heavy=True))
     if output == STANDARD_OUTPUT:
         with session.stream() as stream:

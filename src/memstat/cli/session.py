@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,13 +46,9 @@ class Outputs:
             yield stream
 
     def deliver(
-        self,
-        content: Any,
-        blocks: Iterable[Table | str],
-        warnings: Iterable[str] = (),
-        figures: Callable[[Any], Any] | None = None,
-    ) -> None:
-        """Print, write any `content` as JSON, and draw. `figures` gets the plots module."""
+        self, content: Any, blocks: Iterable[Table | str], warnings: Iterable[str], *subject: Any
+    ) -> dict[str, Any]:
+        """Print, and write any `content` as JSON. Returns what `--plots` drew of the `subject`."""
         print_blocks(blocks, sys.stderr if self.output == STANDARD_OUTPUT else sys.stdout)
         sys.stdout.flush()
         for warning in warnings:
@@ -60,13 +56,16 @@ class Outputs:
         if self.output and content is not None:
             with self.stream() as stream:
                 stream.write(json.dumps(content, indent=2, allow_nan=False) + "\n")
-        if self.plots and figures is None:
-            say("warning: this command draws no plots")
-        elif self.plots and figures:
+        drawn = {}
+        if self.plots and subject:
             from memstat import plots
 
-            written = plots.save(figures(plots), self.plots, format=self.plot_format)
-            say(f"wrote {len(written)} plots to {self.plots}")
+            drawn = plots.figures(*subject)
+            plots.save(drawn, self.plots, format=self.plot_format)
+            say(f"wrote {len(drawn)} plots to {self.plots}")
+        elif self.plots:
+            say("warning: this command draws no plots")
+        return drawn
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from memstat.cli.options import PATH, data_option, method_option, output_option, patch_option
+from memstat.cli import option
 from memstat.cli.session import STANDARD_OUTPUT, Outputs
 from memstat.cli.terminal import printable, say
 from memstat.errors import UsageError
@@ -16,11 +16,9 @@ from memstat.errors import UsageError
 
 @click.command()
 @click.argument("example", required=False)
-@click.argument("folder", metavar="[DIR]", type=PATH, required=False)
+@click.argument("folder", metavar="[DIR]", type=option.PATH, required=False)
 @click.option("--list", "only_list", is_flag=True, help="Show the examples.")
-@click.option(
-    "--from", "events", metavar="LHE", type=PATH, help="Write a spec for this MadGraph run instead."
-)
+@option.file("--from", "events", metavar="LHE", help="Write a spec for this MadGraph run instead.")
 @click.option("--model", metavar="UFO", help="With --from: the run's model, by path or name.")
 def init(
     example: str | None,
@@ -33,9 +31,14 @@ def init(
     from memstat.api.examples import copy_example, descriptions
 
     if events is not None:
+        from memstat.api.drafts.writing import write_draft
+
         if folder is not None or only_list:
             raise UsageError("with --from, give only the folder for the spec")
-        _from_run(events, model, Path(example or ""))
+        spec, notes = write_draft(events, model, Path(example or ""))
+        for note in notes:
+            say(f"note: {note}")
+        _report([spec])
         return
     if model is not None:
         raise UsageError("--model needs --from, with the events that the model made")
@@ -51,15 +54,6 @@ def init(
     _report(copy_example(example, folder or Path()))
 
 
-def _from_run(events: Path, model: str | None, folder: Path) -> None:
-    from memstat.api.drafts.writing import write_draft
-
-    spec, notes = write_draft(events, model, folder)
-    for note in notes:
-        say(f"note: {note}")
-    _report([spec])
-
-
 def _report(written: list[Path]) -> None:
     for path in written:
         click.echo(printable(f"wrote {path}"))
@@ -67,12 +61,12 @@ def _report(written: list[Path]) -> None:
 
 
 @click.command()
-@click.argument("specs", metavar="SPEC...", nargs=-1, required=True, type=PATH)
+@click.argument("specs", metavar="SPEC...", nargs=-1, required=True, type=option.PATH)
 @click.option("--check-data", is_flag=True, help="Also read the PDF set and the data.")
-@output_option
-@method_option
-@data_option
-@patch_option
+@option.output
+@option.method
+@option.data
+@option.patch
 def validate(
     specs: tuple[Path, ...], output: Path | None, data: tuple[str, ...], **options: Any
 ) -> int:
@@ -93,7 +87,7 @@ def validate(
         problems += found
     if output:
         listed = [asdict(problem) for problem in problems]
-        outputs.deliver({"version": "1.0.0", "valid": not problems, "problems": listed}, [])
+        outputs.deliver({"version": "1.0.0", "valid": not problems, "problems": listed}, [], [])
     return 2 if problems else 0
 
 

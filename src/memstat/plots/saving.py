@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from memstat.errors import UsageError
-from memstat.support.files import atomic_path
+from memstat.support.files import atomic_path, make_folder
 
 #: Without a date, the same figure gives the same file.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}}
@@ -22,11 +22,7 @@ def save(
     """Write each figure into `folder`, which is made if need be, as "png" or "pdf"."""
     if format not in _METADATA:
         raise UsageError(f"the format of plots is png or pdf, not {format!r}")
-    folder = Path(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UsageError(f"cannot make the folder {folder}: {error.strerror}") from error
+    make_folder(folder := Path(folder))
     paths = []
     for stem, figure in with_safe_stems(figures.items()).items():
         paths.append(folder / f"{stem}.{format}")
