@@ -137,7 +137,7 @@ def toys(
         scheduler=scheduler,
         **sample,
     )
-    notes = _unused_count(model, None if from_data else events)
+    notes = []
     if calibration := model.spec.calibration:
         notes += [*calibration.warnings, _FROM_DATA if from_data else _FROM_MODEL]
     return _finished(result, model, *notes, seed=seed)
@@ -165,7 +165,7 @@ def compare(
     result = infer.compare(
         methods, events=events, toys=toys, seed=seed, jobs=jobs, scheduler=scheduler
     )
-    notes = _unused_count(model, events)
+    notes = []
     if calibration := model.spec.calibration:
         notes += [*calibration.warnings, _ONE_CALIBRATION]
     return _finished(result, model, *notes, seed=seed)
@@ -259,14 +259,6 @@ def _hidden_edges(model: Model, result: infer.FitResult) -> list[str]:
         if not (model.spec.calibration and isinstance(source.channel.simulation, tuple))
     ]
     return [note for source in sources for note in edge_notes(source, values)]
-
-
-def _unused_count(model: Model, events: int | None) -> list[str]:
-    return [
-        f"channel {channel.name!r} takes its number of events from its yields, not from `events`"
-        for channel in model.spec.channels
-        if events is not None and getattr(channel, "extended", True)
-    ]
 
 
 def _finished(result: AnyResult, model: Model, *notes: str, **options: Any) -> AnyResult:
