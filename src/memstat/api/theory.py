@@ -17,7 +17,7 @@ from memstat.support.types import Floats
 
 
 @dataclass(frozen=True)
-class Plan:
+class RefitPlan:
     """Made before the fit, so that a missing set is found at once."""
 
     singles: Mapping[str, types.ColliderSpec]
@@ -28,7 +28,7 @@ class Plan:
 
 def plan_variations(
     model: Model, pdf_members: bool, pdf_sets: Sequence[str], scale_factors: Sequence[float]
-) -> Plan:
+) -> RefitPlan:
     asked, collider = model.spec.theory or types.Theory(), model.spec.collider
     if pdf_members and (asked.profiled or isinstance(pdf_members, str)):
         raise UsageError(
@@ -38,7 +38,7 @@ def plan_variations(
     pdf_members = pdf_members or asked.pdf_members
     pdf_sets, scale_factors = (*asked.pdf_sets, *pdf_sets), (*asked.scale_factors, *scale_factors)
     if not (pdf_members or pdf_sets or scale_factors):
-        return Plan({})
+        return RefitPlan({})
     if collider is None or not any(channel.processes for channel in model.channels.values()):
         raise UsageError("theory variations need a sample that is a process")
     singles = {}
@@ -56,13 +56,13 @@ def plan_variations(
             collider, scale_factor=collider.scale_factor * factor
         )
     if not pdf_members:
-        return Plan(singles)
+        return RefitPlan(singles)
     pdf_set, _ = find_set(collider.pdf or DEFAULT_SET)
     members = (replace(collider, pdf=str(file)) for file in pdf_set.error_files())
-    return Plan(singles, pdf_set, tuple(members))
+    return RefitPlan(singles, pdf_set, tuple(members))
 
 
-def with_variations(model: Model, nominal: infer.FitResult, plan: Plan) -> infer.FitResult:
+def with_variations(model: Model, nominal: infer.FitResult, plan: RefitPlan) -> infer.FitResult:
     """With `theory`, and the total errors that include it."""
     colliders = [*plan.singles.values(), *plan.members]
     if not colliders:
