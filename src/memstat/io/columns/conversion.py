@@ -63,14 +63,14 @@ class Converter:
                 notes += (
                     "it gives no charges, so the hardest lepton is taken whatever its charge",
                 )
-        met, true_met = self._met(layout.met), self._met(layout.truth.get("met", {}))
+        met = self._vector(layout.met) if layout.met else None
         return Batch(
             *(self.span, objects, met, weights, per_event, layout.run, notes),
             guessed_weight=None
             if "weight" in self.request.columns
             else f"the column {layout.weight!r}",
             true_leptons=self._true_leptons(),
-            true_met=true_met,
+            true_met=self._vector(layout.truth["met"]) if "met" in layout.truth else None,
             kinematic=layout.kinematic,
             overlap=layout.overlap,
         )
@@ -119,27 +119,20 @@ class Converter:
         return values if quantity in _NO_UNIT else values * self._to_gev(name)
 
     def _true_leptons(self) -> "Floats | None":
-        momenta = []
-        for columns in (c for stem, c in self.layout.truth.items() if stem != "met"):
-            a, b, c = (
-                self._in_units(key.rpartition("_")[2], name, self._scalar(name))
-                for key, name in columns.items()
-            )
-            polar = next(iter(columns)).endswith("pt")
-            rows = np.arange(self.span.size)
-            momenta.append(
-                polar_momenta(a, b, c, self.span, rows) if polar else np.stack([a, b, c], 1)
-            )
+        momenta = [self._vector(own) for stem, own in self.layout.truth.items() if stem != "met"]
         whole = len(momenta) == self.request.needs.get("lepton")
         return np.stack(momenta, axis=1) if whole else None
 
-    def _met(self, columns: Mapping[str, str]) -> "Floats | None":
-        if not columns:
-            return None
-        a, b = (self._in_units(q, name, self._scalar(name)) for q, name in columns.items())
+    def _vector(self, columns: Mapping[str, str]) -> Floats:
+        """One per event: from px, py, pz or pt, eta, phi; a transverse one lacks pz or eta."""
+        parts = [
+            self._in_units(key.rpartition("_")[2], name, self._scalar(name))
+            for key, name in columns.items()
+        ]
         if next(iter(columns)).endswith("px"):
-            return np.stack([a, b], axis=1)
-        return polar_momenta(a, np.zeros_like(a), b, self.span, np.arange(len(a)))[:, :2]
+            return np.stack(parts, axis=1)
+        pt, eta, phi = parts if len(parts) == 3 else (parts[0], np.zeros(self.span.size), parts[1])
+        return polar_momenta(pt, eta, phi, self.span, np.arange(self.span.size))[:, : len(parts)]
 
     def _rows(self, names: list[str]) -> Integers:
         """The event of each entry of columns that must have the same shape."""
