@@ -54,7 +54,7 @@ def test_defaults():
     assert process.partons == (types.PartonPair("u", "dbar", 1),)
     assert process.values["g_q"].constant == 1
     assert channel.observables[0].edges == (0, 250, 500)
-    assert (channel.charges, channel.extended, channel.detector) == (
+    assert (channel.objects.charges, channel.extended, channel.detector) == (
         (1,),
         False,
         types.DetectorSpec(),
@@ -77,8 +77,9 @@ def test_every_key_arrives(tmp_path):
     histogram, files, counts = (anchor.source for anchor in binned.samples[0].anchors)
     assert (histogram.name, files.units, counts.errors) == ("h", "MeV", (0.5,) * 6)
     assert binned.samples[1].counts == (1, 2, 3, 4, 5, 6)
-    assert (binned.charges, binned.flow_in_counts, binned.extended) == ((-1,), False, True)
-    assert (dilepton.charges, dilepton.observables[1].lepton) == ((1, -1), "minus")
+    assert binned.objects.charges == (-1,)
+    assert (binned.flow_in_counts, binned.extended) == (False, True)
+    assert (dilepton.objects.charges, dilepton.observables[1].lepton) == ((1, -1), "minus")
     assert dilepton.data == types.Simulate(None, 3, {"mu": 2})
     assert pickle.loads(pickle.dumps(spec)) == spec
 
@@ -105,7 +106,7 @@ def test_a_counting_channel_needs_no_physics():
     samples = [{"name": "b", "data": [5, 6]}]
     channel = {"name": "c", "method": "template", "samples": samples, "data": {"counts": [4, 7]}}
     document = {"version": "1.0.0", "channels": [channel]}
-    assert load_spec(document).channels[0].charges is None
+    assert load_spec(document).channels[0].final_state is None
     assert "no channel takes events" in validate(document, data=["x.csv"])[0].message
     assert "no 'collider'" in validate({**document, "theory": {}})[0].message
 

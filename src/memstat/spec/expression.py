@@ -192,6 +192,3 @@ class Selection:
         evaluate = _compile(syntax.parse(self.text, conditions=True), _array_function)
         with np.errstate(all="ignore"):
             return np.asarray(evaluate(numbers), dtype=bool)
-
-    def __str__(self) -> str:
-        return self.text

@@ -32,7 +32,7 @@ def resolve_pdf(folder: Path, text: str) -> str:
 def rebased(text: str, old: Path, new: Path | None = None) -> str:
     """A path or glob that was relative to `old`, as seen from `new`; else as an absolute one."""
     pattern = portable(text)
-    is_glob = any(wildcard in pattern for wildcard in "*?[") and not os.path.exists(old / pattern)  # noqa: PTH110 (never raises)
+    is_glob = glob.has_magic(pattern) and not os.path.exists(old / pattern)  # noqa: PTH110 (never raises)
     parts = Path(pattern).parts
     plain = next(
         (i for i, part in enumerate(parts) if is_glob and glob.has_magic(part)), len(parts)
@@ -68,7 +68,7 @@ class PathPattern:
         """The file of exactly this name, or else the matches in natural order."""
         if os.path.exists(self.path):  # noqa: PTH110 (never raises)
             return (self.path,)
-        if not any(wildcard in self.pattern for wildcard in "*?["):
+        if not glob.has_magic(self.pattern):
             raise DataError(f"{self}: no such file")
         names = glob.glob(self.pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
         matches = [self.folder / name for name in sorted(names, key=_natural_order)]

@@ -30,15 +30,14 @@ class Scope:
     used: set[str] = field(default_factory=set)
     """The names on which the likelihood depends directly."""
 
-    def check_name(self, entry: Entry, name: str) -> bool:
-        """Whether there is such a parameter. It is a problem at `entry` if not."""
+    def check_name(self, entry: Entry, name: str) -> None:
+        """It is a problem at `entry` if there is no such parameter."""
         element = re.fullmatch(r"(.*)\[[0-9]+\]", name)
         if element and element[1] in self.per_bin:
             self.start.setdefault(name, 1.0)
         if name not in self.start and self.complete:
             known = [*self.start, *(f"{modifier}[0]" for modifier in self.per_bin)]
             entry.complain(f"unknown parameter {shorten(name)!r}{did_you_mean(name, known)}")
-        return name in self.start
 
     def parse(self, entry: Entry) -> Expression | None:
         """The expression at `entry`, with its names checked."""

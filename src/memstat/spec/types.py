@@ -340,11 +340,6 @@ class Channel:
         return self.final_state or FinalState.of_charges(None)
 
     @property
-    def charges(self) -> tuple[int, ...] | None:
-        """Of the leptons of an event. None if the spec does not tell."""
-        return None if 0 in self.objects.charges else self.objects.charges
-
-    @property
     def extended(self) -> bool:
         """False for a shape-only fit: one sample, not of fixed counts, with no yield."""
         first, *others = self.samples
