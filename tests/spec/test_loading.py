@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from spec_documents import DELETE, FULL, SIMPLE, edited
 
+from memstat import validate
 from memstat.errors import DataError, SpecError
 from memstat.registry import REGISTERED_KEYS, ProcessKeys
-from memstat.spec import find_problems, load_spec, types
+from memstat.spec import load_spec, types
 from memstat.spec.expression import Expression
 from memstat.spec.schema import load_schema
 
@@ -53,7 +54,7 @@ def test_defaults():
     assert process.partons == (types.PartonPair("u", "dbar", 1),)
     assert process.values["g_q"].constant == 1
     assert channel.observables[0].edges == (0, 250, 500)
-    assert (channel.charges, channel.extended, channel.detector) == (
+    assert (channel.objects.charges, channel.extended, channel.detector) == (
         (1,),
         False,
         types.DetectorSpec(),
@@ -76,8 +77,9 @@ def test_every_key_arrives(tmp_path):
     histogram, files, counts = (anchor.source for anchor in binned.samples[0].anchors)
     assert (histogram.name, files.units, counts.errors) == ("h", "MeV", (0.5,) * 6)
     assert binned.samples[1].counts == (1, 2, 3, 4, 5, 6)
-    assert (binned.charges, binned.flow_in_counts, binned.extended) == ((-1,), False, True)
-    assert (dilepton.charges, dilepton.observables[1].lepton) == ((1, -1), "minus")
+    assert binned.objects.charges == (-1,)
+    assert (binned.flow_in_counts, binned.extended) == (False, True)
+    assert (dilepton.objects.charges, dilepton.observables[1].lepton) == ((1, -1), "minus")
     assert dilepton.data == types.Simulate(None, 3, {"mu": 2})
     assert pickle.loads(pickle.dumps(spec)) == spec
 
@@ -104,9 +106,9 @@ def test_a_counting_channel_needs_no_physics():
     samples = [{"name": "b", "data": [5, 6]}]
     channel = {"name": "c", "method": "template", "samples": samples, "data": {"counts": [4, 7]}}
     document = {"version": "1.0.0", "channels": [channel]}
-    assert load_spec(document).channels[0].charges is None
-    assert "no channel takes events" in find_problems(document, data=["x.csv"])[0].message
-    assert "no 'collider'" in find_problems({**document, "theory": {}})[0].message
+    assert load_spec(document).channels[0].final_state is None
+    assert "no channel takes events" in validate(document, data=["x.csv"])[0].message
+    assert "no 'collider'" in validate({**document, "theory": {}})[0].message
 
 
 def test_a_workspace_may_bring_any_parameter(tmp_path):
@@ -163,7 +165,7 @@ def test_registered_process_types(monkeypatch):
     monkeypatch.setitem(REGISTERED_KEYS, "mine", ProcessKeys("single", ("kappa",)))
     assert load_spec(document).processes["w_plus"].values["kappa"].names
     changes = {"processes.0.kapa": 1, "processes.0.charge": DELETE}
-    typo, missing = find_problems(edited(changes, document))
+    typo, missing = validate(edited(changes, document))
     assert "did you mean 'kappa'?" in typo.message
     assert "'charge' is missing" in missing.message
 

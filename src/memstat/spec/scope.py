@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from memstat.errors import SpecError
 from memstat.spec.entries import Entry
 from memstat.spec.expression import Expression
 from memstat.spec.suggest import did_you_mean, shorten
@@ -31,27 +30,20 @@ class Scope:
     used: set[str] = field(default_factory=set)
     """The names on which the likelihood depends directly."""
 
-    def check_name(self, entry: Entry, name: str) -> bool:
-        """Whether there is such a parameter. It is a problem at `entry` if not."""
+    def check_name(self, entry: Entry, name: str) -> None:
+        """It is a problem at `entry` if there is no such parameter."""
         element = re.fullmatch(r"(.*)\[[0-9]+\]", name)
         if element and element[1] in self.per_bin:
             self.start.setdefault(name, 1.0)
         if name not in self.start and self.complete:
             known = [*self.start, *(f"{modifier}[0]" for modifier in self.per_bin)]
             entry.complain(f"unknown parameter {shorten(name)!r}{did_you_mean(name, known)}")
-        return name in self.start
 
     def parse(self, entry: Entry) -> Expression | None:
         """The expression at `entry`, with its names checked."""
-        if not entry.sound:
-            return None
-        try:
-            expression = Expression(entry.raw)
-        except SpecError as error:
-            entry.complain(str(error))
-            return None
-        for name in sorted(expression.names):
-            self.check_name(entry, name)
+        if expression := entry.parsed(Expression):
+            for name in sorted(expression.names):
+                self.check_name(entry, name)
         return expression
 
     def check(self, entry: Entry, expression: Expression, rule: Rule = ANY) -> float | None:
