@@ -105,20 +105,20 @@ class PdfSet:
         return Pdf(self.name, member, lhapdf_id, digest, subgrids, rules, coupling)
 
 
-def load_pdf(reference: str = DEFAULT_SET, base: Path = Path()) -> Pdf:
-    pdf_set, member = find_set(reference, base)
+def load_pdf(reference: str = DEFAULT_SET) -> Pdf:
+    pdf_set, member = find_set(reference)
     return pdf_set.load(member)
 
 
-def find_set(reference: str, base: Path = Path()) -> tuple[PdfSet, int]:
+def find_set(reference: str) -> tuple[PdfSet, int]:
     """The set and member of `NAME`, `NAME/MEMBER`, an LHAPDF id, or a path."""
     reference = os.path.expanduser(reference.replace("\\", "/").rstrip("/"))  # noqa: PTH111
     name, member = reference, 0
-    if (with_member := re.fullmatch(r"(.+)/(\d+)", reference)) and not (base / reference).is_dir():
+    if (with_member := re.fullmatch(r"(.+)/(\d+)", reference)) and not Path(reference).is_dir():
         name, member = with_member[1], int(with_member[2])
-    if (path := base / name).is_file():
+    if (path := Path(name)).is_file():
         return _of_file(path, member)
-    folders = [base, *_search_path(), _BUNDLED]
+    folders = [Path(), *_search_path(), _BUNDLED]
     for folder in folders:
         if info := _info_in(folder / name):
             return _read_info(info), member

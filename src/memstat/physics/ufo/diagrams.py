@@ -15,6 +15,7 @@ from memstat.physics.ufo.syntax import Chain
 from memstat.physics.ufo.trees import Branch, Diagram, Leaf, Subtree, substituted
 
 _MOST_OUTGOING, _MOST_SUBPROCESSES, _MOST_BRANCHES = 6, 50_000, 400_000
+_AS_CHAIN = "write decays as 'a b > c d, c > …'"
 #: Places among the leaves.
 _Block = tuple[int, ...]
 #: A vertex, its open slot, and the leaves and the particle of each line that hangs on it.
@@ -74,9 +75,7 @@ class DiagramFinder:
     def _cores(self, chain: Chain) -> list[Found]:
         count = prod(map(len, (*chain.incoming, *chain.outgoing)))
         if len(chain.outgoing) > _MOST_OUTGOING or count > _MOST_SUBPROCESSES:
-            raise SpecError(
-                f"{chain.text!r} has too many particles; write decays as 'a b > c d, c > …'"
-            )
+            raise SpecError(f"{chain.text!r} has too many particles; {_AS_CHAIN}")
         finals = dict.fromkeys(tuple(sorted(final)) for final in product(*chain.outgoing))
         cores = []
         for incoming, final in product(product(*chain.incoming), finals):
@@ -131,19 +130,11 @@ class DiagramFinder:
                 if _couples(vertex, self._parameters):
                     parts = (tuple(leaves[k] for k in block) for block in blocks)
                     for children in product(*map(self._trees, parts, names)):
-                        found.append(self._joined(vertex, slot, children))
+                        self._count += 1
+                        if self._count > _MOST_BRANCHES:
+                            raise SpecError(f"there are too many diagrams; {_AS_CHAIN}")
+                        found.append(Branch.joining(vertex, slot, children))
         return self._grown[leaves, name]
-
-    def _joined(self, vertex: Interaction, slot: int, children: Sequence[Subtree]) -> Branch:
-        """A vertex is symmetric in equal particles, so one way to fill its slots is all of them."""
-        self._count += 1
-        if self._count > _MOST_BRANCHES:
-            raise SpecError("there are too many diagrams; write decays as 'a b > c d, c > …'")
-        waiting, slots = list(children), list[Subtree | None]()
-        for place, particle in enumerate(vertex.particles):
-            names = [child.particle.name for child in waiting]
-            slots.append(None if place == slot else waiting.pop(names.index(particle.name)))
-        return Branch(vertex, tuple(slots))
 
     def _is_wanted(self, diagram: Diagram, chain: Chain) -> bool:
         inner, incoming = diagram.propagators, frozenset(range(len(chain.incoming)))

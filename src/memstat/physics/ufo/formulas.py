@@ -3,7 +3,7 @@
 import ast
 import cmath
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -104,7 +104,7 @@ class _Checker:
             case ast.Attribute(attr="real" | "imag" as part):
                 return of(part, node.value)
             case ast.BinOp(op=ast.Add() | ast.Sub()):
-                return of("Add", *reversed([*_summands(node)]))
+                return of("Add", *summands(node))
             case ast.BinOp(op=ast.Mult() | ast.Div() | ast.Pow()):
                 return of(node.op, node.left, node.right)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Not()):
@@ -135,12 +135,14 @@ class _Checker:
         raise SpecError(f"{ast.unparse(node)[:60]!r} is not allowed in an expression")
 
 
-def _summands(node: ast.expr) -> Iterator[ast.expr]:
-    """From the last to the first. Python nests a sum as deeply as it is long."""
+def summands(node: ast.expr) -> list[ast.expr]:
+    """Python nests a sum as deeply as it is long."""
+    terms = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-        yield node.right if isinstance(node.op, ast.Add) else ast.UnaryOp(ast.USub(), node.right)
+        negated = isinstance(node.op, ast.Sub)
+        terms.append(ast.UnaryOp(ast.USub(), node.right) if negated else node.right)
         node = node.left
-    yield node
+    return [node, *reversed(terms)]
 
 
 def names_in(tree: Tree) -> set[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 from memstat.errors import UnphysicalError
 from memstat.numerics.graph import Graph, Symbol
@@ -21,13 +22,10 @@ class ProgramInputs:
         self._vanishing: dict[tuple[str, str], None] = {}
 
     def symbols(self, graph: Graph) -> Callable[[str], Symbol]:
-        known: dict[str, Symbol] = {}
-
+        @cache
         def value_of(name: str) -> Symbol:
-            if name not in known:
-                parts = (self._symbol(graph, name, part) * unit for part, unit in _PARTS.items())
-                known[name] = graph.total(parts)
-            return known[name]
+            parts = (self._symbol(graph, name, part) * unit for part, unit in _PARTS.items())
+            return graph.total(parts)
 
         return value_of
 

@@ -3,12 +3,13 @@
 import ast
 import re
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
 from memstat.errors import SpecError, UnphysicalError
-from memstat.physics.ufo.formulas import evaluate, parse_formula, syntax_tree
+from memstat.physics.ufo.formulas import evaluate, parse_formula, summands, syntax_tree
 from memstat.physics.ufo.model import FERMION, VECTOR, Interaction, Structure
 
 #: The kind of each argument: a Lorentz index, a spinor index, or the particle whose momentum it is.
@@ -66,12 +67,8 @@ def _expanded(node: Any) -> list[Product]:
             sign = -1 if isinstance(node.op, ast.USub) else 1
             return _times([Product(sign, ())], _expanded(node.operand))
         case ast.BinOp(op=ast.Add() | ast.Sub()):
-            found = []
-            while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-                sign = -1 if isinstance(node.op, ast.Sub) else 1
-                found += _times([Product(sign, ())], _expanded(node.right))
-                node = node.left
-            return _times([Product(1, ())], _expanded(node) + found[::-1])
+            terms = [term for part in summands(node) for term in _expanded(part)]
+            return _times([Product(1, ())], terms)
         case ast.BinOp(op=ast.Mult()):
             return _times(_expanded(node.left), _expanded(node.right))
         case ast.BinOp(op=ast.Div()):
@@ -98,27 +95,19 @@ def _times(first: list[Product], second: list[Product]) -> list[Product]:
     return [Product(a.number * b.number, a.factors + b.factors) for a, b in product(first, second)]
 
 
-def open_indices(vertex: Interaction) -> dict[Index, int]:
-    """With the slot of each."""
-    kinds = {FERMION: "s", VECTOR: "L"}
-    return {(kinds[p.spin], k + 1): k for k, p in enumerate(vertex.particles) if p.spin in kinds}
-
-
 def check_structure(structure: Structure, vertex: Interaction) -> None:
     """That it can be evaluated."""
-    names = " ".join(particle.name for particle in vertex.particles)
-    try:
-        check_lorentz(structure, vertex)
-        check_colour(structure, vertex)
-    except SpecError as error:
-        raise SpecError(
-            f"the process needs {structure.lorentz_name} ({structure.where}) at the vertex "
-            f"{names}, which is not supported: {error}"
-        ) from None
+    _check_lorentz(structure, vertex)
+    _check_colour(structure, vertex)
 
 
-def check_lorentz(structure: Structure, vertex: Interaction) -> None:
-    external = open_indices(vertex)
+def open_indices(spins: Iterable[int]) -> set[Index]:
+    kinds = {FERMION: "s", VECTOR: "L"}
+    return {(kinds[spin], slot) for slot, spin in enumerate(spins, 1) if spin in kinds}
+
+
+def _check_lorentz(structure: Structure, vertex: Interaction) -> None:
+    external = open_indices(particle.spin for particle in vertex.particles)
     if unsupported := [particle for particle in vertex.particles if particle.spin > VECTOR]:
         raise SpecError(f"{unsupported[0].name} has {unsupported[0].unsupported}")
     for term in products(structure.lorentz):
@@ -145,7 +134,7 @@ def colour_factors(text: str) -> tuple[float, list[tuple[str, tuple[int, ...]]]]
     return number, tensors
 
 
-def check_colour(structure: Structure, vertex: Interaction) -> None:
+def _check_colour(structure: Structure, vertex: Interaction) -> None:
     sizes = {slot: abs(particle.colour) for slot, particle in enumerate(vertex.particles, 1)}
     seen = Counter(slot for slot, size in sizes.items() if size == 1)
     for name, indices in colour_factors(structure.colour)[1]:

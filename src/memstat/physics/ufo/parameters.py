@@ -53,11 +53,8 @@ class ModelParameters:
     def reads(self, name: str) -> frozenset[str]:
         """The inputs that it depends on."""
         if name not in self._reads:
-            needs, waiting = dict[str, set[str]](), [name]
-            while waiting:
-                if (next_one := waiting.pop()) not in self._reads and next_one not in needs:
-                    needs[next_one] = names_in(self._tree(next_one))
-                    waiting += sorted(needs[next_one])
+            reached = self._reached([name], lambda own: own not in self._reads)
+            needs = {own: names_in(self._tree(own)) for own in reached if own not in self._reads}
             try:
                 for each in filter(needs.__contains__, TopologicalSorter(needs).static_order()):
                     reads = (self._reads[other] for other in needs[each])
@@ -97,26 +94,25 @@ class ModelParameters:
 
     def definitions(self, names: list[str]) -> list[tuple[str, object]]:
         """Of these and of all that they read: the input, the expression or the constant."""
-        found, waiting, value_of = dict[str, object](), list(names), self.at(self.inputs)
-        while waiting:
-            if (name := waiting.pop()) in found:
-                continue
-            if not self.reads(name):
-                found[name] = value_of(name)
-            elif name in self._trees:
-                found[name] = self._trees[name]
-                waiting += names_in(self._trees[name])
-            else:
-                found[name] = self.twins.get(name, name)
+        found, value_of = dict[str, object](), self.at(self.inputs)
+        for name in self._reached(names, lambda own: bool(self.reads(own)) and own in self._trees):
+            moving = self._trees.get(name) or self.twins.get(name, name)
+            found[name] = moving if self.reads(name) else value_of(name)
         return sorted(found.items())
 
     def needs(self, names: Iterable[str]) -> list[str]:
         """These, and all that they read."""
-        needed = list(dict.fromkeys(names))
-        for name in needed:
-            if name in self._formulas:
-                needed += sorted(names_in(self._tree(name)).difference(needed))
-        return needed
+        return self._reached(names, self._formulas.__contains__)
+
+    def _reached(self, names: Iterable[str], is_followed: Callable[[str], bool]) -> list[str]:
+        """These, and in turn what the expression of each that `is_followed` reads."""
+        reached = list(dict.fromkeys(names))
+        seen = set(reached)
+        for name in filter(is_followed, reached):
+            fresh = sorted(names_in(self._tree(name)) - seen)
+            reached += fresh
+            seen.update(fresh)
+        return reached
 
     def _named(self, name: str) -> str:
         return f"the model's {name} ({self._formulas[name].where})"

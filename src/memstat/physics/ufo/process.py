@@ -263,7 +263,14 @@ def _check_supported(process: UfoProcess, lines: Sequence[Particle]) -> None:
             )
     for vertex in dict.fromkeys(v for diagram in process.diagrams for v in diagram.vertices):
         for structure in vertex.structures:
-            check_structure(structure, vertex)
+            try:
+                check_structure(structure, vertex)
+            except SpecError as error:
+                names = " ".join(particle.name for particle in vertex.particles)
+                raise SpecError(
+                    f"the process needs {structure.lorentz_name} ({structure.where}) at the vertex "
+                    f"{names}, which is not supported: {error}"
+                ) from None
     for name in (*process.massive, *process.couplings):
         process.parameters.probed(name)
 

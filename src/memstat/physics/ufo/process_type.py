@@ -99,7 +99,7 @@ def ufo_type(process: UfoProcess, sqrt_s: float, *, windowed: bool = False) -> U
     return UfoType(
         partial(_reaction, amplitude),
         tuple(parameters),
-        identity=_Content(digest=process.digest()),
+        identity=_Content(process.digest()),
         notes=partial(_notes, process),
         amplitude=amplitude,
         parents=parents,
@@ -108,15 +108,11 @@ def ufo_type(process: UfoProcess, sqrt_s: float, *, windowed: bool = False) -> U
     )
 
 
-@dataclass(frozen=True, kw_only=True)
 class _Content(Identity):
-    digest: str
+    """The digest of the process serves caches and toy stores alike."""
 
     def for_caches(self) -> str:
-        return self.digest
-
-    def for_toys(self) -> tuple[str, ...]:
-        return (self.digest,)
+        return self.stored
 
 
 def _power(name: str, power: int, keys: Values) -> float:

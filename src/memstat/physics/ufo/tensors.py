@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from memstat.errors import SpecError
-from memstat.physics.ufo.lorentz import Factor, Index, products
-from memstat.physics.ufo.model import FERMION, VECTOR
+from memstat.physics.ufo.lorentz import Factor, Index, open_indices, products
+from memstat.physics.ufo.model import FERMION
 
 #: The entries of a tensor that are not 0.
 Sparse = tuple[tuple[tuple[int, ...], complex], ...]
@@ -71,7 +71,7 @@ class Piece(NamedTuple):
 def pieces_of(text: str, spins: tuple[int, ...]) -> list[tuple[complex, list[Piece]]]:
     """For each product its number and its pieces, for fermions in the order 2, 1, 4, 3."""
     fermions = [("s", slot + 1) for slot, spin in enumerate(spins) if spin == FERMION]
-    external = {*fermions, *(("L", k + 1) for k, spin in enumerate(spins) if spin == VECTOR)}
+    external = open_indices(spins)
     found = []
     for number, factors in products(text):
         chains = [{i for f in group for i in f.indices} for group in _joined(factors, "s")]

@@ -1,6 +1,6 @@
 """Feynman trees. A line is labelled by the particle that moves along it towards the leaves."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -24,6 +24,15 @@ class Branch:
 
     vertex: Interaction
     slots: "tuple[Subtree | None, ...]"
+
+    @classmethod
+    def joining(cls, vertex: Interaction, slot: int, children: "Iterable[Subtree]") -> "Branch":
+        """A vertex is symmetric in equal particles, so one way to fill its slots is all of them."""
+        waiting, slots = list(children), list[Subtree | None]()
+        for place, particle in enumerate(vertex.particles):
+            names = [child.particle.name for child in waiting]
+            slots.append(None if place == slot else waiting.pop(names.index(particle.name)))
+        return cls(vertex, tuple(slots))
 
     def __hash__(self) -> int:
         return self._hash

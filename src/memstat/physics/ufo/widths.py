@@ -12,7 +12,7 @@ from memstat.numerics.graph import Graph, Symbol
 from memstat.numerics.program import Program
 from memstat.physics.ufo.helicity import Amplitudes, outgoing_leg
 from memstat.physics.ufo.inputs import ProgramInputs
-from memstat.physics.ufo.lorentz import check_colour, check_lorentz
+from memstat.physics.ufo.lorentz import check_structure
 from memstat.physics.ufo.model import Interaction, Particle
 from memstat.physics.ufo.parameters import ModelParameters, ValueOf
 from memstat.physics.ufo.trees import Branch, Diagram, Leaf
@@ -85,12 +85,8 @@ def _names(vertex: Interaction) -> list[str]:
 
 
 def _diagram(parent: Particle, daughters: Sequence[Particle], vertex: Interaction) -> Diagram:
-    waiting = [Leaf(label, particle) for label, particle in enumerate(daughters, 1)]
-    slots: list[Leaf | None] = []
-    for particle in vertex.particles:
-        slots.append(next((leaf for leaf in waiting if leaf.particle == particle), None))
-        waiting = [leaf for leaf in waiting if leaf is not slots[-1]]
     for structure in vertex.structures:
-        check_lorentz(structure, vertex)
-        check_colour(structure, vertex)
-    return Diagram(Branch(vertex, tuple(slots)), Leaf(0, parent.anti))
+        check_structure(structure, vertex)
+    leaves = (Leaf(label, particle) for label, particle in enumerate(daughters, 1))
+    branch = Branch.joining(vertex, vertex.particles.index(parent.anti), leaves)
+    return Diagram(branch, Leaf(0, parent.anti))
