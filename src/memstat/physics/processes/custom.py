@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from operator import methodcaller
 from typing import Any, NamedTuple
@@ -85,33 +86,20 @@ class _MatrixElement:
         )
 
 
-@dataclass(frozen=True)
-class _Definition:
-    name: str
-    function: UserFunction
-    defaults: Mapping[str, float]
+def _reaction(
+    name: str, function: UserFunction, luminosity: Luminosity, charges: tuple[int, ...]
+) -> Reaction:
+    matrix_element = _MatrixElement(name, function, charges)
+    if len(charges) == 2:
+        from memstat.physics.chain.amplitude import LeptonicAmplitude
+        from memstat.physics.chain.reaction import ChainReaction
 
-    @property
-    def parameters(self) -> tuple[OwnParameter, ...]:
-        """The couplings count as own keys, since |M|² may depend on them in any way."""
-        own = {"g_q": 1.0, "g_l": 1.0, **self.defaults}
-        return tuple(OwnParameter(key, methodcaller("get", key, x)) for key, x in own.items())
+        amplitude = LeptonicAmplitude(charges, outside=matrix_element.at_rest)
+        return ChainReaction(luminosity, charges, amplitude)
+    from memstat.physics.single.amplitude import FromMomenta
+    from memstat.physics.single.reaction import SingleReaction
 
-    def point(self, keys: Values) -> Point:
-        return ProcessType(self.reaction, self.parameters).point(keys)
-
-    def reaction(self, luminosity: Luminosity, charges: tuple[int, ...]) -> Reaction:
-        matrix_element = _MatrixElement(self.name, self.function, charges)
-        if len(charges) == 2:
-            from memstat.physics.chain.amplitude import LeptonicAmplitude
-            from memstat.physics.chain.reaction import ChainReaction
-
-            amplitude = LeptonicAmplitude(charges, outside=matrix_element.at_rest)
-            return ChainReaction(luminosity, charges, amplitude)
-        from memstat.physics.single.amplitude import FromMomenta
-        from memstat.physics.single.reaction import SingleReaction
-
-        return SingleReaction(luminosity, charges, FromMomenta(matrix_element))
+    return SingleReaction(luminosity, charges, FromMomenta(matrix_element))
 
 
 def custom_type(
@@ -121,16 +109,23 @@ def custom_type(
     defaults: Mapping[str, float],
     flavour_weight: Callable[[int], float] | None,
 ) -> ProcessType:
-    definition = _Definition(name, function, dict(defaults))
-    identity = _Identity(definition=definition, topology=topology, code=code_digest(function))
-    return ProcessType(definition.reaction, definition.parameters, flavour_weight, identity)
+    """The couplings count as own keys, since |M|² may depend on them in any way."""
+    own = {"g_q": 1.0, "g_l": 1.0, **defaults}
+    parameters = tuple(OwnParameter(key, methodcaller("get", key, x)) for key, x in own.items())
+    kind = ProcessType(partial(_reaction, name, function), parameters, flavour_weight)
+    identity = _Identity(
+        function=function, kind=kind, defaults=own, topology=topology, code=code_digest(function)
+    )
+    return replace(kind, identity=identity)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Identity(Identity):
     """Code alone would miss a file that the function reads, and probes a narrow change."""
 
-    definition: _Definition
+    function: UserFunction
+    kind: ProcessType
+    defaults: Values
     topology: str
     #: When it was registered: the function may keep caches of its own later.
     code: str
@@ -141,7 +136,7 @@ class _Identity(Identity):
     def for_toys(self) -> tuple[str, ...]:
         rng, first_form = np.random.default_rng(0), hashlib.sha256()
         for charges in self._charges:
-            own = {key: value * 0.97 + 0.01 for key, value in self.definition.defaults.items()}
+            own = {key: value * 0.97 + 0.01 for key, value in self.defaults.items()}
             keys = {"parent_mass": 730.0, "invisible_mass": 210.0, "width": 31.0}
             keys |= own | {"g_q": 0.43, "g_l": 0.59}
             first_form.update(self._probe(keys, charges, 300, 64, rng).tobytes())
@@ -155,8 +150,7 @@ class _Identity(Identity):
         """Sums to five digits, so that the processor's rounding does not show."""
         rng, sums = np.random.default_rng(0), []
         for mass, charges in product(_PROBED_MASSES.tolist(), self._charges):
-            own = {"g_q": 1.0, "g_l": 1.0, **self.definition.defaults}
-            keys = {key: value * rng.uniform(0.3, 1) + 0.01 for key, value in own.items()}
+            keys = {key: value * rng.uniform(0.3, 1) + 0.01 for key, value in self.defaults.items()}
             shares = {"parent_mass": 1, "invisible_mass": 0.9 * rng.random()}
             shares["width"] = 0.3 * rng.random() ** 3
             keys |= {key: share * mass for key, share in shares.items()}
@@ -173,14 +167,14 @@ class _Identity(Identity):
         rng: np.random.Generator,
     ) -> Floats:
         """|M|² at arbitrary momenta of this size; none where the function is not defined."""
-        point = self.definition.point(keys)
+        point = self.kind.point(keys)
         outgoing = rng.normal(0, size, (count, 2 * len(charges), 3))
         outgoing -= outgoing.mean(axis=1, keepdims=True)
         leptons = on_shell(outgoing[:, ::2])
         invisibles = on_shell(outgoing[:, 1::2], point.invisible_mass)
         energy = (leptons + invisibles).sum(axis=1)[:, :1] / 2
         partons = energy * (1, 0, 0, 1), energy * (1, 0, 0, -1)
-        matrix_element = _MatrixElement(self.definition.name, self.definition.function, charges)
+        matrix_element = _MatrixElement("", self.function, charges)
         try:
             with np.errstate(all="ignore"):
                 return matrix_element(*partons, leptons, invisibles, point)
