@@ -97,7 +97,7 @@ def test_normalised_inside_cuts_with_a_gap_and_zero_outside():
 def test_samples_follow_the_density():
     cuts = Cuts((EDGE, 2000), (0.2, 2.5))
     estimate = EstimatedDensity.fit(draw(60), cuts)
-    sample = estimate.sample(stats.qmc.Sobol(estimate.dimensions, rng=0).random(2**16))
+    sample = estimate.sample(stats.qmc.Sobol(3 * len(estimate.objects), rng=0).random(2**16))
     for pts, etas in [
         ((EDGE, 200), (0.2, 1)),
         ((200, 500), (-2.5, -0.2)),
@@ -129,7 +129,7 @@ def test_correlated_pairs():
     # Ignoring either correlation would cost 0.14 or more.
     assert 0 < -np.log(ratio).mean() < 0.02
     assert ratio.mean() == pytest.approx(1, abs=0.01)
-    sample = estimate.sample(np.random.default_rng(2).random((20_000, estimate.dimensions)))
+    sample = estimate.sample(np.random.default_rng(2).random((20_000, 3 * len(estimate.objects))))
     assert np.corrcoef(np.log(sample.pt).T)[0, 1] == pytest.approx(0.6, abs=0.03)
     assert np.corrcoef(sample.eta.T)[0, 1] == pytest.approx(0.5, abs=0.03)
     for angle in (lambda e: e.phi[:, 0], lambda e: np.diff(e.phi)[:, 0] % (2 * np.pi)):

@@ -36,7 +36,7 @@ def test_it_integrates_to_1_and_is_close_to_the_truth(objects):
 @pytest.mark.parametrize("objects", [B_JETS, TOPS], ids=str)
 def test_its_events_follow_it_and_are_ordered(objects):
     estimate = estimate_of(objects)
-    events = estimate.sample(np.random.default_rng(2).random((15_000, estimate.dimensions)))
+    events = estimate.sample(np.random.default_rng(2).random((15_000, 3 * len(estimate.objects))))
     assert np.mean(density(objects, events) / estimate.density(events)) == pytest.approx(
         1, abs=0.01
     )
@@ -73,7 +73,7 @@ def test_each_further_azimuth_follows_the_balance():
     events = draw(SIX_ORDERS, 30_000)
     events = events.take(np.argsort(np.hypot(*events.met.T))[:3000])
     estimate = EstimatedDensity.fit(events, Cuts(), objects=SIX_ORDERS)
-    made = estimate.sample(np.random.default_rng(2).random((3000, estimate.dimensions)))
+    made = estimate.sample(np.random.default_rng(2).random((3000, 3 * len(estimate.objects))))
     # At random azimuths it would be four times as large.
     assert np.median(np.hypot(*made.met.T)) < 1.4 * np.median(np.hypot(*events.met.T))
 

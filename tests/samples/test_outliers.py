@@ -22,7 +22,7 @@ CUTS = Cuts(pt=(40, 400), abs_eta=(0.2, 2.0), jet_pt=(30, math.inf), jet_abs_eta
 def test_draws_follow_the_density(objects):
     """Weighted to a density that is known in closed form, they give its share inside the cuts."""
     broad = UnrelatedObjects(objects, CUTS, 70.0)
-    drawn = broad.sample(np.random.default_rng(0).random((200_000, broad.dimensions)))
+    drawn = broad.sample(np.random.default_rng(0).random((200_000, 3 * len(broad.objects))))
     assert CUTS.keeps(drawn.visible, None).all()
     weights = object_events.density(objects, drawn) / broad.density(drawn)
     expected = CUTS.keeps(object_events.draw(objects, 200_000).visible, None).mean()

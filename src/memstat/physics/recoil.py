@@ -112,7 +112,9 @@ class RecoilClasses:
         if number == 0 or not self.radiative:
             return self.reaction
         if number not in self._reactions:
-            middle = _SOFT * _RATIO ** (int(number) - 0.5)
-            luminosity = replace(self.reaction.luminosity, recoil=middle)
-            self._reactions[number] = self.reaction.with_luminosity(luminosity)
+            self._reactions[number] = self._radiating(number)
         return self._reactions[number]
+
+    def _radiating(self, number: int) -> Reaction:
+        middle = _SOFT * _RATIO ** (int(number) - 0.5)
+        return self.reaction.with_luminosity(replace(self.reaction.luminosity, recoil=middle))

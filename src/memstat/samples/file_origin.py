@@ -27,13 +27,10 @@ class ObjectDensity(Protocol):
     @property
     def objects(self) -> FinalState: ...
 
-    @property
-    def dimensions(self) -> int:
-        """The count of uniform numbers that `sample` takes per event."""
-
     def density(self, events: Events) -> Floats: ...
 
-    def sample(self, unit: Floats) -> Events: ...
+    def sample(self, unit: Floats) -> Events:
+        """From three uniform numbers per object."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +117,7 @@ class FileOrigin:
 
     @property
     def _dimensions(self) -> int:
-        return self.density.dimensions + 2
+        return 3 * len(self.density.objects) + 2
 
     @cached_property
     def _usual(self) -> Events:

@@ -1,5 +1,6 @@
 """The samples of a channel, with their yields."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,9 +49,7 @@ class Sample:
         return events.as_measured(events.weights / events.weights.sum())
 
     def expected(self, values: Values) -> float:
-        expected = 1.0
-        for factor in self.factors:
-            expected *= factor(values)
+        expected = math.prod((factor(values) for factor in self.factors), start=1.0)
         if not np.isfinite(expected):
             raise UnphysicalError(f"the yield of sample {self.name!r} is not a finite number")
         return expected

@@ -29,10 +29,6 @@ class UnrelatedObjects:
     #: The median, before the cuts.
     pt: float
 
-    @property
-    def dimensions(self) -> int:
-        return 3 * len(self.objects)
-
     def density(self, events: Events) -> Floats:
         momenta, (pt_ends, eta_ends) = events.visible.momenta, self._ends
         pt = transverse(momenta)

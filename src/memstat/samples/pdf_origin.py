@@ -134,14 +134,8 @@ def _under(reaction: Reaction, collider: Collider) -> Reaction:
 class _MovedClasses(RecoilClasses):
     central: RecoilClasses = field(kw_only=True)
 
-    def __getitem__(self, number: int) -> Reaction:
-        if number == 0 or not self.radiative:
-            return self.reaction
-        if number not in self._reactions:
-            self._reactions[number] = _under(
-                self.central[number], self.reaction.luminosity.collider
-            )
-        return self._reactions[number]
+    def _radiating(self, number: int) -> Reaction:
+        return _under(self.central[number], self.reaction.luminosity.collider)
 
 
 @dataclass(eq=False)

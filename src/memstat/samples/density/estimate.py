@@ -80,10 +80,6 @@ class EstimatedDensity:
         broad = [_broad(x, ranges[i], of_pt=i < count) for i, x in enumerate(variables)]
         return EstimatedDensity(cuts, objects, tuple(chain), tuple(broad), float(share))
 
-    @property
-    def dimensions(self) -> int:
-        return 3 * len(self.objects)
-
     def density(self, events: Events) -> Floats:
         """In 1 / ∏(dpT dη dφ); 0 outside the cuts."""
         density = np.zeros(len(events))
@@ -106,7 +102,7 @@ class EstimatedDensity:
         return density
 
     def sample(self, unit: Floats) -> Events:
-        """Events of this density, from (n, dimensions) uniform numbers. There is no recoil."""
+        """Events of this density, from three uniform numbers per object. There is no recoil."""
         chunks = np.array_split(unit, len(unit) // _CHUNK_EVENTS + 1)
         seen = Visible(np.concatenate([*map(self._momenta, chunks)]), self.objects.counts)
         ordered = np.take_along_axis(seen.momenta, seen.hardest_first(self.objects)[..., None], 1)

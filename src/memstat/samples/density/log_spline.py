@@ -45,12 +45,12 @@ class Knots:
     def masses(self, values: Floats) -> tuple[Floats, Floats]:
         """∫ exp over each segment, and its derivative by the value at the segment's upper edge."""
         rise = np.diff(values, axis=1)
-        heights = np.exp(values)
+        densities = np.exp(values)
         flat = np.abs(rise) < 1e-5
         rise[flat] = 1.0
-        mean = np.diff(heights, axis=1) / rise
-        upper = (heights[:, 1:] - mean) / rise
-        mean[flat] = (heights[:, 1:][flat] + heights[:, :-1][flat]) / 2
+        mean = np.diff(densities, axis=1) / rise
+        upper = (densities[:, 1:] - mean) / rise
+        mean[flat] = (densities[:, 1:][flat] + densities[:, :-1][flat]) / 2
         upper[flat] = mean[flat] / 2
         widths = np.diff(self.edges)
         return mean * widths, upper * widths
@@ -75,8 +75,8 @@ class LogSpline:
         axis, values = self.axis, self._values(conditions, len(x))
         inside = np.sum(hats(x, axis.knots) * values[:, 1:-1], axis=1)
         below, above = np.maximum(axis.knots[0] - x, 0), np.maximum(x - axis.knots[-1], 0)
-        height = np.exp(inside - axis.rates[0] * below - axis.rates[1] * above)
-        density: Floats = height / axis.masses(values)[0].sum(axis=1)
+        unscaled = np.exp(inside - axis.rates[0] * below - axis.rates[1] * above)
+        density: Floats = unscaled / axis.masses(values)[0].sum(axis=1)
         return density
 
     def quantile(self, unit: Floats, conditions: Sequence[Floats] = ()) -> Floats:
