@@ -17,6 +17,7 @@ from memstat.events.table import Events
 from memstat.io.reading import events_from, read_events
 from memstat.io.request import ReadRequest
 from memstat.likelihood import ParameterSet
+from memstat.model.binned.modifiers import rate_factors
 from memstat.model.origins import build_cuts, build_detector, process_origin
 from memstat.model.recoil_spectra import measured_spectrum, unfolded_spectrum
 from memstat.physics.pdf.luminosity import Collider
@@ -28,7 +29,7 @@ from memstat.samples.outliers import UnrelatedObjects
 from memstat.samples.process_origin import Outliers, ProcessOrigin
 from memstat.spec import types
 from memstat.support.digests import digest_of
-from memstat.support.types import Constant, Formula
+from memstat.support.types import Constant
 
 
 @dataclass(eq=False)
@@ -132,11 +133,7 @@ class EventChannel:
     def mixture(self) -> Mixture:
         if not self.generates_events:
             raise UsageError(f"channel {self.name!r} has samples that exist only as histograms")
-        modifiers: dict[str, Formula] = {}
-        if any(sample.modifiers for sample in self.channel.samples):
-            from memstat.model.binned.modifiers import rate_factors
-
-            modifiers = rate_factors(self.channel, self.spec)
+        modifiers = rate_factors(self.channel, self.spec)
         samples = []
         for sample in self.channel.samples:
             origin, luminosity = self.origins[sample.name], self.channel.luminosity

@@ -11,6 +11,7 @@ import numpy as np
 
 from memstat.errors import SpecError, UsageError
 from memstat.likelihood import Likelihood, ParameterSet, Term
+from memstat.model.binned.modifiers import channel_modifiers, modifier_parameters
 from memstat.model.channel import EventChannel
 from memstat.model.corrections import build_correction
 from memstat.model.diagnostics import input_notes
@@ -25,7 +26,7 @@ from memstat.spec import types
 from memstat.support.types import Values
 
 if TYPE_CHECKING:
-    from memstat.model.binned.workspace import Built
+    from memstat.model.binned.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ class Model:
         collider = build_collider(self.spec.collider) if self.spec.collider else None
         if not (collider and self.spec.theory and (profiled := self.spec.theory.profiled)):
             return collider
-        if not any(sample.process for sample in self._samples):
+        channels = [c for c in self.spec.channels if isinstance(c, types.Channel)]
+        if not any(sample.process for channel in channels for sample in channel.samples):
             raise SpecError("theory.pdf_members: profiling needs a sample that is a process")
         pdf_set, _ = find_set(profiled.pdf or DEFAULT_SET)
         return replace(collider, pdf=with_directions(collider.pdf, pdf_set))
@@ -57,10 +59,7 @@ class Model:
     @cached_property
     def parameters(self) -> ParameterSet:
         brought = [p for built in self._workspaces.values() for p in built.parameters]
-        if any(sample.modifiers or sample.anchors for sample in self._samples):
-            from memstat.model.binned.modifiers import modifier_parameters
-
-            brought += modifier_parameters(self.spec)
+        brought += modifier_parameters(self.spec)
         parameters = parameter_set(self.spec, brought, self._sources)
         return parameters.starting_at(self.start).fixing(self.fixed)
 
@@ -140,23 +139,18 @@ class Model:
         return self.channels[name]
 
     @property
-    def _samples(self) -> list[types.SampleSpec]:
-        channels = [c for c in self.spec.channels if isinstance(c, types.Channel)]
-        return [sample for channel in channels for sample in channel.samples]
-
-    @property
     def declared_poi(self) -> tuple[str, ...]:
         brought = (built.poi for built in self._workspaces.values() if built.poi)
         return self.spec.poi or tuple(dict.fromkeys(brought))
 
     @cached_property
-    def _workspaces(self) -> "dict[str, Built]":
+    def _workspaces(self) -> "dict[str, Workspace]":
         channels = [c for c in self.spec.channels if isinstance(c, types.WorkspaceChannel)]
         if not channels:
             return {}
-        from memstat.model.binned.workspace import histfactory_channel
+        from memstat.model.binned.workspace import Workspace
 
-        return {channel.name: histfactory_channel(channel) for channel in channels}
+        return {channel.name: Workspace(channel) for channel in channels}
 
     def _terms(
         self, channel: types.Channel | types.WorkspaceChannel
@@ -165,18 +159,16 @@ class Model:
         if isinstance(channel, types.WorkspaceChannel):
             built = self._workspaces[channel.name]
             return built.term, built.constraints
-        source, modifiers = self.channels[channel.name], None
-        if channel.method != "mem":
+        source = self.channels[channel.name]
+        if channel.method == "mem":
+            term: Term = unbinned_term(source)
+            modifiers = channel_modifiers(channel, self.spec)
+        else:
             from memstat.model.binned.channel import binned_term
 
             term = binned_term(source, channel)
             modifiers = term.expectation.modifiers
-            return term, modifiers.constraints() if modifiers else ()
-        if any(sample.modifiers for sample in channel.samples):
-            from memstat.model.binned.modifiers import channel_modifiers
-
-            modifiers = channel_modifiers(channel, self.spec)
-        return unbinned_term(source), modifiers.constraints() if modifiers else ()
+        return term, modifiers.constraints() if modifiers else ()
 
     def _truncations(self) -> list[str]:
         """Whoever passes other data may not have the spec's `max_events` in mind."""

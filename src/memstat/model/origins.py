@@ -1,4 +1,4 @@
-"""From the spec's collider, processes and detector to the physics layer."""
+"""From the spec's collider, processes, observables and detector to the layers below."""
 
 from dataclasses import astuple
 from functools import lru_cache
@@ -8,6 +8,7 @@ from memstat.detector import ByEta, Cuts, Detector, Radiator, Response
 from memstat.detector.cuts import OPEN
 from memstat.detector.lepton import Smearing
 from memstat.errors import SpecError
+from memstat.events.observables import Observable
 from memstat.likelihood import ParameterSet
 from memstat.physics.constants import PROTON, QUARKS
 from memstat.physics.final_state import KINDS
@@ -118,6 +119,23 @@ def _partons(process: types.Process, kind: ProcessType) -> tuple[tuple[int, int,
     return tuple(
         (QUARKS[pair.quark], -QUARKS[pair.antiquark.removesuffix("bar")], float(pair.mixing) ** 2)
         for pair in process.partons
+    )
+
+
+def channel_observables(channel: types.Channel) -> tuple[Observable, ...]:
+    charges = channel.objects.charges
+    return tuple(
+        Observable(
+            given.name,
+            given.variable,
+            given.edges,
+            flow=given.flow and channel.flow_in_counts,
+            test_mass=given.test_mass,
+            lepton=charges.index(-1) if given.lepton == "minus" and -1 in charges else 0,
+            label=given.label or "",
+            measured_met=channel.detector.recoil,
+        )
+        for given in channel.observables
     )
 
 

@@ -10,7 +10,7 @@ from memstat.events.histogram import full_shape
 from memstat.events.observables import Observable
 from memstat.io.paths import check_files
 from memstat.likelihood import Parameter, ParameterSet
-from memstat.model.observables import channel_observables
+from memstat.model.origins import channel_observables
 from memstat.spec import types
 from memstat.support.types import Floats
 from memstat.templates.binning import ObservableBins
@@ -46,7 +46,7 @@ def anchor_template(
         except DataError as error:
             raise DataError(f"{where}, anchor {number}: {error}") from error
     try:
-        return AnchorTemplate.of(observables, anchors, uncertain=sample.stat_uncertainty)
+        return AnchorTemplate(observables, anchors, uncertain=sample.stat_uncertainty)
     except SpecError as error:
         raise SpecError(f"{where}: {error}") from error
 
@@ -90,14 +90,15 @@ def _event_source(
     events = dataset.events
     weights = events.weights_or_ones
     total = float(weights.sum())
-    if not (total > 0 and total**2 >= _FEWEST_EVENTS * (weights @ weights)):
+    effective = float(total**2 / (weights @ weights)) if total > 0 else 0.0
+    if not effective >= _FEWEST_EVENTS:
         raise DataError(f"needs an effective {_FEWEST_EVENTS} events or more ({dataset.cut_flow})")
     if in_picobarn:
         if dataset.cross_section is None:
             raise DataError("its files state no cross section; give a `cross_section` or `yield`")
         # The weights of all events read sum to their number.
         total *= dataset.cross_section / dataset.cut_flow.read
-    return Source.of_events(observables, events, total)
+    return Source([observable(events) for observable in observables], weights, effective, total)
 
 
 def _read_histogram(

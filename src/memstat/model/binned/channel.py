@@ -1,15 +1,17 @@
 """A `template` channel of a spec, as a binned term."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
+from memstat.events.histogram import full_shape
 from memstat.likelihood import ParameterSet
 from memstat.model.binned.anchors import anchor_template, counts_in_picobarn
 from memstat.model.binned.modifiers import ABSOLUTE, bin_count, channel_modifiers
 from memstat.model.channel import EventChannel
-from memstat.model.observables import channel_observables
+from memstat.model.origins import channel_observables
 from memstat.physics.constants import FEMTOBARNS_PER_PICOBARN
 from memstat.samples.origin import Origin
 from memstat.samples.pdf_origin import PdfOrigin
@@ -22,7 +24,7 @@ from memstat.templates.kinds.library import MorphLibrary
 from memstat.templates.kinds.pdf import BinSlopes, PdfTemplate
 from memstat.templates.kinds.process import ProcessTemplate
 from memstat.templates.kinds.template import FixedCounts, Template
-from memstat.templates.kinds.tied import TiedTemplate, common_axis
+from memstat.templates.kinds.tied import TiedTemplate, common_axis, staircase
 from memstat.templates.term import BinnedTerm
 
 
@@ -69,7 +71,8 @@ def _process_template(origin: Origin, channel: types.Channel, parameters: Parame
     if (axis := common_axis(observables, channel.objects)) is None:
         return ProcessTemplate(MorphLibrary(origin, observables, parameters))
     inner = ProcessTemplate(MorphLibrary(origin, (axis,), parameters))
-    return TiedTemplate.of(inner, axis, observables, channel.objects)
+    cells = staircase(axis, observables, channel.objects)
+    return TiedTemplate(inner, cells, math.prod(full_shape(observables)))
 
 
 def _fixed_counts(sample: types.SampleSpec, binning: ObservableBins | None) -> FixedCounts:

@@ -1,13 +1,10 @@
 """A `histfactory` channel: a whole pyhf workspace as one binned term."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from memstat.errors import SpecError
-from memstat.likelihood import Parameter, Term
 from memstat.spec import types
 from memstat.spec.workspaces import check_form, measurement_of, read_workspace
 from memstat.templates.binning import RegionBins
@@ -18,57 +15,42 @@ from memstat.templates.modifiers import Modifiers
 from memstat.templates.term import BinnedTerm
 
 
-@dataclass(frozen=True)
-class Built:
+class Workspace:
     """What a workspace brings to a model."""
 
-    term: BinnedTerm
-    #: Those of its modifiers, with pyhf's start values and bounds.
-    parameters: tuple[Parameter, ...]
-    #: One per constrained parameter, to be merged by name with those of other channels.
-    constraints: tuple[Term, ...]
-    #: The workspace and its patches.
-    files: tuple[Path, ...]
-    #: Its parameter of interest. One without its signal does not have it.
-    poi: str | None
-    notes: tuple[str, ...]
-
-
-def histfactory_channel(channel: types.WorkspaceChannel) -> Built:
-    document = read_workspace(channel)
-    check_form(document, channel.workspace)
-    try:
-        return _built(channel, document)
-    except SpecError as error:
-        raise SpecError(f"{channel.workspace}: {error}") from error
-
-
-def _built(channel: types.WorkspaceChannel, document: Any) -> Built:
-    config, regions = measurement_of(document, channel.measurement), document["channels"]
-    samples = tuple(dict.fromkeys(s["name"] for region in regions for s in region["samples"]))
-    modifiers = Modifiers(regions, config["parameters"], samples)
-    layout = modifiers.model.config
-    binning = RegionBins(tuple((name, layout.channel_nbins[name]) for name in layout.channels))
-    components = tuple(
-        Component(name, FixedCounts(counts))
-        for name, counts in zip(samples, modifiers.reference, strict=True)
-    )
-    expectation = Expectation(components, binning, modifiers=modifiers)
-    observed = {entry["name"]: entry["data"] for entry in document["observations"]}
-    data = Counts(np.concatenate([observed[name] for name in layout.channels]).astype(float))
-    parameters = modifiers.parameters()
-    for parameter in parameters:
-        if not parameter.bounds[0] <= parameter.init <= parameter.bounds[1]:
-            raise SpecError(f"the start value of {parameter.name!r} is outside its bounds")
-    return Built(
-        BinnedTerm(channel.name, expectation, data, {}, "histfactory"),
-        parameters,
-        modifiers.constraints(),
-        (channel.workspace, *channel.patches),
-        config["poi"] or None,
-        tuple(
+    def __init__(self, channel: types.WorkspaceChannel) -> None:
+        self.files = (channel.workspace, *channel.patches)
+        document = read_workspace(channel)
+        check_form(document, channel.workspace)
+        try:
+            config = measurement_of(document, channel.measurement)
+            regions, settings = document["channels"], config["parameters"]
+            samples = dict.fromkeys(s["name"] for region in regions for s in region["samples"])
+            modifiers = Modifiers(regions, settings, tuple(samples))
+            self.term = _term(channel.name, modifiers, document["observations"])
+            #: Those of its modifiers, with pyhf's start values and bounds.
+            self.parameters = modifiers.parameters()
+            for parameter in self.parameters:
+                if not parameter.bounds[0] <= parameter.init <= parameter.bounds[1]:
+                    raise SpecError(f"the start value of {parameter.name!r} is outside its bounds")
+            #: One per constrained parameter, to be merged by name with those of other channels.
+            self.constraints = modifiers.constraints()
+        except SpecError as error:
+            raise SpecError(f"{channel.workspace}: {error}") from error
+        #: Its parameter of interest. One without its signal does not have it.
+        self.poi: str | None = config["poi"] or None
+        self.notes = [
             f"{channel.workspace.name}: the measurement sets {name!r}, which no modifier is called"
-            for name in (setting["name"] for setting in config["parameters"])
-            if name not in modifiers.members and name != config["poi"] and name != "lumi"
-        ),
-    )
+            for name in (setting["name"] for setting in settings)
+            if name not in modifiers.members and name not in (config["poi"], "lumi")
+        ]
+
+
+def _term(name: str, modifiers: Modifiers, observations: list[dict[str, Any]]) -> BinnedTerm:
+    layout = modifiers.model.config
+    binning = RegionBins(tuple((own, layout.channel_nbins[own]) for own in layout.channels))
+    components = tuple(map(Component, modifiers.samples, map(FixedCounts, modifiers.reference)))
+    observed = {entry["name"]: entry["data"] for entry in observations}
+    data = Counts(np.concatenate([observed[own] for own in layout.channels]).astype(float))
+    expectation = Expectation(components, binning, modifiers=modifiers)
+    return BinnedTerm(name, expectation, data, {}, "histfactory")

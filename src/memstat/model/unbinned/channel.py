@@ -6,7 +6,7 @@ from memstat.mem.integrator import Precision
 from memstat.mem.process_shape import Settings
 from memstat.mem.term import UnbinnedTerm
 from memstat.model.channel import EventChannel
-from memstat.model.observables import channel_observables
+from memstat.model.origins import channel_observables
 
 
 def unbinned_settings(source: EventChannel, *, for_weights: bool = False) -> Settings:

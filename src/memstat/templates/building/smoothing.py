@@ -21,9 +21,12 @@ def smooth(units: Floats, tables: Floats) -> Series:
 
     mean = tables.mean(axis=0)
     total, x, y = np.split(tables, [1, 1 + len(X_LEVELS)], axis=1)
-    blocks = [fit_series(units, total - total.mean()), _fit_marginal(units, x)]
+    blocks = [
+        fit_series(units, total - total.mean()),
+        _fit_quantiles(units, x, X_LEVELS, np.ones(1)),
+    ]
     if y.size:
-        blocks.append(_fit_sliced(units, y))
+        blocks.append(_fit_quantiles(units, y, Y_LEVELS, np.diff(SLICE_EDGES)))
     constant = np.zeros((1, units.shape[1]), dtype=int)
     every = np.vstack([constant, *(block.degrees for block in blocks)])
     degrees, rows = np.unique(every, axis=0, return_inverse=True)
@@ -60,20 +63,13 @@ def level_weights(quantiles: Floats, levels: Floats) -> Floats:
     return weights
 
 
-def _fit_marginal(units: Floats, quantiles: Floats) -> Series:
-    weights = level_weights(quantiles, X_LEVELS)
-    scaled = (quantiles - quantiles.mean(axis=0)) * weights
-    axes = _principal_axes(scaled)
-    return _mapped(fit_series(units, scaled @ axes), lambda rotated: rotated @ axes.T / weights)
-
-
-def _fit_sliced(units: Floats, quantiles: Floats) -> Series:
-    shape = (-1, SLICES, len(Y_LEVELS))
-    levels = level_weights(quantiles.reshape(-1, len(Y_LEVELS)), Y_LEVELS)
-    weights = np.outer(np.sqrt(np.diff(SLICE_EDGES)), levels)
+def _fit_quantiles(units: Floats, quantiles: Floats, levels: Floats, slices: Floats) -> Series:
+    """`slices` holds the share of the events in each."""
+    shape = (-1, len(slices), len(levels))
+    weights = np.outer(np.sqrt(slices), level_weights(quantiles.reshape(-1, len(levels)), levels))
     scaled = (quantiles - quantiles.mean(axis=0)).reshape(shape) * weights
-    across = _principal_axes(scaled.transpose(0, 2, 1).reshape(-1, SLICES))
-    along = _principal_axes(scaled.reshape(-1, len(Y_LEVELS)))
+    across = _principal_axes(scaled.transpose(0, 2, 1).reshape(-1, len(slices)))
+    along = _principal_axes(scaled.reshape(-1, len(levels)))
 
     def restored(rotated: Floats) -> Floats:
         tables: Floats = across @ rotated.reshape(shape) @ along.T / weights

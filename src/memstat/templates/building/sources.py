@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from memstat.events.histogram import bin_sums
 from memstat.events.observables import Observable
-from memstat.events.table import Events
 from memstat.support.types import Floats
 from memstat.templates.building.smoothing import level_weights
 from memstat.templates.morphing.morph import FLOOR
@@ -41,12 +39,6 @@ class Source:
     total: float
     #: The flat contents in the channel's bins, if the source is a histogram.
     histogram: Floats | None = None
-
-    @classmethod
-    def of_events(cls, observables: Sequence[Observable], events: Events, total: float) -> "Source":
-        weights = events.weights_or_ones
-        effective = float(weights.sum() ** 2 / (weights @ weights))
-        return cls([observable(events) for observable in observables], weights, effective, total)
 
     @classmethod
     def of_histogram(
@@ -86,18 +78,13 @@ def _subdivided(sums: Floats, axis: int, edges: Floats, cuts: Floats) -> Floats:
         return np.asarray(np.diff(PchipInterpolator(edges, cumulative, axis=axis)(cuts), axis=axis))
 
 
-class Tabulated(NamedTuple):
-    """Arrays have a row per source."""
+def tabulate(
+    table: QuantileTable, sources: Sequence[Source], *, uncertain: bool
+) -> tuple[Floats, Floats, Floats]:
+    """A row per source of tables, residuals, and the χ² per expected event that its noise causes.
 
-    tables: Floats
-    #: What a histogram's table misses of it, as far as that is no noise.
-    residuals: Floats
-    #: The χ² per expected event that the fluctuations cause.
-    noises: Floats
-
-
-def tabulate(table: QuantileTable, sources: Sequence[Source], *, uncertain: bool) -> Tabulated:
-    """Unless `uncertain`, a histogram is taken to be exact."""
+    Adding the residuals back gives a histogram again, less its noise if it is `uncertain`.
+    """
     tables = np.array([table.measure(source.columns, source.weights) for source in sources])
     residuals = np.zeros((len(sources), len(table.probabilities(tables[0]))))
     noises = np.zeros(len(sources))
@@ -110,7 +97,7 @@ def tabulate(table: QuantileTable, sources: Sequence[Source], *, uncertain: bool
             tables[row], residuals[row], noises[row] = _denoised(table, source, tables[row])
         else:
             residuals[row] = source.histogram - table.probabilities(tables[row])
-    return Tabulated(tables, residuals, noises)
+    return tables, residuals, noises
 
 
 def _y_steps(table: QuantileTable) -> range:

@@ -12,7 +12,7 @@ from memstat.support.digests import digest_of
 from memstat.support.progress import progress
 from memstat.support.types import Floats
 from memstat.templates.building.box import Box
-from memstat.templates.morphing.morph import Morph
+from memstat.templates.morphing.morph import Morph, slopes_at
 
 #: The box is a prior that is worth one in so many events: unconstrained directions do not count.
 _PRIOR_EVENTS = 1e4
@@ -34,12 +34,12 @@ def fit_shifts(morph: Morph, units: Floats, mix: float, deviations: Floats) -> F
     A row holds the shifts F⁻¹g of ln σ, the mix and `units`, and then gᵀF⁻¹g, their square in
     σ² per event. F is the Fisher matrix, and g = Σ deviation × score.
     """
-    step, rates = 1e-3, morph.rates(units)
+    rates = morph.rates(units)
     # A little of the other end keeps the scores finite where one of them vanishes.
     mix = min(max(mix, 0.05), 0.95)
     ends = np.array([1 - mix, mix]) if len(rates) == 2 else np.ones(1)
-    expected, moves = ends @ rates, step * np.eye(len(units))
-    slopes = [(ends @ morph.rates(units + move) - expected) / step for move in moves]
+    expected = ends @ rates
+    slopes = slopes_at(lambda place: ends @ morph.rates(place), units, here=expected)
     scores = np.array([expected, rates[-1] - rates[0], *slopes]) / expected
     fisher = (scores * expected) @ scores.T / expected.sum() + np.eye(len(scores)) / _PRIOR_EVENTS
     pulls = scores @ deviations.T

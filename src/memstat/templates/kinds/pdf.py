@@ -18,16 +18,16 @@ _POINTS_PER_BIN, _FEWEST_POINTS, _MOST_POINTS = 64, 1 << 15, 1 << 18
 
 @dataclass(eq=False)
 class BinSlopes:
-    """Each bin's relative change per σ, taken at `anchor`."""
+    """Each bin's relative change per σ, at one point."""
 
     origin: PdfOrigin
     observables: tuple[Observable, ...]
-    anchor: Values
+    taken_at: Values
 
     @cached_property
     def table(self) -> Floats:
         """(directions, bins). A bin that no point reaches follows the total."""
-        coordinates = self.origin.central.coordinates(self.anchor)
+        coordinates = self.origin.central.coordinates(self.taken_at)
         bins = math.prod(len(observable.edges) for observable in self.observables)
         points = min(max(1 << (_POINTS_PER_BIN * bins).bit_length(), _FEWEST_POINTS), _MOST_POINTS)
         table = np.array(
@@ -58,8 +58,8 @@ class PdfTemplate(Template):
 
     def adapted(self, values: Values, events: float, *, check: bool) -> "PdfTemplate":
         central, slopes = self.central.adapted(values, events, check=check), self.slopes
-        if not slopes.origin.is_near(values, slopes.anchor):
-            return PdfTemplate(central, replace(slopes, anchor=values))
+        if not slopes.origin.is_near(values, slopes.taken_at):
+            return PdfTemplate(central, replace(slopes, taken_at=values))
         return self if central is self.central else PdfTemplate(central, slopes)
 
     def notes(self, values: Values, events: float) -> list[str]:

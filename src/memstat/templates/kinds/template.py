@@ -14,9 +14,9 @@ class Template(ABC):
     is_noisy: bool = False
 
     @property
-    @abstractmethod
     def names(self) -> frozenset[str]:
         """The parameters that it reads."""
+        return frozenset()
 
     @abstractmethod
     def at(self, values: Values) -> tuple[Floats, float]:
@@ -50,10 +50,6 @@ class FixedCounts(Template):
     """Bin counts as in pyhf."""
 
     counts: Floats
-
-    @property
-    def names(self) -> frozenset[str]:
-        return frozenset()
 
     def at(self, values: Values) -> tuple[Floats, float]:
         return self.counts, 1.0

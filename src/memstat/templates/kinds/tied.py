@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from memstat.events.histogram import full_shape
+from memstat.events.histogram import bin_numbers
 from memstat.events.observables import Observable
 from memstat.physics.final_state import FinalState
 from memstat.support.types import Floats, Integers, Values
@@ -47,28 +47,21 @@ def _underlying(observable: Observable, objects: FinalState) -> Observable:
     return replace(plain, variable=variable, edges=tuple(edges), test_mass=0.0)
 
 
+def staircase(
+    axis: Observable, observables: tuple[Observable, ...], objects: FinalState
+) -> Integers:
+    """For each bin of the common axis, the flat index in the joint histogram."""
+    simplest = [_underlying(observable, objects) for observable in observables]
+    return bin_numbers(simplest, [np.array([-math.inf, *axis.edges])] * 2)
+
+
 @dataclass(frozen=True, eq=False)
 class TiedTemplate(Template):
     #: Along the common axis.
     inner: Template
-    #: For each of its bins, the flat index in the joint histogram.
+    #: The `staircase`, and the number of all bins.
     cells: Integers
     size: int
-
-    @classmethod
-    def of(
-        cls,
-        inner: Template,
-        axis: Observable,
-        observables: tuple[Observable, ...],
-        objects: FinalState,
-    ) -> "TiedTemplate":
-        lower_edges, shape = [-math.inf, *axis.edges], full_shape(observables)
-        places = [
-            np.searchsorted(_underlying(observable, objects).edges, lower_edges, side="right")
-            for observable in observables
-        ]
-        return cls(inner, np.ravel_multi_index(places, shape), math.prod(shape))
 
     @property
     def names(self) -> frozenset[str]:

@@ -1,18 +1,16 @@
 """The template of a sample that the user supplies at several parameter points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from memstat.errors import SpecError, UnphysicalError
 from memstat.events.observables import Observable
 from memstat.likelihood.term import FalseInformation
-from memstat.support.types import Floats, Integers, Values
+from memstat.support.types import Floats, Values
 from memstat.templates.building.sources import Source, tabulate
 from memstat.templates.kinds.template import Template
-from memstat.templates.morphing.morph import FLOOR
+from memstat.templates.morphing.morph import FLOOR, slopes_at
 from memstat.templates.morphing.quantiles import QuantileTable
 from memstat.templates.morphing.scattered import Interpolation
 
@@ -27,52 +25,41 @@ _TOLERATED_MISS = 1.0
 _LEAST_SIGNAL = 30.0
 
 
-@dataclass(frozen=True, eq=False)
 class AnchorTemplate(Template):
     """Quantile tables are interpolated. The arrays have a row per anchor."""
 
-    parameters: tuple[str, ...]
-    points: Floats
-    table: QuantileTable
-    #: In the observables' own units, so that a shift or a scaling with a parameter is exact.
-    tables: Floats
-    #: As in `Tabulated`. Adding them back gives an exact histogram at its point.
-    residuals: Floats
-    log_totals: Floats
-    #: (anchors, 2): `Template.noise` at each.
-    noises: Floats
-    is_noisy: bool = True
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         observables: tuple[Observable, ...],
         anchors: Sequence[tuple[Mapping[str, float], Source]],
         *,
         uncertain: bool,
-    ) -> "AnchorTemplate":
-        parameters = tuple(anchors[0][0])
-        points = np.array([[at[name] for name in parameters] for at, _ in anchors], dtype=float)
-        sources = [source for _, source in anchors]
+    ) -> None:
+        self.parameters, sources = tuple(anchors[0][0]), [source for _, source in anchors]
+        self.points = np.array([[at[n] for n in self.parameters] for at, _ in anchors], dtype=float)
+        #: The lowest and the highest value of each parameter.
+        self.ranges = np.array([self.points.min(axis=0), self.points.max(axis=0)])
+        self._varied = np.flatnonzero(self.ranges[1] > self.ranges[0])
+        self._interpolation = Interpolation(self._scaled(self.points))
+        if not self._interpolation.spans_space:
+            raise SpecError(f"the anchors do not vary {', '.join(self.parameters)} independently")
         lowest = np.min([[column.min() for column in s.columns] for s in sources], axis=0)
-        table = QuantileTable(observables, QuantileTable.scales_for(sources[0].columns), lowest)
-        tables, residuals, excesses = tabulate(table, sources, uncertain=uncertain)
-        noises = np.column_stack([[1 / source.effective for source in sources], excesses])
-        totals = np.log([source.total for source in sources])
-        noisy = uncertain and bool(noises.any())
-        template = cls(parameters, points, table, np.sinh(tables), residuals, totals, noises, noisy)
-        if not template._interpolation.spans_space:
-            raise SpecError(f"the anchors do not vary {', '.join(parameters)} independently")
-        return template
+        self.table = QuantileTable(
+            observables, QuantileTable.scales_for(sources[0].columns), lowest
+        )
+        tables, self.residuals, excesses = tabulate(self.table, sources, uncertain=uncertain)
+        #: In the observables' own units, so that a shift or a scaling with a parameter is exact.
+        self.tables = np.sinh(tables)
+        self.log_totals = np.log([source.total for source in sources])
+        #: (anchors, 2): `Template.noise` at each.
+        self.noises = np.column_stack([[1 / source.effective for source in sources], excesses])
+        self.is_noisy = uncertain and bool(self.noises.any())
+        #: One more event could have fallen anywhere, so a stray one must not pull the fit.
+        self._floor = FLOOR + _STRAY * float(self.noises[:, 0].mean()) / len(self.residuals[0])
 
     @property
     def names(self) -> frozenset[str]:
         return frozenset(self.parameters)
-
-    @cached_property
-    def ranges(self) -> Floats:
-        """The lowest and the highest value of each parameter."""
-        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
     def at(self, values: Values) -> tuple[Floats, float]:
         weights = self._interpolation.weights(self._place(values))
@@ -87,7 +74,7 @@ class AnchorTemplate(Template):
         """Anchors also differ by their fluctuations, which a fit takes for a slope."""
         if not (self.is_noisy and self._varied.size):
             return None
-        slopes = self._interpolation.slopes(self._place(values))
+        slopes = slopes_at(self._interpolation.weights, self._place(values))
         levers = np.sum(slopes**2, axis=0) * (self.noises[:, 0] > 0)
         inverse_size, excess = levers @ self.noises
         if not excess > 0:
@@ -115,19 +102,6 @@ class AnchorTemplate(Template):
         if inflation > 1.2:
             notes.append(f"the anchors have few events, which widens errors {inflation:.2g} times")
         return notes
-
-    @cached_property
-    def _varied(self) -> Integers:
-        return np.flatnonzero(self.ranges[1] > self.ranges[0])
-
-    @cached_property
-    def _interpolation(self) -> Interpolation:
-        return Interpolation(self._scaled(self.points))
-
-    @cached_property
-    def _floor(self) -> float:
-        """One more event could have fallen anywhere, so a stray one must not pull the fit."""
-        return FLOOR + _STRAY * float(self.noises[:, 0].mean()) / len(self.residuals[0])
 
     def _scaled(self, points: Floats) -> Floats:
         low, high = self.ranges[:, self._varied]
@@ -176,12 +150,13 @@ class AnchorTemplate(Template):
         """The shift of a fit to an anchor, with these weights of the others: in σ per √events."""
         point, own = self._interpolation.points[row], np.eye(len(weights))[row]
         shape, step = self._shape(own), 0.1
-        ends = [
-            [self._shape(self._interpolation.weights(point + move)) for move in (shift, -shift)]
-            for shift in step * np.eye(len(point))
-        ]
-        mean = np.mean([shape, *(end for pair in ends for end in pair)], axis=0)
-        slopes = np.array([up - down for up, down in ends]).T / np.sqrt(mean)[:, None]
+
+        def shape_at(place: Floats) -> Floats:
+            return self._shape(self._interpolation.weights(place))
+
+        around = (point + sign * move for move in step * np.eye(len(point)) for sign in (1, -1))
+        mean = np.mean([shape, *map(shape_at, around)], axis=0)
+        slopes = (slopes_at(shape_at, point, step) / np.sqrt(mean)).T
         deviation = (shape - self._shape(weights)) / np.sqrt(mean)
         square = np.sum((slopes @ np.linalg.lstsq(slopes, deviation)[0]) ** 2)
         # Three standard deviations of what the anchors' fluctuations explain.

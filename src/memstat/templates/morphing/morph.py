@@ -1,11 +1,13 @@
 """A histogram as a smooth function of the place in a box of coordinates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from memstat.events.observables import Observable
+from memstat.numerics.differences import difference
 from memstat.support.cache import Arrays
 from memstat.support.types import Floats, Integers
 from memstat.templates.morphing.quantiles import QuantileTable
@@ -17,6 +19,17 @@ FLOOR = 1e-13
 _OVERHANG = 1.1
 #: An error is judged by this quantile of so many anchors nearby.
 _QUANTILE, _NEIGHBOURS = 0.7, 24
+
+
+def slopes_at(
+    function: Callable[[Floats], Floats],
+    place: Floats,
+    step: float = 1e-3,
+    here: Floats | None = None,
+) -> Floats:
+    """A row for each coordinate of `place`. `here` is as in `difference`."""
+    moves, anywhere = step * np.eye(len(place)), (place - np.inf, place + np.inf)
+    return np.array([difference(function, place, move, anywhere, here) / step for move in moves])
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,6 @@ import numpy as np
 
 from memstat.support.types import Floats, Integers
 
-_STEP = 1e-3
-
 
 @dataclass(frozen=True, eq=False)
 class Interpolation:
@@ -31,12 +29,6 @@ class Interpolation:
         )
         product: Floats = np.prod(list(shares), axis=0)
         return product
-
-    def slopes(self, place: Floats) -> Floats:
-        """(parameters, points): the derivatives of `weights`."""
-        steps = _STEP * np.eye(len(place))
-        rises = [self.weights(place + step) - self.weights(place - step) for step in steps]
-        return np.reshape(rises, (len(place), len(self.points))) / (2 * _STEP)
 
     @property
     def spans_space(self) -> bool:
