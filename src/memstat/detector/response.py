@@ -12,7 +12,6 @@ from memstat.detector.cuts import OPEN, Cuts
 from memstat.detector.effects import Effects
 from memstat.detector.lepton import Response
 from memstat.detector.recoil import RecoilResponse
-from memstat.detector.thresholds import find_thresholds
 from memstat.physics.apparatus import Thresholds
 from memstat.physics.final_state import KINDS, FinalState
 
@@ -95,6 +94,8 @@ class Detector(Effects):
 
     def thresholds(self, recoil: float, sqrt_s: float, events: int) -> Thresholds:
         """For one lepton at this true recoil: where in true pT the chance to keep it jumps."""
+        from memstat.detector.thresholds import find_thresholds
+
         return find_thresholds(self, recoil, sqrt_s / 2, events)
 
     def soft_cuts(self, final_state: FinalState) -> "SoftCuts":

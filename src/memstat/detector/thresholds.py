@@ -6,54 +6,75 @@ is found exactly, so no cut is smoothed and none depends on the process.
 """
 
 import math
-from functools import lru_cache
+from dataclasses import asdict, fields
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
+from memstat.detector import qed
 from memstat.detector.effects import Effects
 from memstat.detector.lepton import Smearing
+from memstat.detector.recoil import RecoilResponse
+from memstat.numerics.graph import Graph, at_least
+from memstat.numerics.program import LANES, Program
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.apparatus import Thresholds
-from memstat.physics.kinematics import length
+from memstat.physics.constants import LEPTON_MASSES
 from memstat.support.types import Floats, Integers
 
 #: Steps are looked for on a grid in ln pT of this spacing, from this share of the lowest edge on.
 _SPACING, _SOFTEST = 0.7, 0.03
 _REFINEMENTS = 5
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 1 << 9, 1 << 12, 1 << 14
+_READ = "pt", "met", "m_t", "recoil_pt"
+
+
+@cache
+def _measuring() -> Program:
+    """`_READ`, for a true lepton that flies along x. Its rows are its pT, and those of `_Draws`."""
+    graph = Graph()
+    pt, unit, pull, x, y, noise_x, noise_y = (graph.input("row", row) for row in range(7))
+    number = partial(graph.input, "number")
+    lost = qed.loss(qed.exponent(number("mass"), number("cone"), pt), unit)
+    photon = np.where(number("radiates"), pt * lost, 0.0)
+    lepton = Smearing._make(map(number, Smearing._fields)).measured(pt - photon, pull)
+    scale, constant, stochastic = (number(f"recoil {own.name}") for own in fields(RecoilResponse))
+    x = x - photon
+    sigma = np.sqrt(constant**2 + stochastic**2 * np.sqrt(x * x + y * y))
+    x, y = scale * x + sigma * noise_x, scale * y + sigma * noise_y
+    met = np.sqrt((x - lepton) ** 2 + y * y)
+    m_t = np.sqrt(at_least(2 * lepton * (met - x + lepton), 0))
+    return Program([lepton, met, m_t, np.sqrt(x * x + y * y)])
 
 
 class _Draws:
     """A staircase per Sobol point. Methods take true pT, and the points that they belong to."""
 
     def __init__(self, detector: Effects, smearing: Smearing, recoil: float, unit: Floats) -> None:
-        self.detector, self.smearing = detector, smearing
-        self.azimuths, self._photons = math.pi * unit[:, 0], unit[:, 2]
-        # The lepton flies along x.
-        self.recoils = recoil * np.stack([np.cos(self.azimuths), np.sin(self.azimuths)], axis=1)
-        self._noise = (
-            detector.recoil.noise(unit[:, 3:5]) if detector.recoil.is_noisy else unit[:, :2]
-        )
-        self._pulls: Floats = np.zeros(len(unit))
-        weights: Floats = np.ones(len(unit))
+        self.detector, self.smearing, self.azimuths = detector, smearing, math.pi * unit[:, 0]
+        self.along, across = recoil * np.cos(self.azimuths), recoil * np.sin(self.azimuths)
+        pulls, weights = np.zeros(len(unit)), np.ones(len(unit))
         if detector.smears:
-            self._pulls, weights = smearing.spread_pulls(unit[:, 1])
+            pulls, weights = smearing.spread_pulls(unit[:, 1])
         self.weights = weights / weights.sum()
+        response, radiator = detector.recoil, detector.radiator
+        noise = response.noise(unit[:, 3:5]) if response.is_noisy else unit[:, 3:5]
+        self._rows = np.array([unit[:, 2], pulls, self.along, across, *noise.T])
+        self._numbers = smearing._asdict() | {
+            "radiates": float(radiator is not None),
+            "mass": LEPTON_MASSES[radiator.flavour] if radiator else 1.0,
+            "cone": radiator.cone if radiator else 0.0,
+            **{f"recoil {name}": value for name, value in asdict(response).items()},
+        }
 
     def measured(self, pt: Floats, points: Integers) -> dict[str, Floats]:
         """What the cuts read, by the name of the cut."""
-        radiator = self.detector.radiator
-        photon = pt * radiator.draw(pt, self._photons[points]) if radiator else np.zeros_like(pt)
-        lepton = self.smearing.measured(pt - photon, self._pulls[points])
-        if not self.detector.cuts.on_events:
-            return {"pt": lepton}
-        true = self.recoils[points]
-        true[:, 0] -= photon
-        recoil = self.detector.recoil.measured(true, self._noise[points])
-        along = recoil[:, 0] - lepton
-        met = np.hypot(along, recoil[:, 1])
-        m_t = np.sqrt(np.maximum(2 * lepton * (met - along), 0))
-        return {"pt": lepton, "met": met, "m_t": m_t, "recoil_pt": length(recoil)}
+        count = len(pt)
+        pt, points = (np.pad(own, (0, -count % LANES), "wrap") for own in (pt, points))
+        rows = np.empty((1 + len(self._rows), len(pt)))
+        rows[0] = pt
+        self._rows.take(points, axis=1, out=rows[1:], mode="clip")
+        return dict(zip(_READ, _measuring()(self._numbers, rows)[:, :count], strict=True))
 
     def chance(self, pt: Floats, points: Integers, abs_eta: float) -> Floats:
         seen = self.measured(pt, points)
@@ -90,7 +111,7 @@ def _grid(draws: _Draws, lowest: float, highest: float, offsets: Floats) -> Floa
     """Per point, rising pT. One of them is where the missing momentum is least."""
     steps = np.arange(math.ceil(math.log(highest / lowest) / _SPACING) + 2)
     grid = lowest * np.exp(_SPACING * (steps - offsets[:, None]))
-    dip = draws.recoils[:, :1] * draws.detector.recoil.scale / draws.smearing.scale
+    dip = draws.along[:, None] * draws.detector.recoil.scale / draws.smearing.scale
     return np.sort(np.hstack([grid, dip]).clip(lowest, highest), axis=1)
 
 
@@ -125,7 +146,7 @@ def _jumps(
     lowest, highest = grid[0, 0], grid[0, -1]
     points = np.concatenate([np.arange(len(grid)), points])
     places = np.concatenate([np.full(len(grid), _SOFTEST * lowest), places])
-    order = np.lexsort((places, points))
+    order = np.argsort(points + places / (2 * highest))
     points, places = points[order], places[order]
     is_last = np.append(np.diff(points) > 0, True)
     following = np.where(is_last, highest, np.roll(places, -1))

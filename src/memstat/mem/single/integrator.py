@@ -46,6 +46,7 @@ class SingleReadings:
         self.events, self.exp_eta = SingleEvents(pt, np.abs(eta), along, across), np.exp(eta)
         self.seen, self._precision, self.tuning = seen, precision, (point, detector)
         self._tables: Recent[Floats] = Recent(2)
+        self._moments: Recent[tuple[Floats, Floats]] = Recent(1)
         #: The readings that are kept, numbered band by band.
         self._kept: Integers = np.arange(len(pt))
         if detector.radiator:
@@ -65,6 +66,9 @@ class SingleReadings:
         return np.asarray(chances / np.bincount(self.owners, chances)[self.owners])
 
     def recoils(self, detector: Detector) -> tuple[Floats, Floats]:
+        return self._moments.get(detector, partial(self._recoil_moments, detector))
+
+    def _recoil_moments(self, detector: Detector) -> tuple[Floats, Floats]:
         if not detector.blurs_recoil:
             squares = (self.events.along**2 + self.events.across**2) / detector.recoil.scale**2
             return squares, np.zeros_like(squares)
