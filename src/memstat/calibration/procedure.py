@@ -21,6 +21,7 @@ from memstat.model import Model
 from memstat.model.corrections import edition_of
 from memstat.model.diagnostics import shows_recoil
 from memstat.model.loading import with_document
+from memstat.numerics.differences import derivative
 from memstat.samples.shower.pythia import require_pythia
 from memstat.spec import types
 from memstat.spec.calibrations import digests
@@ -191,15 +192,18 @@ def _watched(model: Model, biases: Biases) -> dict[str, float]:
 
 def _yield_slopes(model: Model, name: str, trial: Trial, measurement: TrialFit) -> Floats:
     """∂ fitted / ∂ true for a parameter that scales samples, from how their events pull the fit."""
-    step = 1e-4 * abs(trial.truth[name])
-    moved = model.parameters.resolve({**trial.truth, name: trial.truth[name] + step})
-    slopes = np.zeros(len(measurement.fitted))
-    for channel, parts in trial.parts.items():
-        for part in parts:
-            if model.channels[channel].mixture.extended and part.size:
-                growth = _sizes(model, channel, moved, 0.0)[part.sample] / part.size - 1
-                slopes += measurement.responses[channel, part.sample] * growth / step
-    return slopes
+
+    def pulled(value: float) -> Floats:
+        moved = model.parameters.resolve({**trial.truth, name: value})
+        pulls = np.zeros(len(measurement.fitted))
+        for channel, parts in trial.parts.items():
+            for part in parts:
+                if model.channels[channel].mixture.extended and part.size:
+                    growth = _sizes(model, channel, moved, 0.0)[part.sample] / part.size
+                    pulls += measurement.responses[channel, part.sample] * growth
+        return pulls
+
+    return np.asarray(derivative(pulled, trial.truth[name], 1e-4 * abs(trial.truth[name])))
 
 
 def _correction(

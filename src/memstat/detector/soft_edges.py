@@ -23,6 +23,7 @@ from memstat.physics import recorded_masses
 from memstat.physics.constants import LEPTON_MASSES
 from memstat.physics.final_state import FinalState, Kind, mass_objects
 from memstat.physics.four_vectors import Vector, total
+from memstat.physics.stransverse import stransverse_mass_sq
 from memstat.support.types import Floats
 
 _REACH, _CELLS, _TERMS = 7.0, 8192, 6
@@ -134,7 +135,7 @@ class _Recording:
             "recoil_pt": lambda: x * x + y * y,
             "m_t": lambda: recorded_masses.transverse_mass_sq(chosen(1)[0], met),
             "m_ll": lambda: total(seen[: len(self._final_state.leptons)]).square,
-            "m_t2": lambda: recorded_masses.stransverse_mass_sq(chosen(2), met),
+            "m_t2": lambda: stransverse_mass_sq(chosen(2), met),
         }
         for name, square in squares.items():
             if any(f"{name} {end}" in self._own for end in (0, 1)):

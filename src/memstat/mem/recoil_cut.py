@@ -10,6 +10,7 @@ from functools import partial
 
 from memstat.detector import Cuts, Detector
 from memstat.errors import UnphysicalError
+from memstat.numerics.differences import derivative
 from memstat.physics.point import Point
 from memstat.samples.process_origin import ProcessOrigin
 from memstat.support.recent import Recent
@@ -49,13 +50,13 @@ class RecoilCut:
         return _STRIDES[name] * max(float(getattr(self.detector.recoil, name)), 1.0)
 
     def _slope(self, name: str) -> float:
-        value, step = getattr(self.detector.recoil, name), self._step(name)
-        ends = max(value - step, value / 2), value + step
-        low, high = (
-            self._logarithm(self.point, self.detector.with_numbers({f"recoil.{name}": end}))
-            for end in ends
-        )
-        return float((high - low) / (ends[1] - ends[0]))
+        def logarithm(value: float) -> float:
+            return self._logarithm(
+                self.point, self.detector.with_numbers({f"recoil.{name}": value})
+            )
+
+        value = getattr(self.detector.recoil, name)
+        return float(derivative(logarithm, value, self._step(name), lowest=value / 2))
 
     def _logarithm(self, point: Point, detector: Detector) -> float:
         origin, alone = self.origin, replace(detector, cuts=Cuts(recoil_pt=detector.cuts.recoil_pt))

@@ -38,3 +38,13 @@ def difference(
         ends.append((0.0, function(x)))
     (first, at_first), (last, at_last) = ends[0], ends[-1]
     return (at_last - at_first) / (last - first or 1)
+
+
+def derivative(
+    function: Callable[[float], Any], x: float, step: float, lowest: float = -np.inf
+) -> Any:
+    """Of a function of one number."""
+    bounds = np.array(lowest), np.array(np.inf)
+    return (
+        difference(lambda at: function(at.item()), np.array([x]), np.array([step]), bounds) / step
+    )

@@ -47,8 +47,6 @@ def minimax_mass(first: Floats, second: Floats) -> Floats:
 
 def stransverse_mass(leptons: Floats, met: Floats, test_mass: float = 0.0) -> Floats:
     """M_T2: the least, over all splittings of the missing momentum, of the larger M_T."""
-    from memstat.physics.stransverse import largest_roots
+    from memstat.physics import stransverse
 
-    leptons, met = (np.ascontiguousarray(x, dtype=float) for x in (leptons, met))
-    roots = largest_roots(leptons, met, float(test_mass) ** 2)
-    return np.asarray(np.sqrt(test_mass**2 + 2 * np.maximum(roots, 0)))
+    return _root(stransverse.of_events(leptons, met, test_mass))

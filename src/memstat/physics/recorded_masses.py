@@ -1,16 +1,12 @@
 """What cuts read of an event, without branches, for a graph. All particles count as massless."""
 
 import math
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from memstat.numerics.graph import Number, held
-from memstat.physics.four_vectors import Vector, transverse_cross, transverse_dot
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_SECTIONS = 20
+from memstat.numerics.graph import Number
+from memstat.physics.four_vectors import Vector, transverse_dot
 
 
 def transverse_mass_sq(seen: Vector, met: Vector) -> Number:
@@ -32,30 +28,3 @@ def _arctangent_series() -> list[float]:
     """Of atan(t) / t in t², the highest power first."""
     t = np.sin(np.linspace(0.01, math.pi / 2, 64))
     return [float(f"{x:.9g}") for x in np.polyfit(t * t, np.arctan(t) / t, 7)]
-
-
-def stransverse_mass_sq(seen: Sequence[Vector], met: Vector) -> Number:
-    """By the search of `stransverse`. At its maximum, the search itself has no derivative."""
-    pts = [np.sqrt(p.pt_sq) for p in seen]
-    one, other = (p * (1 / pt) for p, pt in zip(seen, pts, strict=True))
-    cos = np.sqrt((one + other).pt_sq + 1e-30) / 2
-    bisector = (one + other) * (0.5 / cos)
-    sin = transverse_cross(bisector, one)
-    along, across = transverse_dot(bisector, met), transverse_cross(bisector, met)
-
-    def root(tangent: Number) -> Number:
-        inverse = 1 / (1 + tangent * tangent)
-        c, s = (1 - tangent * tangent) * inverse, 2 * tangent * inverse
-        first, second = pts[0] * (c * cos + s * sin), pts[1] * (c * cos - s * sin)
-        against = -c * along - s * across
-        return np.where(against > 0, 2 * against * first * second / (first + second), against)
-
-    far = cos / (1 + abs(sin))
-    near, place = -far, far * (1 - 2 * _GOLDEN)
-    best = root(place)
-    for _ in range(_SECTIONS):
-        trial = place + (1 - _GOLDEN) * (far - place)
-        better = (found := root(trial)) > best
-        near, far = np.where(better, place, trial), np.where(better, far, near)
-        place, best = np.where(better, trial, place), np.where(better, found, best)
-    return 2 * root(held(place))

@@ -10,78 +10,75 @@ tan(ψ/2), for the angle ψ from the leptons' bisector.
 """
 
 import math
+from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
-from memstat.numerics.compiled import inlined, kernel
+from memstat.numerics.graph import Graph, Number, at_least, held
+from memstat.numerics.program import Program, in_lanes
+from memstat.physics.four_vectors import Vector, transverse_cross, transverse_dot
 from memstat.support.types import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_SECTIONS = 44
-_LANES = 64
-#: The rows of a block: both pT; cos and sin of half the leptons' opening angle; the missing
-#: momentum along and across the bisector; the ends of the search; and its best place and value.
-_PT_1, _PT_2, _COS, _SIN, _ALONG, _ACROSS, _NEAR, _FAR, _PLACE, _BEST = range(10)
+#: The sections that a soft cut needs, and those that reach double precision.
+_FOR_CUTS, _FOR_EVENTS = 20, 44
+_TINY = 1e-30
 
 
-@inlined
-def _root(block: Floats, n: int, tangent: float, mass_sq: float) -> float:
-    """d. Where it is 0 for want of a mass, a negative number that leads the search out of there."""
-    inverse = 1 / (1 + tangent * tangent)
-    cos, sin = (1 - tangent * tangent) * inverse, 2 * tangent * inverse
-    even, odd = cos * block[_COS * _LANES + n], sin * block[_SIN * _LANES + n]
-    first = block[_PT_1 * _LANES + n] * max(even + odd, 1e-30)
-    second = block[_PT_2 * _LANES + n] * max(even - odd, 1e-30)
-    against = -cos * block[_ALONG * _LANES + n] - sin * block[_ACROSS * _LANES + n]
-    b = first + second
-    reduced = first * second / b
-    outer = abs(against) + math.sqrt(against * against + mass_sq * b / reduced)
-    inner = mass_sq * b / outer if mass_sq > 0 else against
-    root: float = outer * reduced if against > 0 else inner
-    return root
+def stransverse_mass_sq(
+    seen: Sequence[Vector], met: Vector, mass_sq: Number = 0.0, sections: int = _FOR_CUTS
+) -> Number:
+    """Without branches, for a graph. At its maximum, the search itself has no derivative."""
+    pts = [np.sqrt(at_least(p.pt_sq, _TINY**2)) for p in seen]
+    one, other = (p * (1 / pt) for p, pt in zip(seen, pts, strict=True))
+    cos, bisector = np.sqrt((one + other).pt_sq + _TINY) / 2, _bisector(one, other)
+    sin = transverse_cross(bisector, one)
+    along, across = transverse_dot(bisector, met), transverse_cross(bisector, met)
+
+    def root(tangent: Number) -> Number:
+        """d. Where it is 0 for want of a mass, a negative number that leads the search away."""
+        inverse = 1 / (1 + tangent * tangent)
+        c, s = (1 - tangent * tangent) * inverse, 2 * tangent * inverse
+        first = pts[0] * at_least(c * cos + s * sin, _TINY)
+        second = pts[1] * at_least(c * cos - s * sin, _TINY)
+        against, b = -c * along - s * across, first + second
+        reduced = first * second / b
+        if not mass_sq:
+            return np.where(against > 0, 2 * against * reduced, against)
+        outer = abs(against) + np.sqrt(against * against + mass_sq * b / reduced)
+        return np.where(against > 0, outer * reduced, mass_sq * b / outer)
+
+    far = cos / (1 + abs(sin))
+    near, place = -far, far * (1 - 2 * _GOLDEN)
+    best = root(place)
+    for _ in range(sections):
+        trial = place + (1 - _GOLDEN) * (far - place)
+        better = (found := root(trial)) > best
+        near, far = np.where(better, place, trial), np.where(better, far, near)
+        place, best = np.where(better, trial, place), np.where(better, found, best)
+    return mass_sq + 2 * root(held(place))
 
 
-@inlined
-def _prepare(block: Floats, n: int, leptons: Floats, met: Floats) -> None:
-    pt1 = max(math.sqrt(leptons[0, 0] ** 2 + leptons[0, 1] ** 2), 1e-100)
-    pt2 = max(math.sqrt(leptons[1, 0] ** 2 + leptons[1, 1] ** 2), 1e-100)
-    x1, y1 = leptons[0, 0] / pt1, leptons[0, 1] / pt1
-    x2, y2 = leptons[1, 0] / pt2, leptons[1, 1] / pt2
-    cos = math.sqrt((x1 + x2) ** 2 + (y1 + y2) ** 2) / 2
-    # The bisector comes from the sum or the difference of the directions, whichever is longer.
-    x, y = (x1 + x2, y1 + y2) if cos > 0.5 else (y1 - y2, x2 - x1)
-    size = math.copysign(max(math.sqrt(x * x + y * y), 1e-100), x * (x1 + x2) + y * (y1 + y2))
-    x, y = x / size, y / size
-    sin = x * y1 - y * x1
-    block[_PT_1 * _LANES + n], block[_PT_2 * _LANES + n] = pt1, pt2
-    block[_COS * _LANES + n], block[_SIN * _LANES + n] = cos, sin
-    block[_ALONG * _LANES + n] = met[0] * x + met[1] * y
-    block[_ACROSS * _LANES + n] = met[1] * x - met[0] * y
-    block[_FAR * _LANES + n] = cos / (1 + abs(sin))
+def _bisector(one: Vector, other: Vector) -> Vector:
+    """Of two directions: from their sum or their difference, whichever is longer."""
+    both, gap = one + other, one - other
+    turned = Vector(0.0, gap.y, -gap.x, 0.0)
+    turned *= np.where(transverse_dot(turned, both) < 0, -1.0, 1.0)
+    found = Vector(*(np.where(both.pt_sq > 1, a, b) for a, b in zip(both, turned, strict=True)))
+    return found * (1 / np.sqrt(at_least(found.pt_sq, _TINY)))
 
 
-@kernel
-def largest_roots(leptons: Floats, met: Floats, mass_sq: float) -> Floats:
-    """d for each event; negative where it is 0."""
-    found, block = np.empty(len(met)), np.ones(10 * _LANES)
-    for start in range(0, len(met), _LANES):
-        count = min(_LANES, len(met) - start)
-        for n in range(count):
-            _prepare(block, n, leptons[start + n], met[start + n])
-        for n in range(_LANES):
-            end = block[_FAR * _LANES + n]
-            block[_NEAR * _LANES + n], block[_PLACE * _LANES + n] = -end, end * (1 - 2 * _GOLDEN)
-            block[_BEST * _LANES + n] = _root(block, n, end * (1 - 2 * _GOLDEN), mass_sq)
-        for _ in range(_SECTIONS):
-            for n in range(_LANES):
-                near, far = block[_NEAR * _LANES + n], block[_FAR * _LANES + n]
-                place, best = block[_PLACE * _LANES + n], block[_BEST * _LANES + n]
-                trial = place + (1 - _GOLDEN) * (far - place)
-                root = _root(block, n, trial, mass_sq)
-                better = root > best
-                block[_NEAR * _LANES + n] = place if better else trial
-                block[_FAR * _LANES + n] = far if better else near
-                block[_PLACE * _LANES + n] = trial if better else place
-                block[_BEST * _LANES + n] = root if better else best
-        found[start : start + count] = block[_BEST * _LANES : _BEST * _LANES + count]
-    return found
+def of_events(objects: Floats, met: Floats, test_mass: float) -> Floats:
+    """M_T2², or a negative number where it is 0."""
+    rows = in_lanes(np.hstack([objects[:, 0, :2], objects[:, 1, :2], met]))
+    return _program(massive=bool(test_mass))({"mass_sq": test_mass**2}, rows)[0, : len(met)]
+
+
+@cache
+def _program(*, massive: bool) -> Program:
+    graph = Graph()
+    row = partial(graph.input, "row")
+    *seen, met = (Vector(0.0, row(k), row(k + 1), 0.0) for k in (0, 2, 4))
+    mass_sq = graph.input("number", "mass_sq") if massive else 0.0
+    return Program([stransverse_mass_sq(seen, met, mass_sq, _FOR_EVENTS)])

@@ -12,6 +12,7 @@ from memstat.errors import DataError
 from memstat.events.table import Events
 from memstat.infer.fitting import best_fit
 from memstat.likelihood.summarised import SummarisedTerm
+from memstat.likelihood.term import SKETCH
 from memstat.mem import shapes
 
 SPECTRUM = {"edges": [0, 10, 30, 100, 300], "weights": [2, 3, 3, 1]}
@@ -176,3 +177,12 @@ def test_scores_that_miss_the_curvature_are_not_trusted():
     for name, exact in careful.parameters.items():
         assert brisk.parameters[name].error == pytest.approx(exact.error, rel=0.02), name
     assert any("scores disagree" in warning for warning in brisk.warnings)
+
+
+def test_the_direct_sum_takes_no_first_fit_on_a_part_of_the_events():
+    spec = example("pair_production")
+    events = drawn(spec, 1000)
+    for own, expected in ((spec, 200), (direct(spec), 1000)):
+        model = memstat.load(own, data=events)
+        (term,) = model.likelihood.terms
+        assert term.summary(model.parameters.resolve(), SKETCH).events == expected
