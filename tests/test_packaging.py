@@ -24,7 +24,12 @@ def test_init_and_infer_from_a_wheel(tmp_path):
 
     assert str(tmp_path) in python("-c", "import memstat; print(memstat.__file__)").stdout
     python("-m", "memstat", "init")
-    first, second = (python("-m", "memstat", "infer", "spec.json", "-o", "-") for _ in range(2))
+    fit = "-m", "memstat", "infer", "spec.json", "-o", "-"
+    assert json.loads(python(*fit).stdout)["valid"]
+    # Only a resolution calls for a kernel.
+    patch = [{"op": "add", "path": "/channels/0/detector", "value": {"lepton_pt_resolution": 0.02}}]
+    (tmp_path / "work/smeared.json").write_text(json.dumps(patch))
+    first, second = (python(*fit, "--patch", "smeared.json") for _ in range(2))
     assert json.loads(first.stdout)["valid"]
     assert "compiling" in first.stderr
     assert "compiling" not in second.stderr

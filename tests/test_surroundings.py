@@ -24,9 +24,8 @@ from memstat.helper import factor
 def scaled(x):
     return factor() * x
 """
-CALL = (
-    "from memstat.scaling import scaled as f; print(f(1), f(1.0), sum(f.stats.cache_hits.values()))"
-)
+CALL = """from memstat.scaling import scaled as f
+print(f(1), f(1.0), sum(f.dispatcher.stats.cache_hits.values()))"""
 CACHED = """import numpy as np; from memstat.support.cache import cached_arrays
 from memstat.helper import factor
 print(cached_arrays("kind", "digest", lambda: {"x": np.array(factor())})["x"])"""

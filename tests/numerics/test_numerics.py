@@ -1,16 +1,21 @@
-import numba
 import numpy as np
 from scipy.stats import qmc
 
+from memstat.numerics.compiled import kernel
 from memstat.numerics.elementary import exp
 from memstat.numerics.importance import ImportanceMap
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.kinematics import add_recoil, dot, on_shell
 
 
+@kernel
+def compiled_exp(x):
+    return exp(x)
+
+
 def test_exp_equals_the_library():
-    x, compiled = np.random.default_rng(0).uniform(-400, 400, 2000), numba.njit(lambda x: exp(x))
-    np.testing.assert_allclose([compiled(value) for value in x], np.exp(x), rtol=1e-12)
+    x = np.random.default_rng(0).uniform(-400, 400, 2000)
+    np.testing.assert_allclose([compiled_exp(value) for value in x], np.exp(x), rtol=1e-12)
 
 
 def test_sobol_points_are_as_even_as_scipys():

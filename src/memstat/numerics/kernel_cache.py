@@ -6,26 +6,33 @@ through numba's internals, so anything that goes wrong in it only means compilin
 """
 
 import hashlib
+import logging
 import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import IndexDataCacheFile, NullCache
 
-from memstat.support.digests import digest_of, module_digest
+from memstat.support.digests import digest_of
 from memstat.support.files import cache_directory
 
 
+@cache
+def _announce() -> None:
+    """Explains the one slow run."""
+    logging.getLogger("memstat").info("compiling the kernels; later runs reuse them")
+
+
 class KernelCache(NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        """`source` is the digest of all that the function is compiled from."""
         self._name = f"{function.__module__}.{function.__name__}"
-        self._path = Path(function.__code__.co_filename).resolve()
-        # Now, since the files may be replaced while this process runs the old ones.
-        self._source = module_digest(self._path)
+        self._path, self._source = Path(function.__code__.co_filename).resolve(), source
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
@@ -38,6 +45,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
                     # Machine code needs only the memory manager, not the compiler's slow start.
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(content))
+        _announce()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

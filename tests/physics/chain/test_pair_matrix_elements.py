@@ -9,7 +9,7 @@ from pair_tools import KINDS, VECTOR, as_a_user_writes_it, point_of, reaction_of
 
 from memstat.detector import Detector
 from memstat.errors import SpecError
-from memstat.numerics.elementary import circle, exp
+from memstat.numerics.elementary import circle
 from memstat.numerics.sobol import sobol_points
 from memstat.physics.maps.peak import BreitWigner
 
@@ -112,8 +112,7 @@ def test_an_impossible_matrix_element_is_refused(bad):
 
 
 def test_the_polynomials_match_the_library():
-    x, turns = np.linspace(-20, 20, 101), np.linspace(0, 1, 101)
-    np.testing.assert_allclose(exp(x), np.exp(x), rtol=1e-11)
+    turns = np.linspace(0, 1, 101)
     angle = 2 * np.pi * (turns - 0.5)
     np.testing.assert_allclose(circle(turns), [np.cos(angle), np.sin(angle)], atol=1e-12)
     peak, shares = BreitWigner.of(1000.0, 50.0), turns[1:-1]
