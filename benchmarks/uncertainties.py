@@ -1,4 +1,4 @@
-"""The checks of docs/uncertainties.md."""
+"""The checks of errors and their parts in docs/validation.md."""
 
 import math
 import sys

@@ -36,7 +36,7 @@ def _measuring() -> Program:
     pt, unit, pull, x, y, noise_x, noise_y = (graph.input("row", row) for row in range(7))
     number = partial(graph.input, "number")
     lost = qed.loss(qed.exponent(number("mass"), number("cone"), pt), unit)
-    photon = np.where(number("radiates"), pt * lost, 0.0)
+    photon = number("radiates") * pt * lost
     lepton = Smearing._make(map(number, Smearing._fields)).measured(pt - photon, pull)
     scale, constant, stochastic = (number(f"recoil {own.name}") for own in fields(RecoilResponse))
     x = x - photon
@@ -70,9 +70,9 @@ class _Draws:
     def measured(self, pt: Floats, points: Integers) -> dict[str, Floats]:
         """What the cuts read, by the name of the cut."""
         count = len(pt)
-        pt, points = (np.pad(own, (0, -count % LANES), "wrap") for own in (pt, points))
-        rows = np.empty((1 + len(self._rows), len(pt)))
-        rows[0] = pt
+        points = np.pad(points, (0, -count % LANES))
+        rows = np.empty((1 + len(self._rows), len(points)))
+        rows[0, :count], rows[0, count:] = pt, 1.0
         self._rows.take(points, axis=1, out=rows[1:], mode="clip")
         return dict(zip(_READ, _measuring()(self._numbers, rows)[:, :count], strict=True))
 

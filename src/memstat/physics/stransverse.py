@@ -66,7 +66,8 @@ def _bisector(one: Vector, other: Vector) -> Vector:
     turned = Vector(0.0, gap.y, -gap.x, 0.0)
     turned *= np.where(transverse_dot(turned, both) < 0, -1.0, 1.0)
     found = Vector(*(np.where(both.pt_sq > 1, a, b) for a, b in zip(both, turned, strict=True)))
-    return found * (1 / np.sqrt(at_least(found.pt_sq, _TINY)))
+    shrink: Number = 1 / np.sqrt(at_least(found.pt_sq, _TINY))
+    return found * shrink
 
 
 def of_events(objects: Floats, met: Floats, test_mass: float) -> Floats:
