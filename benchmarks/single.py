@@ -104,7 +104,7 @@ def _compiled(case: Case, integrand: Callable[..., Symbol]) -> Callable[..., Flo
     program, tables = Program([integrand(weighed, graph)]), reaction.luminosity.tables
     numbers = reaction.luminosity.numbers | reaction.amplitude.numbers(point)
     numbers |= reaction.peaks(point)[0].numbers
-    return lambda rows, **more: program(numbers | more, rows, tables)[0]
+    return lambda rows, **more: point.factor * program(numbers | more, rows, tables)[0]
 
 
 def _in_rapidity(weighed: Callable[..., Symbol], graph: Graph) -> Symbol:

@@ -39,6 +39,22 @@ def summary() -> Figure:
     return figure
 
 
+def valley() -> Figure:
+    """In units of the errors, for a correlation of 0.7."""
+    rho, turn = 0.7, np.linspace(0, 2 * np.pi, 200)
+    figure = Figure((5.5, 3), layout="constrained")
+    axes = figure.subplots()
+    axes.axvspan(-1, 1, color="0.92", label="interval of θ")
+    contour = np.cos(turn), rho * np.cos(turn) + np.sqrt(1 - rho**2) * np.sin(turn)
+    axes.plot(*contour, color="C0", label="−2 Δln L = 1")
+    axes.axline((0, 0), slope=rho, color="C3", linestyle="--", label="valley, from the scores")
+    axes.plot([-1, 1], [-rho, rho], "o", color="C3", label="the two passes")
+    axes.plot(0, 0, "k+", markersize=10, label="minimum")
+    axes.set(xlim=(-1.5, 1.5), xticks=[], yticks=[], xlabel="θ", ylabel="another parameter")
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
 def morphing() -> Figure:
     low, true, high = (np.sort(drawn(100_000, two_mu=x).pt[:, 0]) for x in (650, 750, 850))
     edges = np.linspace(200, 500, 61)
@@ -157,7 +173,7 @@ def calibration() -> Figure:
 
 if __name__ == "__main__":
     pictures = {
-        f.__name__: f for f in (summary, morphing, cross_section, anchor_noise, calibration)
+        f.__name__: f for f in (summary, valley, morphing, cross_section, anchor_noise, calibration)
     }
     for name in sys.argv[1:] or pictures:
         pictures[name]().savefig(IMAGES / f"{name}.png", dpi=100)

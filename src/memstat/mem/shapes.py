@@ -57,7 +57,9 @@ def shape_of(origin: Origin, events: Events, settings: Settings) -> Shape:
         return FileShape(origin, events, settings)
     detector, is_single = origin.detector, origin.chain is None
     folds = detector.smears or detector.blurs_recoil or origin.detector_settings
-    batched = is_single and len(events) > 2 * _BATCH and not (folds or settings.recoil)
+    # A summary is there to give scores, which batches do not keep.
+    is_huge = len(events) > 2 * _BATCH and not settings.stands_for
+    batched = is_single and is_huge and not (folds or settings.recoil)
     own: ProcessShape | BatchedShape | GivenRecoilShape
     own = (BatchedShape if batched else ProcessShape)(origin, events, settings)
     if is_single and settings.recoil and len(events):
