@@ -30,6 +30,7 @@ def compared(case: str, jobs: int) -> Iterator[Row]:
     studies = []
     for abridge in (True, False):
         spec = example(name, integration={"abridge": abridge}, **channel)
+        del spec["channels"][0]["data"]
         free = [entry["name"] for entry in spec["parameters"] if entry["name"] in TRUTH]
         model = memstat.load(spec, start={key: TRUTH[key] for key in free})
         studies.append(memstat.toys(model, toys=toys, events=events, jobs=jobs).experiments)

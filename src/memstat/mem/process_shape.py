@@ -97,9 +97,10 @@ class ProcessShape:
         if not len(self._events):
             return np.empty(0)
         point = point.unscaled
-        expands = self._origin.reaction.has_derivatives
-        if base and expands and (start := self._state(base))[1] == detector:
-            return self._to_first_order(point, start[0].unscaled, detector)
+        if base:
+            start, same = self._state(base)
+            if same == detector and self._origin.reaction.expands_to(point, start.unscaled):
+                return self._to_first_order(point, start.unscaled, detector)
         return self._recent.get((point, detector), lambda: self._exactly(point, detector))
 
     def differential(self, values: Values) -> tuple[Floats, Floats]:

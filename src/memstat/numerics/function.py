@@ -14,6 +14,8 @@ _INPUTS = {"one": ONCE, "number": ONCE, "run": EACH_RUN, "entry": EACH_RUN}
 _INPUTS |= {"row": EACH_POINT, "place": EACH_POINT}
 #: Their derivative is 0.
 _FLAT = ("floor", "positive", "held", "look_up")
+#: Of each number, as a share of itself.
+_SMALL_MOVE = 0.1
 
 
 class Function:
@@ -64,6 +66,12 @@ class Expansion(NamedTuple):
         """To first order, at this share of the way to other numbers."""
         moves = ((own, numbers[name] - self.numbers[name]) for name, own in self.slopes.items())
         return np.asarray(sum((own * (share * move) for own, move in moves if move), self.sums))
+
+
+def is_small_move(start: Mapping[str, float], end: Mapping[str, float]) -> bool:
+    """Whether an `Expansion` holds that far. Masses and couplings enter by their squares, so near 0
+    a derivative misses all of their effect."""
+    return all(abs(end[name] - x) <= _SMALL_MOVE * abs(x) for name, x in start.items())
 
 
 def sum_with_slopes(value: Symbol, numbers: Collection[Hashable]) -> dict[Hashable, Symbol]:

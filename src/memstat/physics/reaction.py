@@ -48,9 +48,8 @@ class Reaction(Protocol):
     def follows_cuts(self) -> bool:
         """Whether `sample` keeps to the cuts on pT by itself."""
 
-    @property
-    def has_derivatives(self) -> bool:
-        """Whether it has an `expansion`. A user's function gives none."""
+    def expands_to(self, point: Point, start: Point) -> bool:
+        """Whether an `expansion` at the start holds at this point. A user's function gives none."""
 
     def masses(self, point: Point) -> list[float]:
         """Of the visible particles, and then of the invisible ones."""

@@ -65,7 +65,8 @@ def _bisector(one: Vector, other: Vector) -> Vector:
     both, gap = one + other, one - other
     turned = Vector(0.0, gap.y, -gap.x, 0.0)
     turned *= np.where(transverse_dot(turned, both) < 0, -1.0, 1.0)
-    x, y = np.where(both.pt_sq > 1, both.x, turned.x), np.where(both.pt_sq > 1, both.y, turned.y)
+    x: Number = np.where(both.pt_sq > 1, both.x, turned.x)
+    y: Number = np.where(both.pt_sq > 1, both.y, turned.y)
     size = np.sqrt(at_least(x * x + y * y, _TINY))
     return Vector(0.0, x / size, y / size, 0.0)
 

@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 
 from memstat.errors import UnphysicalError
+from memstat.numerics.function import is_small_move
 from memstat.numerics.graph import Graph
 from memstat.numerics.program import Program, in_lanes
 from memstat.physics.apparatus import Apparatus, RecordedCuts
@@ -111,9 +112,9 @@ class ChainReaction:
         quadrature, inputs = self._prepared(point, detector, recoil, near)
         return self.amplitude.factor(point) * quadrature.value(inputs, _worth(events, near), events)
 
-    @property
-    def has_derivatives(self) -> bool:
-        return self.amplitude.outside is None
+    def expands_to(self, point: Point, start: Point) -> bool:
+        numbers = map(self.amplitude.numbers, (start, point))
+        return self.amplitude.outside is None and is_small_move(*numbers)
 
     def expansion(
         self, point: Point, detector: Apparatus, recoil: float, events: int, near: Near

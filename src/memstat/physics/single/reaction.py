@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from memstat.numerics.function import Expansion
+from memstat.numerics.function import Expansion, is_small_move
 from memstat.physics.apparatus import Apparatus
 from memstat.physics.collisions import Collisions, shares_of
 from memstat.physics.final_state import FinalState
@@ -17,7 +17,7 @@ from memstat.physics.pdf.luminosity import Luminosity
 from memstat.physics.point import Point
 from memstat.physics.reaction import Near
 from memstat.physics.single.acceptance import accepted_cross_section
-from memstat.physics.single.amplitude import Amplitude, FromMomenta, Resonant
+from memstat.physics.single.amplitude import MASSES, Amplitude, FromMomenta, Resonant
 from memstat.physics.single.cross_section import visible_cross_section
 from memstat.physics.single.nodes import TrueLeptons
 from memstat.physics.single.peaks import Peak, peaks_of
@@ -46,9 +46,12 @@ class SingleReaction:
     def final_state(self) -> FinalState:
         return FinalState.of_charges(self.charges)
 
-    @property
-    def has_derivatives(self) -> bool:
-        return not isinstance(self.amplitude, FromMomenta)
+    def expands_to(self, point: Point, start: Point) -> bool:
+        numbers = (
+            self.amplitude.numbers(own) | {name: getattr(own, name) for name in MASSES}
+            for own in (start, point)
+        )
+        return not isinstance(self.amplitude, FromMomenta) and is_small_move(*numbers)
 
     def masses(self, point: Point) -> list[float]:
         return [0.0, point.invisible_mass]
