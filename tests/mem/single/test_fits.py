@@ -5,6 +5,7 @@ import pytest
 from example_specs import HARD_AND_CENTRAL, SPECS, TRUTH, assert_recovers, example
 
 import memstat
+from memstat.events.table import Events
 from memstat.io.reading import read_events
 from memstat.io.request import ReadRequest
 
@@ -139,3 +140,15 @@ def test_the_papers_hundred_samples(shared):
     for name, mean, spread in expected:
         found = result.parameters[name]
         assert [found.mean, found.std] == pytest.approx([mean, spread], abs=0.06 * spread)
+
+
+def test_a_profile_beside_a_bound_does_not_stop_on_a_shoulder():
+    """These events put the width on its bound, and a shoulder near a rise of 1 at m_nu = 280."""
+    spec = example("ufo", cuts={"lepton_pt": [350, None], "lepton_abs_eta": [0, 2.4]})
+    truth = {"mass": 1000, "m_nu": 200, "width": 50, "right": 0.95}
+    events = memstat.simulate(memstat.load(spec, start=truth), events=60, seed=11)
+    model = memstat.load(spec, data=Events(events.leptons, events.met))
+    result = memstat.fit(model)
+    massless = {"mass": 986.7, "m_nu": 0, "width": 5, "right": 0.605}
+    assert model.likelihood.twice_nll(massless) - result.twice_nll < 0.9
+    assert result.parameters["m_nu"].interval[0] == 0

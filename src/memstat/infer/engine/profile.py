@@ -22,6 +22,9 @@ from memstat.support.types import Floats, Values
 
 MOST_REFITS = 4
 _PRECISION = 0.004
+#: The information is taken to miss the curvature by so much, at least and at most. On a bound, the
+#: fit has not compared the two.
+_LEAST_MISMATCH, _MISMATCH_ON_A_BOUND, _MOST_MISMATCH = 0.25, 2.0, 20.0
 #: A quantity counts as held once the springs that hold it cost less than this.
 _HELD = 1e-5
 #: Up to this rise, a straight valley needs no fit if its rise is within this share of the model's.
@@ -145,7 +148,8 @@ def profiled(
             if abs(rise - expected) < _AS_EXPECTED * max(expected, 1):
                 return Slice(x, rise, True)
     # The last step is predicted, not taken; it errs as much as the information does.
-    tolerance = precision / min(max(optimum.mismatch, 0.25), 20.0)
+    least = _MISMATCH_ON_A_BOUND if optimum.is_stuck and not objective.rough else _LEAST_MISMATCH
+    tolerance = precision / min(max(optimum.mismatch, least), _MOST_MISMATCH)
     best: tuple[Surface, Descent] | None = None
     for surface in surfaces(objective, held, x, optimum.guide.steps / GRADIENT_STEP):
         point = surface.at(best[1].x) if best else _finite_start(optimum, surface, held, x)
