@@ -36,6 +36,34 @@ def main(context: click.Context) -> None:
     context.call_on_close(lambda: print(f"{time.process_time():.0f} s of CPU"))
 
 
+@main.command()
+@click.argument("spec", type=FILE)
+def pdfs(spec: Path) -> None:
+    """The errors of M_ν in a spec that profiles its PDFs; with refits instead; and by templates."""
+    refits = [{"op": "replace", "path": "/theory/pdf_members", "value": True}]
+    cases: dict[str, dict[str, Any]] = {
+        "MEM, not profiled": {"patches": [refits]},
+        "MEM": {},
+        "templates": {"method": "template"},
+    }
+
+    def rows() -> Iterator[Row]:
+        for name, options in cases.items():
+            start = time.process_time()
+            found = memstat.fit(memstat.load(spec, **options)).parameters["m_nu"]
+            statistical, total = found.breakdown["statistical"], found.total_error
+            yield {
+                "fit": name,
+                "value": found.value,
+                "statistical": statistical,
+                "PDF": math.sqrt(total**2 - statistical**2),
+                "total": total,
+                "CPU (s)": time.process_time() - start,
+            }
+
+    print_table(rows())
+
+
 def drawn_pdf(members: list[Pdf], sigmas: float, rng: np.random.Generator) -> Pdf:
     """Along each eigenvector, a Gaussian share of the way to the member on that side."""
     grids = [grid.values.copy() for grid in members[0].subgrids]

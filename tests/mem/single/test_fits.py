@@ -152,3 +152,12 @@ def test_a_profile_beside_a_bound_does_not_stop_on_a_shoulder():
     massless = {"mass": 986.7, "m_nu": 0, "width": 5, "right": 0.605}
     assert model.likelihood.twice_nll(massless) - result.twice_nll < 0.9
     assert result.parameters["m_nu"].interval[0] == 0
+
+
+def test_scores_of_a_coarse_rule_give_way_to_differences():
+    """Its error moves with the width, so the scores vanish away from the minimum."""
+    data = {"simulate": {"events": 1500, "at": TRUTH}}
+    spec = example(detector={"lepton_pt_resolution": 0.05}, integration={"points": 12}, data=data)
+    scoring, migrad = (memstat.fit(spec, minimiser=name) for name in ("scoring", "migrad"))
+    assert scoring.twice_nll == pytest.approx(migrad.twice_nll, abs=0.002)
+    assert scoring.calls < migrad.calls / 3

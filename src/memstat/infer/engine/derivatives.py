@@ -79,10 +79,10 @@ def first_steps(objective: Objective) -> Floats:
     return np.asarray(1e-4 * objective.extents)
 
 
-def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
+def slope(surface: Surface, point: Evaluation, steps: Floats, *, linear: bool = True) -> Slope:
     """One forward difference per coordinate, less its bias ½ H h; opaque terms take two.
 
-    A term that knows its exact scores answers all of them from one pass.
+    If `linear`, a term that knows its scores answers all of them from one pass.
     """
     objective, count = surface.objective, len(surface.moving)
     steps = steps.copy()
@@ -92,7 +92,7 @@ def slope(surface: Surface, point: Evaluation, steps: Floats) -> Slope:
     for row, index in enumerate(surface.moving.tolist()):
         longest = GRADIENT_STEP * objective.spans[index]
         for _ in range(5):
-            probe = _probe(surface, point, index, steps[index], around=point.x)
+            probe = _probe(surface, point, index, steps[index], around=point.x if linear else None)
             if probe is None:
                 break
             step = probe.x[index] - point.x[index]

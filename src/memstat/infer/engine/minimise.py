@@ -23,6 +23,9 @@ class Guide:
 
     steps: Floats
     opaque: Floats | None = None
+    #: Whether to take the terms' own scores. They leave out how the error of a coarse integration
+    #: rule changes as its nodes move, so close to a minimum they may point uphill.
+    linear: bool = True
 
 
 @dataclass(frozen=True)
@@ -71,11 +74,11 @@ def descend(
     for number in range(MOST_STEPS):
         if point.deviance < enough or not len(moving):
             return Descent.ending_at(point, True, guide)
-        here, x = slope(surface, point, guide.steps), point.x[moving]
+        here, x = slope(surface, point, guide.steps, linear=guide.linear), point.x[moving]
         opaque = guide.opaque
         if opaque is None or (number % 8 == 7 and objective.opaque.any()):
             opaque, last = opaque_hessian(objective, point, here.steps), None
-        guide = Guide(here.steps, opaque)
+        guide = replace(guide, steps=here.steps, opaque=opaque)
         if last is not None and _alike(last[1], here):
             secants = [*secants[-7:], (x - last[0], here.gradient - last[1].gradient)]
         else:
@@ -107,8 +110,11 @@ def descend(
             ahead = surface.solved(objective.clipped(point.x + step))
             x = point.x if ahead is None else ahead
             return Descent(point, x, point.deviance - fall, True, guide, here)
-        lower, walled = line_search(surface, point, step, incline, onwards=True)
+        lower, walled = line_search(surface, point, step, incline, onwards=guide.linear)
         blocked = blocked + 1 if walled else 0
+        if lower is None and guide.linear and not (objective.rough or walled):
+            guide, last = replace(guide, linear=False), None
+            continue
         if lower is None and (objective.rough or not secants):
             return Descent.ending_at(point, fall < objective.tolerances.noise, guide)
         point, last = (point, None) if lower is None else (lower, (x, here))

@@ -259,7 +259,7 @@ def _confirmed_minimum(objective: Objective, point: Evaluation, guide: Guide) ->
         objective=objective,
         x=best.x,
         deviance=best.deviance,
-        guide=Guide(descent.guide.steps, opaque),
+        guide=replace(descent.guide, opaque=opaque),
         covariance=covariance,
         metric=metric,
         push=push,
