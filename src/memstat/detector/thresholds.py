@@ -25,6 +25,7 @@ from memstat.support.types import Floats, Integers
 #: Steps are looked for on a grid in ln pT of this spacing, from this share of the lowest edge on.
 _SPACING, _SOFTEST = 0.7, 0.03
 _REFINEMENTS = 5
+#: Between these, one point for each event keeps σ's noise near 0.05 of an error under hard cuts.
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 1 << 9, 1 << 12, 1 << 14
 _READ = "pt", "met", "m_t", "recoil_pt"
 
@@ -87,7 +88,7 @@ class _Draws:
 @lru_cache(maxsize=256)
 def find_thresholds(detector: Effects, recoil: float, highest: float, events: int) -> Thresholds:
     """For true leptons up to the pT `highest`. More `events` to normalise get more points."""
-    wanted = min(max(4 * events, _FEWEST_POINTS), _MOST_POINTS) if events else _USUAL_POINTS
+    wanted = min(max(events, _FEWEST_POINTS), _MOST_POINTS) if events else _USUAL_POINTS
     count = 1 << round(math.log2(wanted))
     pt_edges, eta_edges, _ = detector.cells()
     edges = [("pt", float(edge)) for edge in pt_edges if edge < math.inf]

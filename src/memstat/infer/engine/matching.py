@@ -19,8 +19,8 @@ from memstat.support.types import Floats
 
 #: By so much a summary may miss a rise of 1.
 _RISE = 0.06
-#: A level gains a factor ten. So one that moves the minimum by less than this, in σ, may stand for
-#: the whole term; if its −2 ln L is also the whole term's within this share of √events.
+#: A level that moves the minimum by less than this, in σ, may stand for the whole term. The next
+#: gains only a factor 2 to 10, so its −2 ln L must also be right within this share of √events.
 _CONVERGED, _EXACT = 0.4, 4e-3
 
 

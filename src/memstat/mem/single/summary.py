@@ -30,8 +30,8 @@ _SOFT = 10.0
 _CENTRAL = 3.0
 #: Of the points of a summary, so many more are events that go into cell 0, which keeps them.
 _HARDEST = 0.25
-#: A summary must cost less than this share of the whole term, and a refined one twice that.
-_WORTHWHILE = 0.2
+#: The largest share of the events that repays a summary's matching, and a refined summary's.
+_WORTHWHILE, _WORTH_REFINING = 0.25, 0.4
 #: With more events, the same relative error is more σ. So a summary has at least the root of so
 #: many times the events.
 _COARSEST = 3
@@ -55,7 +55,7 @@ def grid_level(events: int, refinements: int, *, recoils: bool) -> int | None:
     """For so many events; None if that summary would not repay its making."""
     coarsest = next(k for k in count() if size_at(k, recoils=recoils) ** 2 > _COARSEST * events)
     size = size_at(coarsest + refinements, recoils=recoils)
-    is_small = size <= _WORTHWHILE * (2 if refinements else 1) * events
+    is_small = size <= (_WORTH_REFINING if refinements else _WORTHWHILE) * events
     return coarsest + refinements if is_small else None
 
 
