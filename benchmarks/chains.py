@@ -173,7 +173,7 @@ def speed(options: Options) -> Iterator[Row]:
         for name, task in {
             "the density": lambda: found.densities(*state),
             "with its scores": lambda: found.expansion(*state, 0.0),
-            "adapting": lambda: readings.integrator(case.reaction, readings.owners),
+            "tuning the integration": lambda: readings.integrator(case.reaction, readings.owners),
         }.items():
             taken = seconds(task, 3) / count
             yield {

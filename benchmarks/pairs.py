@@ -142,10 +142,10 @@ def floor(points: int = 8192) -> Iterator[Row]:
 
 
 def overheads(events: int = 300) -> Iterator[Row]:
-    """Adapting happens once or twice in a fit, the cross section at every evaluation."""
+    """Tuning happens once or twice in a fit, the cross section at every evaluation."""
     case = Case(*CASES["vector pair"], events)
-    adapting = seconds(lambda: case.integrator(Precision()), 2)
-    yield {"case": "adapting for a fit, per event", "ms": 1e3 * adapting / events}
+    tuning = seconds(lambda: case.integrator(Precision()), 2)
+    yield {"case": "tuning for a fit, per event", "ms": 1e3 * tuning / events}
     for name, cuts in (("without cuts", {}), ("with cuts", CUTS)):
         case = Case(example("pair_production", cuts=cuts), VECTOR, 1)
         taken = seconds(lambda c=case: c.reaction.cross_section(*c.state), 5)
