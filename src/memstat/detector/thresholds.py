@@ -25,7 +25,8 @@ from memstat.support.types import Floats, Integers
 #: Steps are looked for on a grid in ln pT of this spacing, from this share of the lowest edge on.
 _SPACING, _SOFTEST = 0.7, 0.03
 _REFINEMENTS = 5
-#: Between these, one point for each event keeps σ's noise near 0.05 of an error under hard cuts.
+#: With a quarter of these points, σ's noise moves a fit under a hard cut on M_T by 0.1 of an error.
+_POINTS_PER_EVENT = 4
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 1 << 9, 1 << 12, 1 << 14
 _READ = "pt", "met", "m_t", "recoil_pt"
 
@@ -88,8 +89,8 @@ class _Draws:
 @lru_cache(maxsize=256)
 def find_thresholds(detector: Effects, recoil: float, highest: float, events: int) -> Thresholds:
     """For true leptons up to the pT `highest`. More `events` to normalise get more points."""
-    wanted = min(max(events, _FEWEST_POINTS), _MOST_POINTS) if events else _USUAL_POINTS
-    count = 1 << round(math.log2(wanted))
+    wanted = _POINTS_PER_EVENT * events or _USUAL_POINTS
+    count = 1 << round(math.log2(min(max(wanted, _FEWEST_POINTS), _MOST_POINTS)))
     pt_edges, eta_edges, _ = detector.cells()
     edges = [("pt", float(edge)) for edge in pt_edges if edge < math.inf]
     for name, ends in detector.cuts.on_events.items():
